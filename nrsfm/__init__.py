@@ -1,0 +1,34 @@
+"""3D shapes and cameras from 2D point tracks, and low-rank matrix completion."""
+
+from importlib import import_module
+from typing import Any
+
+from nrsfm.version import __version__
+
+# Names are imported on first use, so that `nrsfm --help` never loads numpy.
+_HOMES = {
+    "reconstruct": "nrsfm.api.reconstruction",
+    "complete": "nrsfm.api.completion",
+    "recover": "nrsfm.api.recovery",
+    "evaluate": "nrsfm.api.evaluation",
+    "robust_kpca": "nrsfm.api.kpca",
+    "load": "nrsfm.io",
+    "save": "nrsfm.io",
+    "Tracks": "nrsfm.data",
+    "Matrix": "nrsfm.data",
+    "Reconstruction": "nrsfm.results",
+    "Completion": "nrsfm.results",
+    "InputError": "nrsfm.errors",
+}
+
+__all__ = ["__version__", *_HOMES]
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _HOMES:
+        raise AttributeError(f"module 'nrsfm' has no attribute {name!r}")
+    return getattr(import_module(_HOMES[name]), name)
+
+
+def __dir__() -> list[str]:
+    return sorted(__all__)

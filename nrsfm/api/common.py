@@ -1,0 +1,56 @@
+"""What the public functions share."""
+
+import hashlib
+import os
+from collections.abc import Mapping
+from contextlib import AbstractContextManager
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from nrsfm.arrays import Array
+from nrsfm.config.overrides import overridden
+from nrsfm.config.presets import load_preset, preset_paths
+from nrsfm.config.schema import Config, parse_config
+from nrsfm.errors import InputError, blaming
+
+ConfigSource = str | os.PathLike[str] | Mapping[str, Any]
+
+
+def config_mapping(source: ConfigSource, command: str) -> Mapping[str, Any]:
+    """The unvalidated config of a preset's name, a YAML file, an earlier result, or a mapping."""
+    if isinstance(source, Mapping):
+        return source
+    if not isinstance(source, str | os.PathLike):
+        raise InputError("config must be a preset's name, a file's path or a mapping")
+    path = Path(source)
+    if str(source) not in preset_paths(command) and (path.suffix or path.is_file()):
+        from nrsfm.io import load_config
+
+        return load_config(path)
+    return load_preset(command, str(source))
+
+
+def resolve_config(
+    source: ConfigSource, command: str, settings: Mapping[str, Any] | None = None, **flags: Any
+) -> Config:
+    """A validated config, with dotted `settings` and the top-level `flags` that are not None."""
+    mapping = config_mapping(source, command)
+    changes = {**(settings or {}), **{k: v for k, v in flags.items() if v is not None}}
+    with blaming("config" if isinstance(source, Mapping) else source):
+        return parse_config(overridden(mapping, changes), command)
+
+
+def checksum(values: Array) -> str:
+    """SHA-256 of an array's shape and float64 values."""
+    digest = hashlib.sha256(str(values.shape).encode())
+    digest.update(np.ascontiguousarray(values, dtype="<f8").data)
+    return digest.hexdigest()
+
+
+def one_blas_thread() -> AbstractContextManager[Any]:
+    """BLAS threads slow small problems down, and make results depend on the core count."""
+    from threadpoolctl import threadpool_limits
+
+    return threadpool_limits(limits=1, user_api="blas")

@@ -1,0 +1,34 @@
+"""The array type of annotations, and the conversion of a user's arrays."""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from nrsfm.errors import InputError
+
+Array = NDArray[Any]
+
+
+def checked(name: str, values: Any, shape: tuple[int | str, ...]) -> Array:
+    """`values` as float64 of the given shape, where a string stands for any length.
+
+    NaN passes, since it marks a gap, and masked entries become NaN. Infinities are refused.
+    """
+    try:
+        if np.iscomplexobj(values):
+            raise TypeError
+        if np.ma.isMaskedArray(values):
+            values = values.astype(float).filled(np.nan)
+        array = np.asarray(values, dtype=float)
+    except (TypeError, ValueError):
+        raise InputError(f"{name} must be an array of real numbers") from None
+    if array.ndim != len(shape) or any(
+        isinstance(want, int) and want != have
+        for want, have in zip(shape, array.shape, strict=True)
+    ):
+        wanted = ", ".join(map(str, shape))
+        raise InputError(f"{name} has shape {array.shape}; give an array of shape ({wanted})")
+    if np.isinf(array).any():
+        raise InputError(f"{name} holds infinite values; mark a gap with NaN instead")
+    return array

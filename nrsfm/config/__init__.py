@@ -1,0 +1,1 @@
+"""Settings: their schema, validation, overrides and presets."""

@@ -1,0 +1,29 @@
+"""The error for anything that the user can put right."""
+
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+from difflib import get_close_matches
+
+
+class InputError(ValueError):
+    """Bad input or usage. The message is one line: the cause, then the way out."""
+
+
+@contextmanager
+def blaming(source: object) -> Iterator[None]:
+    """Put `source`, usually a file's name, in front of any InputError raised inside."""
+    try:
+        yield
+    except InputError as error:
+        if str(error).startswith(f"{source}:"):
+            raise
+        raise InputError(f"{source}: {error}") from error
+
+
+def suggestion(word: object, choices: Iterable[str]) -> str:
+    """The way out of a misspelling: the nearest choice, or else all of them."""
+    choices = sorted(choices)
+    nearest = get_close_matches(str(word).lower(), choices, n=1)
+    if nearest:
+        return f"did you mean '{nearest[0]}'?"
+    return f"choose from {', '.join(choices)}" if choices else "remove it"

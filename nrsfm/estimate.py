@@ -1,0 +1,60 @@
+"""The one type that passes from stage to stage."""
+
+from dataclasses import dataclass
+
+from nrsfm.arrays import Array
+
+
+@dataclass(frozen=True, eq=False)
+class ShapePrior:
+    """A Gaussian over aligned shapes of P points, in the units of the shapes it was learned on.
+
+    Attributes:
+        mean: (P, 3), centred.
+        covariance: (3P, 3P), ordered as x1, y1, z1, x2, ...
+        noise: standard deviation of a track coordinate, in the same units.
+    """
+
+    mean: Array
+    covariance: Array
+    noise: float
+
+
+@dataclass(frozen=True, eq=False)
+class Estimate:
+    """All that is known so far, always in the input's units and in the results' conventions.
+
+    Each problem converts from this to its own normalized unknown and back, so stages with
+    different problems can follow each other. A stage drops the fields that it has outdated.
+
+    Attributes:
+        matrix: (m, n) completed matrix; None when `factors` say it all.
+        factors: B (m, r) and C (n, r) of a matrix B Cᵀ.
+        shapes: (F, P, 3) in the world frame, or (1, P, 3) if rigid.
+        rotations: (F, 3, 3), world to camera.
+        translations: (F, 3).
+        scales: (F,).
+        intrinsics: (3, 3) if the camera is a pinhole.
+        projections: (F, 3, 4) of a rigid scene, to the input's pixels.
+        points: (P, 4) homogeneous points of a rigid scene.
+        reprojection: (F, P, 2), for a model that none of the above can express.
+        weights: (F, P) or (m, n) weights that a robust loss gave the observations.
+        outliers: booleans of the same shape: observations judged to be wrong.
+        uncertainty: (F, P) standard deviations, in the units of `shapes`.
+        prior: a learned prior on shapes.
+    """
+
+    matrix: Array | None = None
+    factors: tuple[Array, Array] | None = None
+    shapes: Array | None = None
+    rotations: Array | None = None
+    translations: Array | None = None
+    scales: Array | None = None
+    intrinsics: Array | None = None
+    projections: Array | None = None
+    points: Array | None = None
+    reprojection: Array | None = None
+    weights: Array | None = None
+    outliers: Array | None = None
+    uncertainty: Array | None = None
+    prior: ShapePrior | None = None

@@ -1,0 +1,1 @@
+"""Cameras, rotations and alignments: arrays in, arrays out."""

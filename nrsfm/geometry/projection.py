@@ -1,0 +1,34 @@
+"""From the world to the camera frame, and from there to the image."""
+
+import numpy as np
+
+from nrsfm.arrays import Array
+from nrsfm.linalg import transposed
+
+
+def to_camera_frame(shapes: Array, rotations: Array, scales: Array, translations: Array) -> Array:
+    """(F, P, 3) from shapes (F or 1, P, 3), rotations (F, 3, 3), scales (F,), and (F, 3)."""
+    return shapes @ (scales[:, None, None] * transposed(rotations)) + translations[:, None]
+
+
+def project(points: Array, intrinsics: Array | None) -> Array:
+    """(..., 2) images of camera-frame points (..., 3); affine where there are no intrinsics."""
+    if intrinsics is None:
+        return points[..., :2]
+    return dehomogenize(points @ intrinsics.T)
+
+
+def dehomogenize(points: Array) -> Array:
+    """Divide by the last coordinate, and drop it."""
+    with np.errstate(divide="ignore", invalid="ignore"):
+        return points[..., :-1] / points[..., -1:]
+
+
+def homogeneous(points: Array) -> Array:
+    """Append a coordinate of 1."""
+    return np.concatenate([points, np.ones_like(points[..., :1])], axis=-1)
+
+
+def calibrated(pixels: Array, intrinsics: Array) -> Array:
+    """(..., 2) points where the pixels' rays meet the plane z = 1."""
+    return dehomogenize(homogeneous(pixels) @ np.linalg.inv(intrinsics).T)

@@ -1,0 +1,1 @@
+"""From files and flags to the public functions: what the commands and batch runs share."""

@@ -1,0 +1,1 @@
+"""Planners: they look at the data and return ordinary stages."""

@@ -1,0 +1,56 @@
+"""What a regularizer may offer to a solver."""
+
+import math
+from dataclasses import dataclass
+from typing import ClassVar, Self
+
+from nrsfm.arrays import Array
+from nrsfm.component import Component
+
+VALUE = "a value"
+PROX = "a proximal step"
+GRADIENT = "a gradient"
+BILINEAR = "bilinear weights"
+
+
+@dataclass(frozen=True, kw_only=True)
+class Regularizer(Component):
+    """A penalty on the unknown matrix X. It implements the methods that `offers` names.
+
+    Attributes:
+        offers: what it can do, as phrases that read well after "needs".
+        convex: whether its value is convex in X.
+        max_step: `prox` is valid for steps below this.
+    """
+
+    offers: ClassVar[frozenset[str]] = frozenset()
+    convex: ClassVar[bool] = False
+    max_step: ClassVar[float] = math.inf
+
+    def prepared(self, start: Array) -> Self:
+        """Itself, with the settings that depend on the starting X resolved to numbers."""
+        return self
+
+    @property
+    def rank_cap(self) -> int | None:
+        """The rank above which the penalty is infinite."""
+        return None
+
+    def value(self, matrix: Array) -> float:
+        raise NotImplementedError
+
+    def prox(self, matrix: Array, step: float) -> Array:
+        """argmin over X of value(X) + ‖X − matrix‖² / (2 step)."""
+        raise NotImplementedError
+
+    def value_and_gradient(self, matrix: Array) -> tuple[float, Array]:
+        raise NotImplementedError
+
+    def spectral_value(self, values: Array) -> float:
+        """The value at a matrix whose leading singular values are (k,) `values`, the rest 0."""
+        raise NotImplementedError
+
+    def bilinear_weights(self, values: Array) -> Array:
+        """(k,) slopes w at decreasing `values`: near there the penalty on X = B Cᵀ is
+        Σ wᵢ (‖Bᵢ‖² + ‖Cᵢ‖²) / 2 plus a constant."""
+        raise NotImplementedError

@@ -1,0 +1,1 @@
+"""Algorithms. A module named after a solver type defines it; the rest are shared parts."""

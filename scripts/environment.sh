@@ -1,0 +1,31 @@
+# Sourced by the other scripts. `prepare [EXTRA]` makes .venv and installs the checkout into it,
+# once, and again whenever pyproject.toml changes.
+root=$(cd "$(dirname "${BASH_SOURCE[0]}")/.." && pwd)
+venv="$root/.venv"
+
+find_python() {
+  local candidate
+  for candidate in ${PYTHON:-} python3 python3.14 python3.13 python3.12 python3.11 python; do
+    if "$candidate" -c 'import sys; sys.exit(sys.version_info < (3, 11))' 2>/dev/null; then
+      echo "$candidate"
+      return
+    fi
+  done
+  echo "Error: nrsfm needs Python 3.11 or newer; install it, or set PYTHON to its path" >&2
+  return 1
+}
+
+prepare() {
+  local extra=$1 python
+  local stamp="$venv/installed-$extra"
+  local wanted
+  wanted="$root $(cksum <"$root/pyproject.toml")"
+  [ "$(cat "$stamp" 2>/dev/null)" = "$wanted" ] && return
+  if [ ! -x "$venv/bin/pip" ]; then
+    python=$(find_python)
+    "$python" -m venv "$venv"
+  fi
+  echo "Installing nrsfm into $venv" >&2
+  "$venv/bin/python" -m pip install --quiet --editable "$root[$extra]" >&2
+  echo "$wanted" >"$stamp"
+}
