@@ -1,0 +1,79 @@
+"""Tables, and the docs' pages that hold them. Text outside the marked sections is left alone."""
+
+import re
+import shutil
+from collections.abc import Sequence
+from pathlib import Path
+
+from benchmarks.harness.rows import Absent, Figure, Row
+from benchmarks.harness.topics import Topic
+
+NAMES = ("benchmarks", "papers")
+_COLUMNS = ("case", "protocol", "measured", "published", "target", "verdict", "note")
+_END_OF_TOPICS = "<!-- end of topics -->"
+
+
+def table(rows: Sequence[Row | Absent]) -> str:
+    """A Markdown table that also reads well on a terminal, without its empty columns."""
+    cells = [_cells(row) for row in rows]
+    columns = [name for name in _COLUMNS if any(row.get(name) for row in cells)]
+    lines = [columns] + [
+        [" ".join(row.get(name, "").split()).replace("|", r"\|") for name in columns]
+        for row in cells
+    ]
+    widths = [max(map(len, column)) for column in zip(*lines, strict=True)]
+    lines.insert(1, ["-" * width for width in widths])
+    return "\n".join(f"| {' | '.join(map(str.ljust, line, widths))} |" for line in lines)
+
+
+def write(
+    docs: Path,
+    topic: Topic,
+    rows: Sequence[Row | Absent],
+    figures: Sequence[Figure],
+    conditions: str,
+) -> None:
+    """Replace the topic's section in its page, or add it after the last one."""
+    pictures = []
+    for figure in figures:
+        (docs / "images").mkdir(exist_ok=True)
+        shutil.copyfile(figure.path, docs / "images" / figure.path.name)
+        pictures.append(f"![{figure.caption}](images/{figure.path.name})")
+    start, end = f"<!-- topic {topic.name} -->", f"<!-- end of {topic.name} -->"
+    source = f"Measured by `scripts/benchmark {topic.name}` on {conditions}"
+    parts = [start, f"## {topic.title}", topic.introduction, table(rows), *pictures, source, end]
+    section = "\n\n".join(part for part in parts if part)
+    page = docs / f"{topic.page}.md"
+    text = page.read_text("utf-8")
+    if old := re.search(f"{start}.*?{end}", text, flags=re.DOTALL):
+        text = text[: old.start()] + section + text[old.end() :]
+    else:
+        text = text.replace(_END_OF_TOPICS, f"{section}\n\n{_END_OF_TOPICS}")
+    page.write_text(text, "utf-8")
+
+
+def _cells(row: Row | Absent) -> dict[str, str]:
+    cells = {"case": row.case, "verdict": row.verdict.value, "note": row.note}
+    if isinstance(row, Absent):
+        return cells
+    bounds = {"≥": row.at_least, "≤": row.at_most}
+    return {
+        **cells,
+        "protocol": row.protocol,
+        "measured": _measured(row),
+        "published": "" if row.published is None else f"{row.published:.7g}",
+        "target": ", ".join(f"{sign} {_number(x)}" for sign, x in bounds.items() if x is not None),
+    }
+
+
+def _measured(row: Row) -> str:
+    if row.is_claim:
+        return "yes" if row.measured else "no"
+    # A published optimum has seven digits, and is matched to all of them.
+    if row.published is not None and float(f"{row.published:.4g}") != row.published:
+        return f"{row.measured:.7g}"
+    return _number(row.measured)
+
+
+def _number(value: float) -> str:
+    return f"{value:,.0f}" if 1e4 <= abs(value) < 1e9 else f"{value:.4g}"
