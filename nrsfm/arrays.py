@@ -19,7 +19,7 @@ def checked(name: str, values: Any, shape: tuple[int | str, ...]) -> Array:
         if np.iscomplexobj(values):
             raise TypeError
         if np.ma.isMaskedArray(values):
-            values = values.astype(float).filled(np.nan)
+            values = np.ma.filled(values.astype(float), np.nan)
         array = np.asarray(values, dtype=float)
     except (TypeError, ValueError):
         raise InputError(f"{name} must be an array of real numbers") from None

@@ -55,6 +55,7 @@ class Reconstruction(Result):
         projections: (F, 3, 4) of a rigid scene, to the input's pixels.
         points: (P, 4) homogeneous points of a rigid scene.
         prior: the learned prior, which can be applied to a new clip.
+        frame_indices: (F,) the frames' numbers in the source file, if only some were taken.
     """
 
     input: Tracks
@@ -69,6 +70,7 @@ class Reconstruction(Result):
     projections: Array | None = None
     points: Array | None = None
     prior: ShapePrior | None = None
+    frame_indices: Array | None = None
 
     @property
     def tracks(self) -> Array:

@@ -4,7 +4,7 @@ import dataclasses
 from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cache
-from typing import Any, TypeVar
+from typing import Any
 
 from nrsfm.component import Component, Kind, all_components, find_component
 from nrsfm.errors import InputError, blaming, suggestion
@@ -13,7 +13,6 @@ from nrsfm.regularizers.base import Regularizer
 from nrsfm.solvers.base import Solver
 
 MAX_STAGES = 100
-T = TypeVar("T")
 
 
 @dataclass(frozen=True)
@@ -82,11 +81,11 @@ def parse_config(mapping: Any, command: str) -> Config:
     return Config(tuple(stages), seed=seed, **flags)
 
 
-def parse_settings(cls: type[T], values: Any) -> T:
+def parse_settings(cls: Any, values: Any) -> Any:
     """An instance of a dataclass of settings, from a mapping."""
-    names = [f.name for f in dataclasses.fields(cls) if f.init]  # type: ignore[arg-type]
+    names = [f.name for f in dataclasses.fields(cls) if f.init]
     _check_keys(values, names, "it")
-    if not values and all(f.default is not dataclasses.MISSING for f in dataclasses.fields(cls)):  # type: ignore[arg-type]
+    if not values and all(f.default is not dataclasses.MISSING for f in dataclasses.fields(cls)):
         return cls()
     from pydantic import ValidationError
 

@@ -1,0 +1,104 @@
+"""`reconstruct` from files and flags."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from nrsfm import io
+from nrsfm.api.common import ConfigSource
+from nrsfm.api.reconstruction import reconstruct
+from nrsfm.data import Tracks
+from nrsfm.errors import InputError, blaming
+from nrsfm.results import Reconstruction
+from nrsfm.summary import Progress
+
+
+@dataclass(frozen=True, kw_only=True)
+class Options:
+    """The flags of `nrsfm reconstruct`."""
+
+    config: ConfigSource = "auto"
+    settings: Mapping[str, Any] = field(default_factory=dict)
+    seed: int | None = None
+    var: str | None = None
+    layout: str | None = None
+    individual: str | None = None
+    min_confidence: float | None = None
+    known_cameras: bool = False
+    intrinsics: str | None = None
+    frames: str | None = None
+    truth: Path | None = None
+    skeleton: Path | None = None
+    prior: Path | None = None
+    mirror: bool = False
+
+
+@dataclass(eq=False)
+class Clip(Tracks):
+    """Tracks that remember which frames of their file they are."""
+
+    frame_indices: np.ndarray | None = None
+
+
+def read(path: Path, options: Options) -> Tracks:
+    """The tracks that the options select, with the truth that they will be scored against."""
+    data = io.load_tracks(
+        path,
+        var=options.var,
+        layout=options.layout,
+        individual=options.individual,
+        min_confidence=options.min_confidence,
+    )
+    if options.skeleton:
+        data = io.load_skeleton(options.skeleton, data)
+    if options.intrinsics:
+        data = replace(data, intrinsics=io.load_intrinsics(options.intrinsics))
+    if options.frames is not None:
+        with blaming(path):
+            chosen = _frame_numbers(options.frames, data.frames)
+        data = Clip(**vars(data.select_frames(chosen)), frame_indices=chosen)
+    if options.truth:
+        # A wrong file is reported now rather than after the solve.
+        io.load_truth(options.truth)
+    return data
+
+
+def solve(data: Tracks, options: Options, progress: Progress | None = None) -> Reconstruction:
+    result = reconstruct(
+        data,
+        options.config,
+        settings=options.settings,
+        known_cameras=options.known_cameras or None,
+        seed=options.seed,
+        progress=progress,
+    )
+    result.frame_indices = getattr(data, "frame_indices", None)
+    return result
+
+
+def score(result: Reconstruction, data: Tracks, options: Options) -> dict[str, float]:
+    """Every protocol that applies."""
+    from nrsfm.api.evaluation import evaluate
+
+    if options.truth:
+        with blaming(options.truth):
+            return evaluate(result, io.load_truth(options.truth))
+    if data.truth is not None:
+        return evaluate(replace(result, frame_indices=None), data)
+    errors = (result.reprojection - result.tracks)[result.input.visible]
+    return {"reprojection": float(np.sqrt(np.nanmean(errors**2)))}
+
+
+def _frame_numbers(text: str, frames: int) -> np.ndarray:
+    try:
+        bounds = [int(part) if part.strip() else None for part in str(text).split(":")]
+        if not 2 <= len(bounds) <= 3:
+            raise ValueError
+        return np.arange(frames)[slice(*bounds)]
+    except ValueError:
+        raise InputError(
+            f"--frames is '{text}'; give START:STOP:STEP counted from 0, such as 0:100 or ::10"
+        ) from None
