@@ -1,5 +1,7 @@
 """Dense linear algebra that several methods share."""
 
+from collections.abc import Callable
+
 import numpy as np
 
 from nrsfm.arrays import Array
@@ -31,3 +33,38 @@ def polar(matrix: Array) -> Array:
 def transposed(stack: Array) -> Array:
     """Each matrix of a stack, transposed."""
     return np.swapaxes(stack, -1, -2)
+
+
+def largest_eigenvalue(apply: Callable[[Array], Array], shape: tuple[int, ...]) -> float:
+    """That of a positive semi-definite map on arrays of `shape`, rounded up by a percent."""
+    vector = np.random.default_rng(0).standard_normal(shape)
+    value = 0.0
+    for _ in range(200):
+        vector = apply(vector / np.linalg.norm(vector))
+        previous, value = value, float(np.linalg.norm(vector))
+        if value - previous <= 1e-5 * value:
+            break
+    return 1.01 * value
+
+
+def conjugate_gradients(
+    apply: Callable[[Array], Array],
+    target: Array,
+    start: Array | None = None,
+    tolerance: float = 1e-10,
+    iterations: int = 500,
+) -> Array:
+    """The x with apply(x) = target, for a positive definite map on arrays of any shape."""
+    solution = np.zeros_like(target) if start is None else start
+    direction = residual = target if start is None else target - apply(start)
+    size, goal = np.vdot(residual, residual), tolerance**2 * np.vdot(target, target)
+    for _ in range(iterations):
+        if size <= goal:
+            break
+        image = apply(direction)
+        length = size / np.vdot(direction, image)
+        solution = solution + length * direction
+        residual = residual - length * image
+        previous, size = size, np.vdot(residual, residual)
+        direction = residual + size / previous * direction
+    return solution
