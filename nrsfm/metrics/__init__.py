@@ -1,0 +1,1 @@
+"""Error protocols: arrays in, numbers out."""

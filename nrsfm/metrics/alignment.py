@@ -1,0 +1,76 @@
+"""The alignments that the protocols allow.
+
+Shapes are (F, P, 3). NaN marks a point that is not to be compared; `centred` turns those into
+zeros in both arrays, so that they add nothing to any sum after it.
+"""
+
+import numpy as np
+
+from nrsfm.arrays import Array
+from nrsfm.linalg import polar, svd, transposed
+
+
+def comparable(estimate: Array, truth: Array) -> Array:
+    """(F, P) booleans: the points that both arrays hold."""
+    return ~np.isnan(estimate @ np.ones(3) + truth @ np.ones(3))
+
+
+def centred(shapes: Array, known: Array) -> Array:
+    """Each frame less the mean of its `known` (F, P) points, and zero at the others."""
+    if known.all():
+        return shapes - np.full((1, known.shape[1]), 1 / known.shape[1]) @ shapes
+    shapes = np.where(known[..., None], shapes, 0.0)
+    shares = ratio(known, known.sum(axis=1, keepdims=True))
+    return (shapes - shares[:, None] @ shapes) * known[..., None]
+
+
+def inner(first: Array, second: Array) -> Array:
+    """(F,) inner products of whole frames."""
+    return np.einsum("fpi,fpi->f", first, second)
+
+
+def lengths(vectors: Array) -> Array:
+    """Euclidean lengths along the last axis."""
+    return np.sqrt(np.einsum("...i,...i->...", vectors, vectors))
+
+
+def ratio(top: Array, bottom: Array) -> Array:
+    """`top / bottom`, and 0 where `bottom` is 0."""
+    return top / np.where(bottom == 0, np.inf, bottom)
+
+
+def with_better_depth_sign(estimate: Array, truth: Array) -> Array:
+    """Centred camera-frame shapes, each mirrored in depth if that brings it nearer the truth."""
+    signs = np.ones((len(estimate), 1, 3))
+    signs[np.einsum("fp,fp->f", estimate[..., 2], truth[..., 2]) < 0, 0, 2] = -1
+    return estimate * signs
+
+
+def with_frame_scales(estimate: Array, truth: Array) -> Array:
+    """Each frame times the factor that brings it nearest the truth."""
+    scales = ratio(np.maximum(inner(estimate, truth), 0), inner(estimate, estimate))
+    return estimate * scales[:, None, None]
+
+
+def with_frame_similarities(estimate: Array, truth: Array) -> Array:
+    """Centred shapes, each turned, scaled and perhaps mirrored onto the truth."""
+    return with_frame_scales(estimate @ polar(transposed(estimate) @ truth), truth)
+
+
+def polar_of_linear_map(gram: Array, cross: Array) -> Array:
+    """(3, 3) orthogonal factor of the least-squares A in E A = T, from EᵀE and EᵀT."""
+    return polar(np.linalg.lstsq(gram, cross, rcond=1e-12)[0])
+
+
+def similarity(source: Array, target: Array, weights: Array) -> tuple[Array, Array]:
+    """The (3, 3) scaled orthogonal A and (3,) b for which `source @ A + b` fits `target`.
+
+    Points are (N, 3), and `weights` (N,) multiply their squared distances.
+    """
+    weights = weights / weights.sum()
+    source_mean, target_mean = weights @ source, weights @ target
+    spread = source - source_mean
+    weighted = spread * weights[:, None]
+    left, values, right = svd(weighted.T @ (target - target_mean))
+    linear = ratio(values.sum(), np.vdot(weighted, spread)) * left @ right
+    return linear, target_mean - source_mean @ linear

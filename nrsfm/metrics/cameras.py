@@ -1,0 +1,41 @@
+"""Errors of cameras and of their images."""
+
+import numpy as np
+
+from nrsfm.arrays import Array
+from nrsfm.geometry.rotations import rotation_from_rows
+from nrsfm.linalg import polar
+from nrsfm.metrics.alignment import inner, ratio
+
+
+def rotation(estimate: Array, truth: Array) -> float:
+    """The mean angle, in degrees, between (F, 3, 3) rotations after one global alignment.
+
+    The alignment is orthogonal and fitted to the two image axes, so a mirrored world costs
+    nothing. Frames whose rotation is NaN are left out.
+    """
+    known = ~np.isnan(estimate + truth).any(axis=(1, 2))
+    rows, truth = estimate[known, :2], truth[known]
+    turn = polar(rows.reshape(-1, 3).T @ truth[:, :2].reshape(-1, 3))
+    difference = rotation_from_rows(rows @ turn) - truth
+    half_sines = np.sqrt(inner(difference, difference) / 8)
+    return float(np.degrees(2 * np.arcsin(np.minimum(half_sines, 1))).mean())
+
+
+def reprojection(reprojected: Array, tracks: Array) -> float:
+    """The rms difference per observed scalar, between (F, P, 2) arrays with NaN for gaps."""
+    squares, counts = _squares(reprojected, tracks)
+    return float(np.sqrt(ratio(squares.sum(), counts.sum())))
+
+
+def reprojection_errors(reprojected: Array, tracks: Array) -> Array:
+    """(F,) `reprojection` of each frame; NaN where nothing is observed."""
+    squares, counts = _squares(reprojected, tracks)
+    return np.sqrt(squares / np.where(counts > 0, counts, np.nan))
+
+
+def _squares(reprojected: Array, tracks: Array) -> tuple[Array, Array]:
+    difference = reprojected - tracks
+    hidden = np.isnan(difference)
+    difference[hidden] = 0
+    return inner(difference, difference), (~hidden).sum(axis=(1, 2))

@@ -1,0 +1,53 @@
+"""The error of a rigid scene that is known only up to a projective transformation."""
+
+import numpy as np
+
+from nrsfm.arrays import Array
+from nrsfm.geometry.projection import dehomogenize
+from nrsfm.linalg import svd
+from nrsfm.metrics.alignment import lengths, ratio
+
+_REFINEMENTS = 10
+
+
+def projective(points: Array, truth: Array) -> float:
+    """‖estimate − truth‖ / ‖centred truth‖ after the best homography of space.
+
+    `points` are (P, 4) and homogeneous; `truth` is (P, 3). NaN rows are left out.
+    """
+    known = ~np.isnan(points.sum(axis=1) + truth.sum(axis=1))
+    points, truth = points[known], truth[known]
+    moved = dehomogenize(points @ homography(points, truth).T)
+    return float(np.linalg.norm(moved - truth) / np.linalg.norm(truth - truth.mean(axis=0)))
+
+
+def homography(points: Array, target: Array) -> Array:
+    """The (4, 4) H that brings homogeneous `points` (P, 4) nearest to `target` (P, 3)."""
+    units = ratio(points, lengths(points)[:, None])
+    _, values, right = svd(units)
+    whitening = right.T / np.maximum(values, 1e-12 * values[0])
+    source = units @ whitening
+    centre, size = target.mean(axis=0), np.sqrt(target.var(axis=0).sum())
+    target = (target - centre) / size
+
+    # The algebraic fit starts Gauss-Newton on the distances themselves.
+    matrix = svd(_rows(source, target))[2][-1].reshape(4, 4)
+    best, least = matrix, np.inf
+    for _ in range(_REFINEMENTS):
+        moved = dehomogenize(source @ matrix.T)
+        residuals = (target - moved).ravel()
+        if not residuals @ residuals < least:
+            break
+        best, least = matrix, residuals @ residuals
+        jacobian = _rows(source / (source @ matrix[3])[:, None], moved)
+        matrix = matrix + np.linalg.lstsq(jacobian, residuals, rcond=1e-10)[0].reshape(4, 4)
+
+    restore = np.eye(4)
+    restore[:3] = np.column_stack([size * np.eye(3), centre])
+    return restore @ best @ whitening.T
+
+
+def _rows(source: Array, target: Array) -> Array:
+    """(3P, 16): the map from H's entries to (H x)[:3] − target · (H x)[3]."""
+    factors = np.concatenate([np.tile(np.eye(3), (len(target), 1, 1)), -target[..., None]], axis=2)
+    return (factors[..., None] * source[:, None, None]).reshape(-1, 16)

@@ -1,0 +1,103 @@
+"""The protocols by name: what each compares, and when it applies."""
+
+from collections.abc import Callable, Iterable
+
+import numpy as np
+
+from nrsfm.errors import InputError, suggestion
+from nrsfm.metrics import cameras, shapes
+from nrsfm.metrics.challenge import challenge
+from nrsfm.metrics.comparison import Comparison
+from nrsfm.metrics.projective import projective
+from nrsfm.results import Reconstruction
+
+_FEWEST_FOR_HOMOGRAPHY = 6
+
+
+def _rotation(pair: Comparison) -> float:
+    assert pair.result is not None and pair.result.rotations is not None
+    return cameras.rotation(pair.result.rotations, pair.true_rotations)
+
+
+def _projective(pair: Comparison) -> float:
+    assert pair.result is not None and pair.result.points is not None
+    return projective(pair.result.points, pair.truth[pair.known.sum(axis=1).argmax()])
+
+
+_AGAINST_TRUTH: dict[str, Callable[[Comparison], float]] = {
+    "e3d": lambda pair: shapes.e3d(pair.world_estimate, pair.world_truth),
+    "relative": lambda pair: shapes.relative(pair.camera_estimate, pair.camera_truth),
+    "relative-scaled": lambda pair: shapes.relative_scaled(pair.camera_estimate, pair.camera_truth),
+    "procrustes": lambda pair: shapes.procrustes(pair.world_estimate, pair.truth),
+    "surface": lambda pair: shapes.surface(pair.camera_estimate, pair.camera_truth),
+    "challenge": lambda pair: challenge(pair.world_estimate, pair.world_truth),
+    "projective": _projective,
+    "rotation": _rotation,
+}
+PROTOCOLS = (*_AGAINST_TRUTH, "reprojection")
+IN_WORLD_FRAME = ("e3d", "challenge", "rotation")
+
+
+def checked_protocols(names: str | Iterable[str]) -> list[str]:
+    """The names, without repeats; an unknown one is refused."""
+    names = [names] if isinstance(names, str) else list(names)
+    for name in names:
+        if name not in PROTOCOLS:
+            raise InputError(f"no protocol '{name}'; {suggestion(name, PROTOCOLS)}")
+    return list(dict.fromkeys(names))
+
+
+def applicable(result: Reconstruction | None, pair: Comparison | None) -> list[str]:
+    """The protocols that say something about this result and this truth."""
+    names = [name for name in PROTOCOLS if obstacle(name, result, pair) is None]
+    if pair is None:
+        return names
+    if pair.shapes is not None:
+        names = [name for name in names if name != "projective"]
+        if not pair.has_world:
+            names = [name for name in names if name not in IN_WORLD_FRAME]
+        if pair.known.any(axis=1).sum() == 1:
+            # The alignment takes up all the error of a single camera.
+            names = [name for name in names if name != "rotation"]
+    return names
+
+
+def obstacle(name: str, result: Reconstruction | None, pair: Comparison | None) -> str | None:
+    """What a protocol needs and does not have, if anything."""
+    if name in ("reprojection", "rotation", "projective") and result is None:
+        return "a result with cameras, not bare shapes"
+    if name == "reprojection":
+        return None
+    if pair is None:
+        return "3D truth; give --truth"
+    if name == "projective":
+        if result is None or result.points is None:
+            return "a rigid result"
+        enough = pair.known.sum(axis=1).max() >= _FEWEST_FOR_HOMOGRAPHY
+        return None if enough else f"{_FEWEST_FOR_HOMOGRAPHY} true points"
+    if pair.shapes is None:
+        return "a metric shape, and this result is projective; reconstruct with --intrinsics"
+    if name == "surface" and result is not None and not pair.pinhole:
+        return "a pinhole result; reconstruct with --intrinsics"
+    if name == "surface" and result is None and not _in_front(pair):
+        return "shapes in the frame of a pinhole camera"
+    return None
+
+
+def score(name: str, result: Reconstruction | None, pair: Comparison | None) -> float:
+    """One protocol's figure. `pair` may be None for `reprojection`, which needs no truth."""
+    if need := obstacle(name, result, pair):
+        raise InputError(f"protocol '{name}' needs {need}")
+    if name == "reprojection":
+        assert result is not None
+        tracks = result.tracks
+        if result.input.confidence is not None:
+            tracks = np.where(result.input.visible[..., None], tracks, np.nan)
+        return cameras.reprojection(result.reprojection, tracks)
+    assert pair is not None
+    return _AGAINST_TRUTH[name](pair)
+
+
+def _in_front(pair: Comparison) -> bool:
+    depths = (pair.camera_truth[..., 2], pair.camera_estimate[..., 2])
+    return not any((depth <= 0).any() for depth in depths)
