@@ -1,0 +1,137 @@
+"""Neighbours on a surface, and the places of points from those of their neighbours."""
+
+import numpy as np
+
+from nrsfm.arrays import Array
+from nrsfm.geometry.fill import spread_indices
+from nrsfm.geometry.projection import homogeneous
+from nrsfm.geometry.rotations import nearest_rotation
+from nrsfm.linalg import transposed
+
+SAMPLED_FRAMES = 60
+PATCH = 8
+SOURCES = 5
+# Edges much shorter than the surface would measure mostly the tracks' noise, so among many
+# points a point's neighbours are spread over this share of them.
+REACH = 0.1
+
+
+def landmarks(points: Array, visible: Array, most: int) -> Array:
+    """Indices of at most `most` well-spread points, in an order that the input's cannot change.
+
+    Args:
+        points: (F, P, 2), each frame centred and 0 where hidden.
+        visible: (F, P) booleans.
+    """
+    sightings = visible.sum(axis=0)
+    centres = points.sum(axis=0) / sightings[:, None]
+    order = np.lexsort((centres[:, 1], centres[:, 0]))
+    if len(order) <= most:
+        return order
+    centres, sightings = centres[order], sightings[order]
+    chosen = [int(sightings.argmax())]
+    gaps = np.full(len(order), np.inf)
+    for _ in range(most - 1):
+        gaps = np.minimum(gaps, ((centres - centres[chosen[-1]]) ** 2).sum(axis=1))
+        chosen.append(int((gaps * sightings**2).argmax()))
+    return order[np.unique(chosen)]
+
+
+def neighbour_edges(points: Array, visible: Array, neighbours: int) -> Array:
+    """(E, 2) pairs of points that stay close in the images and are seen together twice or more.
+
+    Args:
+        points: (F, P, 2), each frame centred and 0 where hidden.
+        visible: (F, P) booleans.
+        neighbours: how many each point should have in a frame.
+    """
+    from scipy.spatial.distance import cdist
+
+    count = visible.shape[1]
+    totals, samples = np.zeros((count, count)), np.zeros((count, count))
+    for frame in spread_indices(len(points), SAMPLED_FRAMES if visible.all() else 1000):
+        seen = visible[frame]
+        image = points[frame] / (points[frame, seen].std() or 1.0)
+        both = seen[:, None] & seen
+        totals += cdist(image, image) * both
+        samples += both
+    # A neighbour that is seldom there counts as further away.
+    share = samples / np.maximum(samples.diagonal(), 1)[:, None]
+    distances = totals / np.maximum(samples * np.sqrt(share), 1e-9)
+    distances[(samples < 2) | (totals == 0)] = np.inf
+    present = np.take_along_axis(share, distances.argsort(axis=1)[:, :neighbours], axis=1).mean()
+    wanted = min(round(neighbours / max(present, 0.5)), count - 1)
+    ranks = spread_indices(max(wanted, int(REACH * count)), wanted)
+    others = distances.argsort(axis=1, kind="stable")[:, ranks]
+    own = np.broadcast_to(np.arange(count)[:, None], others.shape)
+    pairs = np.stack([own, others], axis=-1)[np.isfinite(distances[own, others])]
+    return np.unique(np.sort(pairs, axis=1), axis=0)
+
+
+def interpolated_depths(known: Array, depths: Array, wanted: Array) -> tuple[Array, Array]:
+    """Depths at (n, 2) image points, from local planes through (k, 2) points of (k,) depths.
+
+    Returns:
+        The (n,) depths, and the (n,) index of the nearest known point.
+    """
+    from scipy.spatial import KDTree
+
+    gaps, patches = KDTree(known).query(wanted, list(range(1, min(PATCH, len(known)) + 1)))
+    sizes = gaps.mean(axis=1, keepdims=True) + 1e-12
+    design = homogeneous((known[patches] - wanted[:, None]) / sizes[..., None])
+    weighted = transposed(design / (0.05 + (gaps / sizes) ** 2)[..., None])
+    # On a plane, inverse depth is linear in the image.
+    inverse = 1 / depths[patches]
+    normal = weighted @ design + np.diag([1e-3, 1e-3, 0.0])
+    planes = np.linalg.solve(normal, weighted @ inverse[..., None])
+    bounded = np.clip(planes[:, 2, 0], inverse.min(axis=1) / 1.5, inverse.max(axis=1) * 1.5)
+    return 1 / bounded, patches[:, 0]
+
+
+def carried_over(shapes: Array, frame: int) -> tuple[Array, Array, Array]:
+    """The NaN points of one of (F, P, 3) shapes, from frames that have them.
+
+    Each is moved rigidly with the patch around it, from several frames, trusting those most in
+    which the patch is bent alike.
+
+    Returns:
+        The (n,) indices of the points, their (n, 3) places, and (n,) standard deviations.
+    """
+    placed = ~np.isnan(shapes[frame, :, 0])
+    missing = np.flatnonzero(~placed)
+    offers = ~np.isnan(shapes[:, missing, 0])
+    remoteness = np.abs(np.arange(len(shapes)) - frame - 0.1)
+    sums, trust = np.zeros((len(missing), 4)), np.zeros(len(missing))
+    sources = np.zeros(len(missing), int)
+    while (useful := offers[:, sources < SOURCES].any(axis=1)).any():
+        other = np.where(useful, remoteness, np.inf).argmin()
+        which = offers[other] & (sources < SOURCES)
+        offers[other] = False
+        common = placed & ~np.isnan(shapes[other, :, 0])
+        if common.sum() < 3:
+            continue
+        places, spread = _moved_with_patches(
+            shapes[other, missing[which]], shapes[other, common], shapes[frame, common]
+        )
+        sums[which] += np.column_stack([places, spread]) / spread[:, None] ** 2
+        trust[which] += 1 / spread**2
+        sources[which] += 1
+    found = sources > 0
+    means = sums[found] / trust[found, None]
+    return missing[found], means[:, :3], means[:, 3]
+
+
+def _moved_with_patches(points: Array, before: Array, after: Array) -> tuple[Array, Array]:
+    """(n, 3) points, each moved as its nearest among (k, 3) `before` move to `after`, and the
+    (n,) rms misfit of those motions."""
+    from scipy.spatial import KDTree
+
+    gaps, patches = KDTree(before).query(points, list(range(1, min(PATCH, len(before)) + 1)))
+    sizes = gaps.mean(axis=1) + 1e-12
+    weights = 1 / (0.1 + (gaps / sizes[:, None]) ** 2)
+    weights = (weights / weights.sum(axis=1, keepdims=True))[:, None]
+    old_centres, new_centres = weights @ before[patches], weights @ after[patches]
+    old, new = before[patches] - old_centres, after[patches] - new_centres
+    turns = nearest_rotation(transposed(old) * weights @ new)
+    misfits = np.sqrt((weights[:, 0] * ((old @ turns - new) ** 2).sum(axis=2)).sum(axis=1))
+    return ((points[:, None] - old_centres) @ turns + new_centres)[:, 0], misfits + 1e-3 * sizes
