@@ -1,0 +1,3 @@
+from public_data.download import main
+
+main(prog_name="scripts/download")
