@@ -1,0 +1,1 @@
+"""Seeded scenes with known truth: subjects, cameras that film them, and damage to their tracks."""

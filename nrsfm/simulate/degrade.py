@@ -1,0 +1,113 @@
+"""What real tracks suffer from. Each function returns new Tracks, and keeps the truth in step.
+
+Sizes are shares of the tracks' rms radius, so they mean the same in any units.
+"""
+
+from dataclasses import replace
+
+import numpy as np
+
+from nrsfm.arrays import Array
+from nrsfm.data import Tracks
+
+Seed = int | np.random.Generator
+
+# Hiding leaves at least this much, where there was as much, so that the tracks stay solvable.
+_POINTS_PER_FRAME = 4
+_FRAMES_PER_POINT = 2
+
+
+def rms_radius(data: Tracks) -> float:
+    """The rms distance of the visible points from their frame's centre."""
+    visible = data.visible
+    points = np.where(visible[..., None], data.tracks, 0.0)
+    points -= (visible / np.maximum(visible.sum(axis=1, keepdims=True), 1))[:, None] @ points
+    points *= visible[..., None]
+    return float(np.sqrt(np.vdot(points, points) / max(visible.sum(), 1)))
+
+
+def add_noise(data: Tracks, size: float, seed: Seed = 0) -> Tracks:
+    """Gaussian noise with a standard deviation of `size` radii on each coordinate."""
+    noise = np.random.default_rng(seed).normal(0, size * rms_radius(data), data.tracks.shape)
+    return replace(data, tracks=np.add(data.tracks, noise, out=noise))
+
+
+def add_outliers(data: Tracks, share: float, seed: Seed = 0, size: float = 0.5) -> Tracks:
+    """Move a share of the observations by `size` radii, in random directions."""
+    rng = np.random.default_rng(seed)
+    wrong = rng.random(data.tracks.shape[:2]) < share
+    angles = rng.uniform(0, 2 * np.pi, wrong.sum())
+    tracks = data.tracks.copy()
+    tracks[wrong] += size * rms_radius(data) * np.column_stack([np.cos(angles), np.sin(angles)])
+    return replace(data, tracks=tracks)
+
+
+def hide(data: Tracks, share: float, seed: Seed = 0) -> Tracks:
+    """Hide a share of the observations, each by itself."""
+    rng = np.random.default_rng(seed)
+    return _without(data, rng.random(data.tracks.shape[:2]) < share, rng)
+
+
+def occlude(data: Tracks, share: float, seed: Seed = 0, runs: tuple[int, int] = (10, 40)) -> Tracks:
+    """Hide about a share of the observations, in runs of `runs[0]` to `runs[1]` frames.
+
+    In a clip shorter than three of the longest runs, the runs shrink with it.
+    """
+    if share <= 0:
+        return data
+    rng = np.random.default_rng(seed)
+    shrink = min(1.0, data.frames / (3 * runs[1]))
+    shortest, longest = (max(1, round(shrink * length)) for length in runs)
+    run = (shortest + longest) / 2
+    pause = run * (1 - share) / share
+
+    # Every point starts well before the clip, so that its first frame is like any other.
+    hidden = np.zeros((data.frames + 1, data.points), dtype=np.int8)
+    clock = -(run + pause) * rng.uniform(2, 3, data.points)
+    while (live := np.flatnonzero(clock < data.frames)).size:
+        begins = clock[live] + pause * rng.uniform(0.2, 1.8, len(live))
+        clock[live] = begins + rng.integers(shortest, longest + 1, len(live))
+        for moments, change in ((begins, 1), (clock[live], -1)):
+            hidden[np.clip(moments, 0, data.frames).astype(int), live] += change
+    return _without(data, np.cumsum(hidden[:-1], axis=0, dtype=np.int8) > 0, rng)
+
+
+def add_cuts(data: Tracks, count: int, seed: Seed = 0) -> Tracks:
+    """Cut the clip at `count` places, and join the shots last to first."""
+    count = min(count, data.frames - 1)
+    places = np.arange(1, count + 1) + np.random.default_rng(seed).uniform(-0.3, 0.3, count)
+    shots = np.split(
+        np.arange(data.frames), np.round(places * data.frames / (count + 1)).astype(int)
+    )
+    return data.select_frames(np.concatenate(shots[::-1]))
+
+
+def shuffle_frames(data: Tracks, seed: Seed = 0) -> Tracks:
+    return data.select_frames(np.random.default_rng(seed).permutation(data.frames))
+
+
+def shuffle_points(data: Tracks, seed: Seed = 0) -> Tracks:
+    order = np.random.default_rng(seed).permutation(data.points)
+    renumbered = np.argsort(order)
+    return replace(
+        data,
+        tracks=data.tracks[:, order],
+        confidence=None if data.confidence is None else data.confidence[:, order],
+        truth=None if data.truth is None else data.truth[:, order],
+        edges=None if data.edges is None else renumbered[data.edges],
+        symmetry=None if data.symmetry is None else renumbered[data.symmetry],
+        point_names=data.point_names and tuple(data.point_names[i] for i in order),
+    )
+
+
+def _without(data: Tracks, hidden: Array, rng: np.random.Generator) -> Tracks:
+    visible = data.visible
+    hidden &= visible
+    for gaps, seen, fewest in (
+        (hidden, visible, _POINTS_PER_FRAME),
+        (hidden.T, visible.T, _FRAMES_PER_POINT),
+    ):
+        lacking = fewest - (seen & ~gaps).sum(axis=1)
+        for line in np.flatnonzero(lacking > 0):
+            gaps[line, rng.permutation(np.flatnonzero(gaps[line]))[: lacking[line]]] = False
+    return replace(data, tracks=np.where(hidden[..., None], np.nan, data.tracks))

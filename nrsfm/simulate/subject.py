@@ -1,0 +1,62 @@
+"""What is filmed, and the smooth random signals that move it."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from nrsfm.arrays import Array
+
+
+@dataclass(frozen=True, eq=False)
+class Subject:
+    """Moving 3D points. The built-in subjects have z up and face along −y.
+
+    Attributes:
+        shapes: (F, P, 3).
+        edges: (E, 2) point indices.
+        point_names: P strings.
+        edge_lengths: (E,), if the edges are rigid bones.
+        symmetry: (S, 2) pairs of points that mirror each other.
+    """
+
+    shapes: Array
+    edges: Array | None = None
+    point_names: tuple[str, ...] | None = None
+    edge_lengths: Array | None = None
+    symmetry: Array | None = None
+
+
+def wander(rng: np.random.Generator, frames: int, pace: float, channels: int = 1) -> Array:
+    """(channels, F) smooth signals that never repeat, with a standard deviation of about 1.
+
+    Each is a cubic B-spline through random knots, `pace` frames apart. Each call draws from a
+    stream of its own, so a longer clip starts with the frames of a shorter one.
+    """
+    stream = rng.spawn(1)[0]
+    place = np.arange(frames) / pace + stream.random()
+    knot, t = place.astype(int), place % 1
+    knots = stream.uniform(-2.5, 2.5, (knot[-1] + 4, channels)).T
+    basis = ((1 - t) ** 3, 3 * t**3 - 6 * t**2 + 4, -3 * t**3 + 3 * t**2 + 3 * t + 1, t**3)
+    return np.sum([knots[:, knot + i] * weight for i, weight in enumerate(basis)], axis=0) / 6
+
+
+def cycle(rng: np.random.Generator, frames: int, period: float) -> Array:
+    """(F,) phase in radians of a rhythm whose tempo drifts about `period` frames a cycle."""
+    tempo = np.exp(0.12 * wander(rng, frames, 2 * period)[0])
+    return 2 * np.pi * (rng.random() + np.cumsum(tempo) / period)
+
+
+def bump(phase: Array, sharpness: float) -> Array:
+    """A periodic pulse that peaks at 1 where the phase is 0."""
+    return np.exp(sharpness * (np.cos(phase) - 1))
+
+
+def turned(axis: int, degrees: Array) -> Array:
+    """(F, 3, 3) rotations about one coordinate axis."""
+    first, second = (axis + 1) % 3, (axis + 2) % 3
+    cosines, sines = np.cos(np.radians(degrees)), np.sin(np.radians(degrees))
+    rotations = np.zeros((len(degrees), 3, 3))
+    rotations[:, axis, axis] = 1
+    rotations[:, first, first] = rotations[:, second, second] = cosines
+    rotations[:, second, first], rotations[:, first, second] = sines, -sines
+    return rotations
