@@ -1,0 +1,133 @@
+"""Which of a file's variables holds the data."""
+
+import re
+
+import numpy as np
+
+from nrsfm.arrays import Array
+from nrsfm.errors import InputError
+from nrsfm.io.gaps import is_binary, names_a_mask
+from nrsfm.io.layouts import possible_readings, shape_text
+from nrsfm.io.request import Request, listed
+from nrsfm.io.variables import Variables, find_variable, is_numeric, leaf, named
+
+# In order of preference. Next to M, W is a mask or weights.
+DATA_NAMES = (
+    *("m", "matrix", "w", "tracks", "pred_tracks", "w2d", "tracks2d", "tracks_2d", "points2d"),
+    *("points_2d", "keypoints", "trajectories", "trajs", "measurements", "p", "data"),
+)
+_TRUTH_NAMES = re.compile(
+    r"s|x|p3|gt|pgth|xyz|shapes?|(ground_?)?truth|.*_(gt|true)|gt_.*|[sx]gt"
+    r"|(shapes?|points|tracks|joints|keypoints|pose)_?3d"
+)
+CONFIDENCE_NAMES = (
+    *("confidence", "confidences", "conf", "scores", "score", "keypoint_scores", "likelihood"),
+    *("weights", "weight"),
+)
+_ESTIMATES = re.compile(r"hat$|(^|_)est|recon|(^|_)pred_?(?!tracks)")
+_OTHER_NAMES = (
+    *("rs", "r", "rotations", "k", "intrinsics", "translations", "list", "edges", "skeleton"),
+    *("symmetry", "queries", "query_points", "expected_dist", "video", *CONFIDENCE_NAMES),
+)
+
+
+def choose_variable(variables: Variables, request: Request) -> str:
+    """The name that `--var` gives, or else the one variable that can be meant."""
+    if request.var is not None:
+        return find_variable(variables, request.var)
+    arrays = {name: value for name, value in variables.items() if _is_table(value)}
+    if not arrays:
+        found = f"only {_catalogue(variables)}" if variables else "nothing"
+        raise InputError(f"holds {found}; give real numbers in a matrix, such as 2F×P tracks")
+    data = {name: value for name, value in arrays.items() if not _is_aside(name, value)} or arrays
+    if request.want != "matrix":
+        data = {n: v for n, v in data.items() if _may_be_tracks(variables, n)} or data
+    for x in list(data):
+        for other in other_coordinates(variables, x):
+            data.pop(other, None)
+    plain = {name: value for name, value in data.items() if not is_truth(name)}
+    for wanted in DATA_NAMES:
+        if len(names := named(plain, wanted)) == 1:
+            return names[0]
+    # X is as often the data as the truth.
+    names = list(plain if len(plain) == 1 and not named(data, "x") else data)
+    if len(names) > 1:
+        raise InputError(f"holds {_catalogue(data)}; choose one with --var NAME")
+    if is_estimate(names[0]) and request.want == "truth":
+        raise InputError(f"{names[0]} is an estimate; give --var {names[0]} to take it for truth")
+    return names[0]
+
+
+def numbers(variables: Variables, name: str) -> Array:
+    """A variable as a new float array, without the axes of length 1 that a batch adds."""
+    value = variables[name]
+    if isinstance(value, list):
+        raise InputError(f"{name} holds arrays of different sizes; give every view the same points")
+    if not is_numeric(value):
+        raise InputError(f"{name} does not hold real numbers; choose another with --var NAME")
+    with np.errstate(invalid="ignore"):
+        return np.array(unbatched(value), dtype=float, order="C")
+
+
+def unbatched(array: Array) -> Array:
+    while array.ndim > 2 and 1 in array.shape:
+        array = array.squeeze(array.shape.index(1))
+    return array
+
+
+def other_coordinates(variables: Variables, name: str) -> list[str]:
+    """If `name` holds only x, as in track_x, the variables that hold y, and z if there is one."""
+    x = variables[name]
+    if not is_numeric(x) or x.ndim != 2:
+        return []
+    for place, letter in enumerate(name):
+        if letter in "xX" or (leaf(name) == "u" and place == len(name) - 1):
+            letters = {"x": "yz", "X": "YZ", "u": "v", "U": "V"}[letter]
+            others = [name[:place] + other + name[place + 1 :] for other in letters]
+            found = [
+                other
+                for other in others
+                if is_numeric(y := variables.get(other))
+                and np.shape(y) == x.shape
+                and not is_binary(variables[other])
+            ]
+            if others[0] in found:
+                return found
+    return []
+
+
+def is_truth(name: str) -> bool:
+    """Whether a variable's name, or that of its struct or group, is one for true 3D points."""
+    parts = re.split("[./]", name.lower())
+    return any(map(_TRUTH_NAMES.fullmatch, parts)) and not is_estimate(name)
+
+
+def is_estimate(name: str) -> bool:
+    return bool(_ESTIMATES.search(leaf(name)))
+
+
+def _is_table(value: object) -> bool:
+    if not isinstance(value, np.ndarray) or not is_numeric(value):
+        return False
+    return np.count_nonzero(np.array(value.shape) > 1) >= 2
+
+
+def _is_aside(name: str, value: Array) -> bool:
+    """Whether a variable says something about the data, and is not the data."""
+    if leaf(name) in _OTHER_NAMES or is_estimate(name) or is_binary(value):
+        return True
+    return names_a_mask(name) and leaf(name) != "w"
+
+
+def _may_be_tracks(variables: Variables, name: str) -> bool:
+    shape = unbatched(variables[name]).shape
+    if other_coordinates(variables, name):
+        return True
+    return bool(possible_readings(shape)) and (len(shape) > 2 or min(shape) > 3)
+
+
+def _catalogue(variables: Variables) -> str:
+    return listed(
+        f"{name} ({shape_text(value.shape)})" if isinstance(value, np.ndarray) else name
+        for name, value in variables.items()
+    )

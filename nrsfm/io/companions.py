@@ -1,0 +1,78 @@
+"""Cameras, skeletons and names that a file keeps beside its tracks."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from nrsfm.arrays import Array
+from nrsfm.data import Tracks
+from nrsfm.io.request import Request
+from nrsfm.io.variables import Variables, is_numeric, named
+
+
+def attached(tracks: Tracks, variables: Variables, request: Request) -> Tracks:
+    """`tracks` with whatever fits them. A variable of another size means something else."""
+    found: dict[str, Any] = {}
+    used = []
+    for name, value in _arrays(variables, "rotations", "rs", "r"):
+        if (rotations := _rotations(value, tracks.frames)) is not None:
+            found["rotations"] = rotations
+            used.append(f"rotations from {name}")
+            break
+    for name, value in _arrays(variables, "intrinsics", "k", "camera_matrix"):
+        if value.shape == (3, 3):
+            # MATLAB's toolbox keeps the transpose.
+            found["intrinsics"] = (
+                value.T if value[2, :2].any() and not value[:2, 2].any() else value
+            )
+            used.append(f"intrinsics from {name}")
+            break
+    for name, value in _arrays(variables, "edges", "list", "skeleton"):
+        if (edges := _edges(value, tracks.points, name == "list" or request.from_one)) is not None:
+            found["edges"] = edges
+            break
+    for name in named(variables, "point_names", "names", "node_names", "bodyparts", "labels"):
+        value = variables[name]
+        if (
+            isinstance(value, np.ndarray)
+            and value.dtype.kind == "U"
+            and value.size == tracks.points
+        ):
+            found["point_names"] = tuple(value.ravel().tolist())
+            break
+    request.notes[-1] += "".join(f"; {line}" for line in used)
+    return replace(tracks, **found)
+
+
+def _arrays(variables: Variables, *leaves: str) -> Iterator[tuple[str, Array]]:
+    for name in named(variables, *leaves):
+        if is_numeric(value := variables[name]) and value.ndim > 1 and np.isfinite(value).all():
+            yield name, value.astype(float)
+
+
+def _rotations(value: Array, frames: int) -> Array | None:
+    """(F, 3, 3) from two or three rows for each frame."""
+    if value.ndim == 3 and value.shape[0] != frames:
+        value = np.moveaxis(value, 2, 0)
+    if value.shape[-1] != 3 or value.size not in (6 * frames, 9 * frames):
+        return None
+    interleaved = value.reshape(frames, -1, 3)
+    stacked = value.reshape(-1, frames, 3).swapaxes(0, 1)
+    for rows in (interleaved, stacked):
+        if np.allclose(rows @ rows.swapaxes(1, 2), np.eye(rows.shape[1]), atol=0.05):
+            if rows.shape[1] == 3:
+                return rows
+            return np.concatenate([rows, np.cross(rows[:, :1], rows[:, 1:])], axis=1)
+    return None
+
+
+def _edges(value: Array, points: int, usually_from_one: bool) -> Array | None:
+    """(E, 2) indices from 0. An index of 0 or of P shows how the file counts."""
+    if value.ndim != 2 or 2 not in value.shape or value.size == 0 or (value % 1).any():
+        return None
+    pairs = value if value.shape[1] == 2 else value.T
+    if pairs.min() > 0 and (usually_from_one or pairs.max() == points):
+        pairs = pairs - 1
+    return pairs if pairs.min() >= 0 and pairs.max() < points else None

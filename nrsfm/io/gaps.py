@@ -1,0 +1,121 @@
+"""What marks a gap: a mask of either polarity, NaN, or -1 or 0 in place of the coordinates."""
+
+import re
+
+import numpy as np
+
+from nrsfm.arrays import Array
+from nrsfm.errors import InputError
+from nrsfm.io.request import Layout
+from nrsfm.io.variables import leaf
+
+_PLACEHOLDERS = (-1.0, 0.0)
+_MEANS_HIDDEN = re.compile(r"occ$|occlu|hidden|missing|invisible|invalid|unobserved|lost|isnan")
+_MEANS_VISIBLE = re.compile(r"^[wv]$|(^|_)vis$|visib|valid|observed|^seen|known|present|omega")
+
+
+def names_a_mask(name: str) -> bool:
+    return "mask" in leaf(name) or polarity_by_name(name) is not None
+
+
+def polarity_by_name(name: str) -> bool | None:
+    """Whether a mask of this name is set where points are hidden; None if it doesn't say."""
+    if _MEANS_HIDDEN.search(leaf(name)):
+        return True
+    return False if _MEANS_VISIBLE.search(leaf(name)) else None
+
+
+def is_binary(array: Array) -> bool:
+    """Whether `array` holds only 0 and 1, or only 0 and 255."""
+    if array.dtype == bool:
+        return True
+    on = 255 if array.dtype == np.uint8 and (array == 255).any() else 1
+    return all(((part == 0) | (part == on)).all() for part in (array.flat[:64], array))
+
+
+def apply_mask(values: Array, mask: Array, name: str, layout: Layout) -> str:
+    """Set `values` to NaN where a mask of their shape hides them, and say how it was read."""
+    on = mask != 0
+    hides = layout.mask_hides
+    if hides is None:
+        hides = _polarity(values[on], values[~on], name)
+    values[on if hides else ~on] = np.nan
+    return f"where {name} is {int(hides)}"
+
+
+def without_placeholders(array: Array, layout: Layout) -> Array:
+    """`array` with NaN for what may prove to be gaps once its layout is known."""
+    for value in _candidates(array, layout):
+        if np.count_nonzero(marked := array == value) > 1:
+            return np.where(marked, np.nan, array)
+    return array
+
+
+def apply_placeholders(points: Array, layout: Layout) -> str | None:
+    """Set (F, P, size) points to NaN where all coordinates are -1 or 0, if that marks gaps."""
+    for value in _candidates(points, layout):
+        marked = points[..., 0] == value
+        for coordinate in range(1, points.shape[2]):
+            marked &= points[..., coordinate] == value
+        if marked.any() and (layout.gap is not None or _are_gaps(points, marked)):
+            points[marked] = np.nan
+            return f"at {value:g}"
+    return None
+
+
+def _candidates(array: Array, layout: Layout) -> tuple[float, ...]:
+    if layout.gap is not None:
+        return (layout.gap,)
+    # Where NaN is in use, 0 is a position like any other.
+    return _PLACEHOLDERS[:1] if np.isnan(array).any() else _PLACEHOLDERS
+
+
+def _are_gaps(points: Array, marked: Array) -> bool:
+    """Tell placeholders from points that really are there, such as a skeleton's root at 0."""
+    others = points[~marked]
+    if others.size == 0:
+        return True
+    in_pixels = np.count_nonzero(others < 0) < 0.02 * others.size
+    moving = marked & ~marked.all(axis=0)
+    if not moving.any():
+        return in_pixels
+    if np.count_nonzero(moving) > 0.02 * moving.size and len(points) > 50 and in_pixels:
+        return True
+    # A point that is really there arrives with an ordinary step, and a placeholder with a leap.
+    steps = np.abs(np.diff(points, axis=0)).max(axis=2)
+    known = ~np.isnan(steps)
+    leaps = steps[known & (marked[1:] != marked[:-1])]
+    ordinary = steps[known & ~marked[1:] & ~marked[:-1]]
+    if leaps.size and ordinary.size and np.median(leaps) > 3 * np.median(ordinary):
+        return True
+    # Without an order in time: only whole numbers hit one exact place again and again by chance.
+    return bool(leaps.size > 2 and (in_pixels or (others % 1 > 0).any()))
+
+
+def _polarity(on: Array, off: Array, name: str) -> bool:
+    """Whether a mask hides the values where it is `on`, not those where it is `off`."""
+    by_name = polarity_by_name(name)
+    if on.size == 0 or off.size == 0:
+        return off.size > 0 if by_name is None else by_name
+    spreads = [_spread(on), _spread(off)]
+    if (spreads[0] == 0) != (spreads[1] == 0):
+        filler = on if spreads[0] == 0 else off
+        if by_name is None or filler.size > 3 or np.isnan(filler).all():
+            return spreads[0] == 0
+    if by_name is not None:
+        return by_name
+    if max(spreads) > 10 * min(spreads):
+        return spreads[0] > spreads[1]
+    # Both the usual meaning of a mask and the usual share of gaps agree.
+    if on.size >= off.size:
+        return False
+    raise InputError(
+        f"{name} is mostly 0, and may mark what is visible or what is hidden; give --layout "
+        "mask=visible if 1 means visible, or --layout mask=hidden"
+    )
+
+
+def _spread(values: Array) -> float:
+    """Half the range of the finite values: 0 for a filler."""
+    finite = values[np.isfinite(values)]
+    return float(finite.max() / 2 - finite.min() / 2) if finite.size else 0.0

@@ -1,0 +1,106 @@
+"""HDF5 as a container: its arrays and attributes, read without ever leaving the file."""
+
+from collections.abc import Iterator, Mapping
+from pathlib import Path
+from typing import Any
+
+import h5py
+import numpy as np
+
+from nrsfm.arrays import Array
+from nrsfm.errors import InputError
+from nrsfm.io.limits import MAX_HDF5_OBJECTS, Budget, check_nesting
+
+
+def open_file(path: Path) -> h5py.File:
+    # Locks fail on some network drives, and a file is never written in place.
+    return h5py.File(path, "r", locking=False)
+
+
+def members(group: h5py.Group) -> Iterator[tuple[str, Any]]:
+    """The groups and datasets that `group` itself holds, by name."""
+    for name in group:
+        link = group.get(name, getlink=True)
+        if isinstance(link, h5py.ExternalLink):
+            raise _elsewhere(name)
+        if isinstance(link, h5py.HardLink):
+            yield str(name), group[name]
+
+
+def walk(file: h5py.File) -> dict[str, Any]:
+    """Every group and dataset by its path. A group that is linked twice is entered once."""
+    found: dict[str, Any] = {}
+    entered = {file["/"].id}
+
+    def enter(group: h5py.Group, prefix: str, depth: int) -> None:
+        check_nesting(depth)
+        for name, node in members(group):
+            found[prefix + name] = node
+            if len(found) > MAX_HDF5_OBJECTS:
+                raise InputError(f"is past the limit of {MAX_HDF5_OBJECTS:,} objects; split it")
+            if isinstance(node, h5py.Group) and node.id not in entered:
+                entered.add(node.id)
+                enter(node, f"{prefix}{name}/", depth + 1)
+
+    enter(file, "", 0)
+    return found
+
+
+def read_array(dataset: h5py.Dataset, budget: Budget) -> Array:
+    """The whole dataset, with its strings decoded."""
+    name = str(dataset.name).lstrip("/")
+    if dataset.is_virtual or dataset.external:
+        raise _elsewhere(name)
+    if dataset.shape is None:
+        return np.zeros(0)
+    budget.check(name, dataset.chunks or (), dataset.dtype.itemsize)
+    budget.take(name, dataset.shape, dataset.dtype.itemsize)
+    values = np.asarray(dataset[()])
+    if h5py.check_string_dtype(dataset.dtype) is None:
+        return values
+    texts = [_decoded(item) for item in values.ravel()]
+    budget.take(name, values.shape, 4 * max(map(len, texts), default=0))
+    return np.array(texts, dtype=str).reshape(values.shape)
+
+
+def read_arrays(nodes: Mapping[str, Any], budget: Budget) -> dict[str, Array]:
+    """The datasets among `nodes` that hold numbers or text."""
+    return {
+        name: read_array(node, budget)
+        for name, node in nodes.items()
+        if isinstance(node, h5py.Dataset)
+        and (node.dtype.kind in "biufc" or h5py.check_string_dtype(node.dtype))
+    }
+
+
+def attribute(node: Any, name: str) -> Any:
+    """An attribute as a Python string or number, or None."""
+    value = node.attrs.get(name)
+    if isinstance(value, np.ndarray | np.generic):
+        value = value.item() if value.size == 1 else None
+    return _decoded(value) if isinstance(value, bytes) else value
+
+
+def write_hdf5(fields: Mapping[str, Any], path: Path) -> None:
+    """Write arrays as datasets, and strings and integers as attributes of the root."""
+    # Through a Python file, a full disk is an ordinary OSError.
+    with path.open("wb+") as stream, h5py.File(stream, "w") as file:
+        for name, value in fields.items():
+            if not isinstance(value, np.ndarray):
+                file.attrs[name] = value
+            elif value.dtype.kind == "U":
+                texts = [text.replace("\0", "").encode(errors="replace") for text in value.tolist()]
+                file.create_dataset(name, data=texts, dtype=h5py.string_dtype())
+            else:
+                file.create_dataset(name, data=value)
+
+
+def _decoded(text: bytes | str) -> str:
+    return text.decode(errors="replace") if isinstance(text, bytes) else str(text)
+
+
+def _elsewhere(name: str) -> InputError:
+    return InputError(
+        f"'{name}' is an external link to another file, which is never followed; "
+        "copy the data into this file"
+    )

@@ -1,0 +1,155 @@
+"""Opening a file as what the caller needs: tracks, truth, a matrix or a result."""
+
+import os
+import warnings
+from dataclasses import replace
+from pathlib import Path
+from typing import TypeVar
+
+import numpy as np
+
+from nrsfm.data import Matrix, Tracks
+from nrsfm.errors import InputError, blaming
+from nrsfm.io.dispatch import read_file
+from nrsfm.io.matrices import matrix_of, tracks_of
+from nrsfm.io.native import Stored
+from nrsfm.io.request import Layout, Want
+from nrsfm.results import Completion, Reconstruction, Result
+
+PathLike = str | os.PathLike[str]
+Data = TypeVar("Data", Tracks, Matrix)
+
+
+def load(
+    path: PathLike,
+    *,
+    var: str | None = None,
+    layout: str | None = None,
+    individual: str | None = None,
+    min_confidence: float | None = None,
+) -> Stored:
+    """Read tracks, a matrix or a result from a file of any supported format.
+
+    The format is told from the content. What had to be worked out is stated in `.notes`.
+
+    Args:
+        path: a file, or the folder of a COLMAP text model or of PLY frames.
+        var: the variable or dataset that holds the data, if several could.
+        layout: words that settle how it is laid out, such as "stacked" or "pfc,mask=hidden".
+        individual: which animal of a pose tracker's file.
+        min_confidence: hide detections whose confidence is below this.
+
+    Returns:
+        Tracks, a Matrix (if the data does not look like tracks), a Reconstruction or a Completion.
+
+    Raises:
+        InputError: the file cannot be read, or can be read in more than one way.
+    """
+    with blaming(path):
+        stored = _read(path, "anything", var, layout, individual)
+        return _thresholded(stored, min_confidence) if isinstance(stored, Tracks) else stored
+
+
+def load_tracks(
+    path: PathLike,
+    *,
+    var: str | None = None,
+    layout: str | None = None,
+    individual: str | None = None,
+    min_confidence: float | None = None,
+) -> Tracks:
+    """Tracks. A reconstruction gives its input, and a completion its filled tracks."""
+    with blaming(path):
+        stored = _read(path, "tracks", var, layout, individual)
+        tracks = stored.input if isinstance(stored, Reconstruction) else _as_tracks(stored)
+        return _thresholded(tracks, min_confidence)
+
+
+def load_truth(path: PathLike, *, var: str | None = None, layout: str | None = None) -> Tracks:
+    """Tracks that have `.truth`. A reconstruction stands in with its shapes and cameras."""
+    with blaming(path):
+        tracks = _as_tracks(_read(path, "truth", var, layout))
+        if tracks.truth is None:
+            raise InputError("holds no 3D truth; name it with --var, or give a file of 3D points")
+        return tracks
+
+
+def load_matrix(
+    path: PathLike,
+    *,
+    var: str | None = None,
+    layout: str | None = None,
+    individual: str | None = None,
+    min_confidence: float | None = None,
+) -> Matrix:
+    """A matrix as it is stored, or tracks with one row for each frame. A result gives its input."""
+    with blaming(path):
+        stored = _read(path, "matrix", var, layout, individual)
+        data = stored.input if isinstance(stored, Reconstruction | Completion) else stored
+        data = _thresholded(data, min_confidence)
+        return matrix_of(data) if isinstance(data, Tracks) else data
+
+
+def load_result(path: PathLike) -> Reconstruction | Completion:
+    with blaming(path):
+        stored = _read(path, "anything", None, None)
+        if not isinstance(stored, Reconstruction | Completion):
+            raise InputError("is not a result; give a file that reconstruct or complete wrote")
+        return stored
+
+
+def _read(
+    path: PathLike, want: Want, var: str | None, layout: str | None, individual: str | None = None
+) -> Stored:
+    words = Layout.parse(layout)
+    try:
+        # A damaged file may hold any numbers; what comes of them is checked, not warned about.
+        with np.errstate(all="ignore"), warnings.catch_warnings(action="ignore"):
+            stored, notes = read_file(Path(path), want, var, words, individual)
+    except (InputError, MemoryError, ImportError):
+        raise
+    except Exception as error:
+        # The parsers and the libraries under them fail in many ways on bytes they don't expect.
+        detail = str(error).partition("\n")[0] or type(error).__name__
+        raise InputError(f"is damaged or cut off ({detail:.100}); copy or save it again") from error
+    if not isinstance(stored, Result):
+        stored.notes = (*notes, *(note for note in stored.notes if note not in notes))
+    return stored
+
+
+def _as_tracks(stored: Stored) -> Tracks:
+    if isinstance(stored, Completion):
+        return tracks_of(stored.input, stored.completed)
+    if isinstance(stored, Matrix):
+        return tracks_of(stored, stored.values)
+    if isinstance(stored, Tracks) or stored.shapes is None:
+        return stored if isinstance(stored, Tracks) else stored.input
+    return replace(
+        stored.input,
+        truth=np.broadcast_to(stored.shapes, (*stored.tracks.shape[:2], 3)),
+        rotations=stored.rotations,
+        translations=stored.translations,
+        scales=stored.scales,
+        intrinsics=stored.intrinsics,
+    )
+
+
+def _thresholded(data: Data, least: float | None) -> Data:
+    if least is None:
+        return data
+    if not 0 <= least < float("inf"):
+        raise InputError(f"--min-confidence is {least}; give a number, 0 or more")
+    confidence = data.confidence if isinstance(data, Tracks) else data.weights
+    if confidence is None:
+        return replace(data, notes=(*data.notes, "--min-confidence has no confidences to act on"))
+    seen = data.visible if isinstance(data, Tracks) else data.observed
+    weak = seen & (confidence < least)
+    if seen.any() and (weak == seen).all():
+        highest = confidence[seen].max()
+        raise InputError(
+            f"no confidence reaches {least:g}; give --min-confidence below {highest:g}"
+        )
+    notes = (*data.notes, f"hid another {weak.mean():.1%} with a confidence below {least:g}")
+    if isinstance(data, Tracks):
+        return replace(data, tracks=np.where(weak[..., None], np.nan, data.tracks), notes=notes)
+    return replace(data, values=np.where(weak, np.nan, data.values), notes=notes)

@@ -1,0 +1,102 @@
+"""The mask and the confidences that a file keeps beside its data."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from nrsfm.arrays import Array
+from nrsfm.errors import InputError
+from nrsfm.io import gaps
+from nrsfm.io.choosing import CONFIDENCE_NAMES, numbers, other_coordinates, unbatched
+from nrsfm.io.layouts import Reading, shape_text
+from nrsfm.io.request import Layout
+from nrsfm.io.variables import Variables, is_numeric, leaf
+
+
+@dataclass
+class Marks:
+    """Masks and weights by name. Each is taken off its list when it has been applied."""
+
+    masks: dict[str, Array]
+    weights: dict[str, Array]
+    confidence: Array | None = None
+
+    @classmethod
+    def find(cls, variables: Variables, data_name: str) -> "Marks":
+        """Those that lie in the same group as the data, or at the top of the file."""
+        marks = cls({}, {})
+        data = unbatched(variables[data_name])
+        taken = [data_name, *other_coordinates(variables, data_name)]
+        group = data_name[: -len(leaf(data_name))]
+        for name, value in variables.items():
+            beside = name[: -len(leaf(name))] in (group, "")
+            if name in taken or not beside or not is_numeric(value) or value.ndim < 2:
+                continue
+            value = unbatched(value)
+            if gaps.is_binary(value):
+                fits = value.size in (data.size, data.size / 2) and max(value.shape) in data.shape
+                if fits or (gaps.names_a_mask(name) and min(value.shape) > 1):
+                    marks.masks[name] = value
+            elif leaf(name) in CONFIDENCE_NAMES or (leaf(name), leaf(data_name)) == ("w", "m"):
+                if min(value.shape) > 1:
+                    marks.weights[name] = numbers(variables, name)
+            elif gaps.names_a_mask(name) and len(leaf(name)) > 1:
+                marks._add_probabilities(name, numbers(variables, name))
+        # Arrays of 0 and 1 with other names, such as labels, count only if nothing else does.
+        by_name = {name: mask for name, mask in marks.masks.items() if gaps.names_a_mask(name)}
+        marks.masks = by_name or (marks.masks if len(marks.masks) == 1 else {})
+        return marks
+
+    def _add_probabilities(self, name: str, values: Array) -> None:
+        """A tracker's belief that a point is visible, or occluded, as a probability or a logit."""
+        is_logit = (values < 0).any()
+        self.masks[name] = values > (0 if is_logit else 0.5)
+        if not is_logit and gaps.polarity_by_name(name) is False:
+            self.weights.setdefault(name, values)
+
+    def apply_as_stored(self, array: Array, layout: Layout) -> list[str]:
+        """Apply the masks that fit `array` as it is stored, and say how they were read."""
+        reasons = []
+        for name, mask in list(self.masks.items()):
+            if mask.shape in (array.shape, array.shape[:-1]):
+                mask = self.masks.pop(name)
+                spread = np.broadcast_to(
+                    mask[..., None] if mask.ndim < array.ndim else mask, array.shape
+                )
+                reasons.append(gaps.apply_mask(array, spread, name, layout))
+        return reasons
+
+    def apply_arranged(
+        self, points: Array, reading: Reading, stored: tuple[int, ...], layout: Layout
+    ) -> list[str]:
+        """Apply the other masks to (F, P, size) points, and set `confidence`."""
+        reasons = []
+        for name, mask in self.masks.items():
+            per_point = _per_point(name, mask, points.shape, reading, stored)
+            spread = np.broadcast_to(per_point[..., None], points.shape)
+            reasons.append(gaps.apply_mask(points, spread, name, layout))
+        if self.weights:
+            name, weights = next(iter(self.weights.items()))
+            self.confidence = _per_point(name, weights, points.shape, reading, stored)
+        return reasons
+
+
+def misfit(name: str, shape: tuple[int, ...], wanted: tuple[int, ...]) -> InputError:
+    return InputError(
+        f"{name} has shape {shape_text(shape)}, which does not fit the data as its mask or "
+        f"weights; make it {shape_text(wanted)}"
+    )
+
+
+def _per_point(
+    name: str, values: Array, shape: tuple[int, ...], reading: Reading, stored: tuple[int, ...]
+) -> Array:
+    """(F, P) from values for each point, or for each coordinate in the data's own layout."""
+    if values.shape == stored:
+        return reading.arranged(values).min(axis=2)
+    # With as many frames as points, the order of the data's own axes decides.
+    frames_first = reading.axes.index("F") < reading.axes.index("P")
+    for candidate in (values, values.T) if frames_first else (values.T, values):
+        if candidate.shape == shape[:2]:
+            return candidate
+    raise misfit(name, values.shape, shape[:2])

@@ -1,0 +1,142 @@
+"""Tracks among the named arrays of a MAT, NPZ or HDF5 file, or in one bare array."""
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from nrsfm.arrays import Array
+from nrsfm.data import Matrix, Tracks
+from nrsfm.errors import InputError
+from nrsfm.io import companions, gaps
+from nrsfm.io.assembly import assemble
+from nrsfm.io.choosing import (
+    choose_variable,
+    is_truth,
+    numbers,
+    other_coordinates,
+    unbatched,
+)
+from nrsfm.io.layouts import (
+    Expectation,
+    NotTracks,
+    Reading,
+    infer_reading,
+    matching_reading,
+    shape_text,
+)
+from nrsfm.io.masks import Marks
+from nrsfm.io.matrices import read_matrix
+from nrsfm.io.request import Request
+from nrsfm.io.variables import Variables, is_numeric, leaf, named
+
+# The names under which the field's code keeps a measurement matrix or shapes.
+_CONVENTIONAL = {
+    **dict.fromkeys(("w", "m", "w2d"), Expectation("interleaved", 2, firm=True)),
+    **dict.fromkeys(("s", "shat", "shape3d"), Expectation("interleaved", 3, firm=True)),
+}
+
+
+def read(variables: Variables, request: Request) -> Tracks | Matrix:
+    """The data, with all that the other variables say about it."""
+    name = choose_variable(variables, request)
+    is_plain = not other_coordinates(variables, name) and _axes(variables[name]) <= 2
+    if is_plain and request.wants_matrix:
+        return read_matrix(variables, name, request)
+    try:
+        return _read_tracks(variables, name, request)
+    except NotTracks:
+        if is_plain and request.want == "anything" and request.layout.order is None:
+            return read_matrix(variables, name, request)
+        raise
+
+
+def _axes(value: Any) -> int:
+    return unbatched(value).ndim if isinstance(value, np.ndarray) else 3
+
+
+def _read_tracks(variables: Variables, name: str, request: Request) -> Tracks:
+    tracks, reading = _read_variable(variables, name, request)
+    if tracks.truth is None:
+        tracks = _with_truth(tracks, variables, reading, request)
+    return companions.attached(tracks, variables, request)
+
+
+def read_array(
+    array: Array, name: str, request: Request, expected: Expectation, marks: Marks | None = None
+) -> tuple[Array, Reading, list[str]]:
+    """(F, P, 2 or 3) points from a float array, its reading, and what marked the gaps."""
+    if np.isinf(array).any():
+        raise InputError(f"{name} holds infinite values; mark a gap with NaN instead")
+    reasons = marks.apply_as_stored(array, request.layout) if marks else []
+    guide = array if reasons else gaps.without_placeholders(array, request.layout)
+    reading = infer_reading(guide, name, request.layout, expected)
+    points = np.ascontiguousarray(reading.arranged(array))
+    if marks:
+        reasons += marks.apply_arranged(points, reading, array.shape, request.layout)
+    return points, reading, reasons
+
+
+def read_bare(array: Array, name: str, request: Request, expected: Expectation) -> Tracks:
+    """The tracks in an array that comes with nothing else."""
+    points, reading, _ = read_array(array, name, request, expected)
+    return assemble(points, f"{name} as {reading.describe()}", request)
+
+
+def _read_variable(variables: Variables, name: str, request: Request) -> tuple[Tracks, Reading]:
+    array, label = numbers(variables, name), name
+    expected = _expectation(variables, name, array)
+    marks = Marks.find(variables, name)
+    if partners := other_coordinates(variables, name):
+        array = np.stack([array, *(numbers(variables, other) for other in partners)], axis=2)
+        label, expected = " and ".join([name, *partners]), Expectation("fpc")
+    points, reading, reasons = read_array(array, label, request, expected, marks)
+    source = f"{label} as {reading.describe()}"
+    scale = variables.get("scale")
+    if leaf(name) == "shat" and is_numeric(scale) and np.size(scale) == 1 and np.all(scale):
+        points /= float(np.ravel(scale)[0])
+        source += ", divided by scale to match S"
+    seen = _images_of(points, variables, name, request)
+    tracks = assemble(points, source, request, reasons, marks.confidence, seen)
+    return tracks, reading
+
+
+def _expectation(variables: Variables, name: str, array: Array) -> Expectation:
+    size = 3 if is_truth(name) or "3d" in leaf(name) else 2
+    if array.ndim == 2:
+        return _CONVENTIONAL.get(leaf(name), Expectation("interleaved", size))
+    # A struct or cell array has one entry for each view.
+    if "." in name and array.shape[1] in (2, 3):
+        return Expectation("fcp", size, firm=True)
+    if leaf(name) in ("x", "y"):
+        return Expectation("cpf", size, firm=True)
+    # TAPIR's mark is that it saves occlusion, and it puts the points first.
+    is_tapir = named(variables, "occluded", "occlusion", "occlusions", "visibles")
+    return Expectation("pfc" if is_tapir else "fpc", size)
+
+
+def _images_of(points: Array, variables: Variables, name: str, request: Request) -> Array | None:
+    """The file's own 2D tracks of 3D `points` that `--var` picked, if it has any."""
+    if points.shape[2] == 2 or request.var is None:
+        return None
+    others = {other: value for other, value in variables.items() if other != name}
+    plain = Request(request.budget, "tracks")
+    try:
+        tracks, _ = _read_variable(others, choose_variable(others, plain), plain)
+    except InputError:
+        return None
+    fits = tracks.truth is None and tracks.tracks.shape[:2] == points.shape[:2]
+    return tracks.tracks if fits else None
+
+
+def _with_truth(tracks: Tracks, variables: Variables, like: Reading, request: Request) -> Tracks:
+    for name, value in variables.items():
+        if not is_truth(name) or not is_numeric(value) or value.ndim < 2:
+            continue
+        if value.size != 3 * tracks.frames * tracks.points:
+            continue
+        array = numbers(variables, name)
+        if reading := matching_reading(array, tracks.frames, tracks.points, like.order):
+            request.notes[-1] += f"; truth from {name}, {shape_text(array.shape)}"
+            return replace(tracks, truth=np.ascontiguousarray(reading.arranged(array)))
+    return tracks

@@ -1,0 +1,228 @@
+"""The native layouts, as named fields that HDF5, NPZ and MAT files can all hold.
+
+A field is an array, a string or an integer. What has more structure is a string of JSON.
+"""
+
+import json
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from nrsfm.arrays import Array, checked
+from nrsfm.data import Matrix, Tracks
+from nrsfm.errors import InputError
+from nrsfm.estimate import ShapePrior
+from nrsfm.results import Completion, Reconstruction, Result
+from nrsfm.summary import Stop, Summary
+
+Stored = Tracks | Matrix | Reconstruction | Completion
+
+VERSION = 1
+FORMATS: dict[type, str] = {
+    Tracks: "nrsfm-tracks",
+    Matrix: "nrsfm-matrix",
+    Reconstruction: "nrsfm-reconstruction",
+    Completion: "nrsfm-completion",
+}
+
+_OBSERVED = ("tracks", "confidence", "edges", "edge_lengths", "symmetry", "point_names")
+# A reconstruction has its own fields of these names, so its input's get a prefix.
+_GIVEN = ("rotations", "intrinsics", "translations", "scales", "truth")
+_LABELS = ("weights", "row_names", "column_names", "index_name", "point_size")
+_ESTIMATED: dict[str, tuple[int | str, ...]] = {
+    "shapes": ("frames or 1", "P", 3),
+    "rotations": ("F", 3, 3),
+    "translations": ("F", 3),
+    "scales": ("F",),
+    "intrinsics": (3, 3),
+    "uncertainty": ("F", "P"),
+    "outliers": ("F", "P"),
+    "projections": ("F", 3, 4),
+    "points": ("P", 4),
+    "frame_indices": ("F",),
+}
+
+
+def to_fields(stored: Stored) -> dict[str, Any]:
+    """All that `stored` holds, by the names that files use."""
+    fields: dict[str, Any] = {"format": FORMATS[type(stored)], "version": VERSION}
+    if isinstance(stored, Tracks):
+        fields |= _picked(stored, _OBSERVED + _GIVEN)
+    elif isinstance(stored, Matrix):
+        fields |= {"matrix": stored.values, **_picked(stored, _LABELS)}
+    elif isinstance(stored, Reconstruction):
+        fields |= _picked(stored, ("reprojection", *_ESTIMATED))
+        fields |= _picked(stored.input, _OBSERVED) | _picked(stored.input, _GIVEN, "input_")
+        if stored.prior is not None:
+            fields |= _picked(stored.prior, ("mean", "covariance"), "prior_")
+            fields["prior_noise"] = np.array(stored.prior.noise)
+    else:
+        fields |= _picked(stored, ("completed", "observed")) | _picked(stored.input, _LABELS)
+        fields |= {"input": stored.input.values, "report": _json(stored.report)}
+        if size := stored.input.point_size:
+            fields["tracks"] = stored.completed.reshape(len(stored.completed), -1, size)
+        if stored.factors is not None:
+            fields["row_factors"], fields["column_factors"] = stored.factors
+    if isinstance(stored, Result):
+        fields |= _picked(stored, ("tool_version", "checksum"))
+        fields |= {"config": _json(stored.config), "warnings": _json(stored.warnings)}
+        fields["stages"] = _json([vars(stage) for stage in stored.stages])
+    if stored.notes:
+        fields["notes"] = _json(stored.notes)
+    return fields
+
+
+def format_of(fields: Mapping[str, Any]) -> str | None:
+    """The native format that the fields declare, if any."""
+    name = _text(fields, "format")
+    return name if name.startswith("nrsfm-") else None
+
+
+def from_fields(fields: Mapping[str, Any]) -> Stored:
+    """The inverse of `to_fields`. Fields that this release does not know are passed over."""
+    name = format_of(fields)
+    version = np.ravel(fields.get("version", VERSION)).tolist()
+    if name not in FORMATS.values() or version not in ([VERSION], [str(VERSION)]):
+        raise InputError(
+            f"is {name} version {''.join(map(str, version[:1]))}, which this release cannot "
+            "read; upgrade nrsfm"
+        )
+    if name == FORMATS[Reconstruction]:
+        return _reconstruction(fields)
+    if name == FORMATS[Completion]:
+        return _completion(fields)
+    data = _tracks(fields) if name == FORMATS[Tracks] else _matrix(fields, _need(fields, "matrix"))
+    data.notes = tuple(_lines(fields, "notes"))
+    return data
+
+
+def _tracks(fields: Mapping[str, Any], prefix: str = "") -> Tracks:
+    _need(fields, "tracks")
+    found = {name: fields.get(name) for name in _OBSERVED}
+    found |= {name: fields.get(prefix + name) for name in _GIVEN}
+    found["point_names"] = _names(fields, "point_names")
+    return Tracks(**found)  # type: ignore[arg-type]
+
+
+def _matrix(fields: Mapping[str, Any], values: Array) -> Matrix:
+    point_size = int(np.ravel(fields.get("point_size", 0))[0]) or None
+    matrix = Matrix(
+        values,
+        weights=fields.get("weights"),
+        row_names=_names(fields, "row_names"),
+        column_names=_names(fields, "column_names"),
+        index_name=_text(fields, "index_name"),
+        point_size=point_size,
+    )
+    if point_size and (point_size not in (2, 3) or matrix.values.shape[1] % point_size):
+        raise ValueError(f"point_size is {point_size}")
+    return matrix
+
+
+def _reconstruction(fields: Mapping[str, Any]) -> Reconstruction:
+    tracks = _tracks(fields, "input_")
+    sizes: dict[int | str, int] = {"F": tracks.frames, "P": tracks.points}
+    arrays = {
+        name: checked(name, fields[name], tuple(sizes.get(axis, axis) for axis in shape))
+        for name, shape in _ESTIMATED.items()
+        if name in fields
+    }
+    if "shapes" in arrays and len(arrays["shapes"]) not in (1, tracks.frames):
+        raise ValueError("shapes and tracks differ in their frames")
+    if "outliers" in arrays:
+        arrays["outliers"] = arrays["outliers"] > 0
+    if "frame_indices" in arrays:
+        arrays["frame_indices"] = arrays["frame_indices"].astype(np.int64)
+    # Unlike the rest, a reprojection may be infinite: a hidden point can pass the camera.
+    reprojection = np.asarray(_need(fields, "reprojection"), dtype=float)
+    if reprojection.shape != tracks.tracks.shape:
+        raise ValueError("reprojection and tracks differ in size")
+    return Reconstruction(
+        input=tracks, reprojection=reprojection, prior=_prior(fields), **arrays, **_record(fields)
+    )
+
+
+def _prior(fields: Mapping[str, Any]) -> ShapePrior | None:
+    if "prior_mean" not in fields:
+        return None
+    mean = checked("prior_mean", fields["prior_mean"], ("points", 3))
+    covariance = checked("prior_covariance", _need(fields, "prior_covariance"), (mean.size,) * 2)
+    return ShapePrior(mean, covariance, float(np.ravel(_need(fields, "prior_noise"))[0]))
+
+
+def _completion(fields: Mapping[str, Any]) -> Completion:
+    completed = checked("completed", _need(fields, "completed"), ("rows", "columns"))
+    if "input" in fields:
+        values = checked("input", fields["input"], completed.shape)
+    else:
+        observed = checked("observed", _need(fields, "observed"), completed.shape)
+        values = np.where(observed > 0, completed, np.nan)
+    factors = None
+    if "row_factors" in fields:
+        left = checked("row_factors", fields["row_factors"], (len(completed), "rank"))
+        shape = (completed.shape[1], left.shape[1])
+        factors = left, checked("column_factors", _need(fields, "column_factors"), shape)
+    return Completion(
+        input=_matrix(fields, values),
+        completed=completed,
+        factors=factors,
+        report=dict(_parsed(fields, "report", {})),
+        **_record(fields),
+    )
+
+
+def _record(fields: Mapping[str, Any]) -> dict[str, Any]:
+    stages = [
+        Summary(
+            str(stage["name"]),
+            Stop(stage["stop"]),
+            [{key: float(value) for key, value in step.items()} for step in stage["history"]],
+            float(stage["seconds"]),
+            dict(stage["report"]),
+        )
+        for stage in _parsed(fields, "stages", [])
+    ]
+    return {
+        "config": dict(_parsed(fields, "config", {})),
+        "stages": stages,
+        **{name: _text(fields, name) for name in ("tool_version", "checksum")},
+        **{name: _lines(fields, name) for name in ("notes", "warnings")},
+    }
+
+
+def _picked(holder: object, names: tuple[str, ...], prefix: str = "") -> dict[str, Any]:
+    values = {prefix + name: getattr(holder, name) for name in names}
+    return {
+        name: np.array(value, dtype=str) if isinstance(value, tuple) else value
+        for name, value in values.items()
+        if value is not None
+    }
+
+
+def _json(value: Any) -> str:
+    return json.dumps(value, default=lambda item: item.tolist())
+
+
+def _need(fields: Mapping[str, Any], name: str) -> Any:
+    if name not in fields:
+        raise InputError(f"is marked as {format_of(fields)} but has no '{name}'; add that dataset")
+    return fields[name]
+
+
+def _text(fields: Mapping[str, Any], name: str) -> str:
+    value = np.asarray(fields.get(name, ""))
+    return str(value.item()) if value.size == 1 else ""
+
+
+def _names(fields: Mapping[str, Any], name: str) -> tuple[str, ...] | None:
+    return tuple(np.ravel(fields[name]).tolist()) if name in fields else None
+
+
+def _parsed(fields: Mapping[str, Any], name: str, default: Any) -> Any:
+    text = _text(fields, name)
+    return json.loads(text) if text else default
+
+
+def _lines(fields: Mapping[str, Any], name: str) -> list[str]:
+    return [str(line) for line in _parsed(fields, name, [])]

@@ -1,0 +1,67 @@
+"""NumPy's NPY and NPZ files, read without unpickling anything."""
+
+import zipfile
+from collections.abc import Mapping
+from pathlib import Path
+from typing import IO, Any
+
+import numpy as np
+from numpy.lib import format as npy
+
+from nrsfm.arrays import Array
+from nrsfm.errors import InputError
+from nrsfm.io.limits import Budget
+from nrsfm.io.variables import Variables
+
+_PICKLED = "holds pickled Python objects, which could run code; save plain arrays with numpy.savez"
+
+
+def read_npy(path: Path, budget: Budget) -> Variables:
+    with path.open("rb") as file:
+        values = _read_array(file, "the array", budget)
+    if values is None:
+        raise InputError(_PICKLED)
+    return {"the array": values}
+
+
+def read_npz(path: Path, budget: Budget) -> Variables:
+    """The archive's plain arrays. Pickled ones, usually metadata, are passed over."""
+    variables: Variables = {}
+    with zipfile.ZipFile(path) as archive:
+        names = archive.namelist()
+        if any(name.endswith("data.pkl") for name in names):
+            raise InputError("is a PyTorch pickle; save tensor.cpu().numpy() with numpy.savez")
+        if any(name.startswith("xl/") or name == "content.xml" for name in names):
+            raise InputError("is a spreadsheet; save it as CSV")
+        for member in names:
+            if (name := member.removesuffix(".npy")) != member:
+                with archive.open(member) as file:
+                    variables[name] = _read_array(file, name, budget)
+    if not variables:
+        raise InputError("is a ZIP archive without NumPy arrays; unpack it, and give one file")
+    plain = {name: values for name, values in variables.items() if values is not None}
+    if len(plain) < len(variables) and not any(values.ndim > 1 for values in plain.values()):
+        raise InputError(_PICKLED)
+    return plain
+
+
+def write_npy(values: Array, path: Path) -> None:
+    with path.open("wb") as file:
+        np.save(file, values, allow_pickle=False)
+
+
+def write_npz(fields: Mapping[str, Any], path: Path) -> None:
+    with path.open("wb") as file:
+        np.savez(file, **fields)
+
+
+def _read_array(file: IO[bytes], name: str, budget: Budget) -> Array | None:
+    first_version = npy.read_magic(file) == (1, 0)
+    read_header = npy.read_array_header_1_0 if first_version else npy.read_array_header_2_0
+    shape, _, dtype = read_header(file)
+    if dtype.hasobject:
+        return None
+    budget.take(name, shape, dtype.itemsize)
+    file.seek(0)
+    values = npy.read_array(file, allow_pickle=False)
+    return np.char.decode(values, errors="replace") if dtype.kind == "S" else values
