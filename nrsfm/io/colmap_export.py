@@ -1,0 +1,94 @@
+"""A rigid, calibrated result as a COLMAP text model."""
+
+from collections.abc import Iterator
+from pathlib import Path
+
+import numpy as np
+
+from nrsfm.arrays import Array
+from nrsfm.errors import InputError
+from nrsfm.io.atomic import replacing
+from nrsfm.results import Reconstruction
+
+FILES = ("cameras.txt", "images.txt", "points3D.txt")
+GREY = "128 128 128"
+
+
+def write_colmap(result: Reconstruction, folder: Path) -> None:
+    """Frame f is image f + 1, and point p is 3D point p + 1.
+
+    Outliers, and points that are seen once only, are 2D points with no 3D point.
+    """
+    shapes, intrinsics = result.shapes, result.intrinsics
+    if shapes is None or len(shapes) != 1 or intrinsics is None:
+        raise InputError(
+            "a COLMAP model holds a rigid scene and a pinhole camera; "
+            "reconstruct with -c pose --intrinsics F,CX,CY"
+        )
+    if folder.exists() and not (folder.is_dir() and {f.name for f in folder.iterdir()} <= {*FILES}):
+        raise InputError("holds something other than a model written by nrsfm; choose a new name")
+    assert result.rotations is not None and result.translations is not None
+    assert result.scales is not None
+    poses = np.dstack([result.rotations, result.translations / result.scales[:, None]])
+    posed = np.isfinite(poses).all(axis=(1, 2))
+    seen = result.input.visible & posed[:, None]
+    linked = seen & np.isfinite(shapes[0, :, 0])
+    if result.outliers is not None:
+        linked &= ~result.outliers.astype(bool)
+    linked &= linked.sum(axis=0) >= 2
+
+    # COLMAP's cameras have no skew, so the image is sheared to be rid of it.
+    pixels = result.tracks.copy()
+    pixels[..., 0] -= intrinsics[0, 1] / intrinsics[1, 1] * (pixels[..., 1] - intrinsics[1, 2])
+    errors = np.where(linked, np.linalg.norm(result.reprojection - result.tracks, axis=2), 0.0)
+    numbers = np.arange(len(poses)) if result.frame_indices is None else result.frame_indices
+    contents = (
+        _camera_lines(intrinsics, pixels[seen]),
+        _image_lines(poses, numbers, pixels, seen, linked),
+        _point_lines(shapes[0], numbers, errors, seen, linked),
+    )
+    with replacing(folder) as temporary:
+        temporary.mkdir()
+        for name, lines in zip(FILES, contents, strict=True):
+            with (temporary / name).open("w") as file:
+                file.writelines(f"{line}\n" for line in lines)
+
+
+def _camera_lines(intrinsics: Array, pixels: Array) -> Iterator[str]:
+    """The image's size is not known: it is made to hold the tracks, about the principal point."""
+    size = np.ceil(np.maximum(np.maximum(2 * intrinsics[:2, 2], pixels.max(axis=0)), 1))
+    yield "# CAMERA_ID MODEL WIDTH HEIGHT FX FY CX CY"
+    if intrinsics[0, 1]:
+        yield f"# The 2D points are sheared to remove a skew of {intrinsics[0, 1]:g}."
+    yield f"1 PINHOLE {size[0]:.0f} {size[1]:.0f} {_joined(intrinsics[[0, 1, 0, 1], [0, 1, 2, 2]])}"
+
+
+def _image_lines(
+    poses: Array, numbers: Array, pixels: Array, seen: Array, linked: Array
+) -> Iterator[str]:
+    from scipy.spatial.transform import Rotation
+
+    yield "# IMAGE_ID QW QX QY QZ TX TY TZ CAMERA_ID NAME, then a line of (X Y POINT3D_ID)"
+    for frame in np.flatnonzero(seen.any(axis=1)):
+        quaternion = np.roll(Rotation.from_matrix(poses[frame, :, :3]).as_quat(), 1)
+        pose = _joined(np.concatenate([quaternion, poses[frame, :, 3]]))
+        yield f"{numbers[frame] + 1} {pose} 1 frame_{numbers[frame]:06d}.png"
+        yield " ".join(
+            f"{_joined(pixels[frame, point])} {point + 1 if linked[frame, point] else -1}"
+            for point in np.flatnonzero(seen[frame])
+        )
+
+
+def _point_lines(
+    shape: Array, numbers: Array, errors: Array, seen: Array, linked: Array
+) -> Iterator[str]:
+    positions = np.cumsum(seen, axis=1) - 1
+    yield "# POINT3D_ID X Y Z R G B ERROR, then its track as (IMAGE_ID POINT2D_IDX)"
+    for point in np.flatnonzero(linked.any(axis=0)):
+        frames = np.flatnonzero(linked[:, point])
+        track = " ".join(f"{numbers[frame] + 1} {positions[frame, point]}" for frame in frames)
+        yield f"{point + 1} {_joined(shape[point])} {GREY} {errors[frames, point].mean():g} {track}"
+
+
+def _joined(values: Array) -> str:
+    return " ".join(map(repr, values.tolist()))
