@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from nrsfm.arrays import Array
+from nrsfm.linalg import conjugate_gradients
 from nrsfm.problems.isometric import IsometricTerm
 
 RIDGE = 1e-8
@@ -70,20 +71,15 @@ class LinkSystem:
 
     def step(self, tolerance: float = 0.1) -> tuple[Array, Array]:
         """Changes of the (N,) ranges and the (E,) lengths, to a relative `tolerance`."""
-        coupling = self._coupling
-        residual = coupling.T @ self._solve(self.range_gradient) - self.length_gradient
-        lengths = np.zeros_like(residual)
-        direction = residual / self._diagonal
-        size = residual @ direction
-        goal = tolerance**2 * size
-        for _ in range(MOST_INNER_ITERATIONS):
-            image = self._diagonal * direction - coupling.T @ self._solve(coupling @ direction)
-            if size <= goal or (curvature := direction @ image) <= 0:
-                break
-            lengths += size / curvature * direction
-            residual -= size / curvature * image
-            previous, size = size, residual @ (residual / self._diagonal)
-            direction = residual / self._diagonal + size / previous * direction
+        coupling, scales = self._coupling, self._diagonal**-0.5
+
+        def complement(lengths: Array) -> Array:
+            return lengths - scales * (coupling.T @ self._solve(coupling @ (scales * lengths)))
+
+        target = scales * (coupling.T @ self._solve(self.range_gradient) - self.length_gradient)
+        lengths = scales * conjugate_gradients(
+            complement, target, tolerance=tolerance, iterations=MOST_INNER_ITERATIONS
+        )
         return -self._solve(self.range_gradient + coupling @ lengths), lengths
 
     def variances(self) -> Array:
