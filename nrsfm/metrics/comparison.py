@@ -29,7 +29,7 @@ class Comparison:
     def __init__(self, estimate: Reconstruction | Array, truth: Tracks | Array) -> None:
         self.result = estimate if isinstance(estimate, Reconstruction) else None
         self.shapes = estimate.shapes if isinstance(estimate, Reconstruction) else estimate
-        self.scene = _on_frames_of(estimate, truth)
+        self.scene = on_frames_of(estimate, truth)
         assert self.scene.truth is not None
         self.truth: Array = self.scene.truth
         self.known = comparable(self.truth if self.shapes is None else self.shapes, self.truth)
@@ -131,7 +131,7 @@ class Comparison:
         return lines
 
 
-def _on_frames_of(estimate: Reconstruction | Array, truth: Tracks | Array) -> Tracks:
+def on_frames_of(estimate: Reconstruction | Array, truth: Tracks | Array) -> Tracks:
     """The truth as Tracks, with one frame for each of the estimate's."""
     if not isinstance(truth, Tracks):
         truth = Tracks(np.broadcast_to(np.nan, (*truth.shape[:2], 2)), truth=truth)

@@ -7,6 +7,8 @@ from nrsfm.geometry.projection import dehomogenize
 from nrsfm.linalg import svd
 from nrsfm.metrics.alignment import lengths, ratio
 
+# Five points fix a homography, and leave no error.
+FEWEST_POINTS = 6
 _REFINEMENTS = 10
 
 

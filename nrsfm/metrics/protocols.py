@@ -8,10 +8,8 @@ from nrsfm.errors import InputError, suggestion
 from nrsfm.metrics import cameras, shapes
 from nrsfm.metrics.challenge import challenge
 from nrsfm.metrics.comparison import Comparison
-from nrsfm.metrics.projective import projective
+from nrsfm.metrics.projective import FEWEST_POINTS, projective
 from nrsfm.results import Reconstruction
-
-_FEWEST_FOR_HOMOGRAPHY = 6
 
 
 def _rotation(pair: Comparison) -> float:
@@ -73,8 +71,8 @@ def obstacle(name: str, result: Reconstruction | None, pair: Comparison | None) 
     if name == "projective":
         if result is None or result.points is None:
             return "a rigid result"
-        enough = pair.known.sum(axis=1).max() >= _FEWEST_FOR_HOMOGRAPHY
-        return None if enough else f"{_FEWEST_FOR_HOMOGRAPHY} true points"
+        enough = pair.known.sum(axis=1).max() >= FEWEST_POINTS
+        return None if enough else f"{FEWEST_POINTS} true points"
     if pair.shapes is None:
         return "a metric shape, and this result is projective; reconstruct with --intrinsics"
     if name == "surface" and result is not None and not pair.pinhole:

@@ -9,6 +9,7 @@ import numpy as np
 
 from nrsfm.arrays import Array
 from nrsfm.data import Tracks
+from nrsfm.geometry.selection import select_points
 
 Seed = int | np.random.Generator
 
@@ -87,17 +88,7 @@ def shuffle_frames(data: Tracks, seed: Seed = 0) -> Tracks:
 
 
 def shuffle_points(data: Tracks, seed: Seed = 0) -> Tracks:
-    order = np.random.default_rng(seed).permutation(data.points)
-    renumbered = np.argsort(order)
-    return replace(
-        data,
-        tracks=data.tracks[:, order],
-        confidence=None if data.confidence is None else data.confidence[:, order],
-        truth=None if data.truth is None else data.truth[:, order],
-        edges=None if data.edges is None else renumbered[data.edges],
-        symmetry=None if data.symmetry is None else renumbered[data.symmetry],
-        point_names=data.point_names and tuple(data.point_names[i] for i in order),
-    )
+    return select_points(data, np.random.default_rng(seed).permutation(data.points))
 
 
 def _without(data: Tracks, hidden: Array, rng: np.random.Generator) -> Tracks:
