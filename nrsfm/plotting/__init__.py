@@ -1,0 +1,1 @@
+"""Pictures of results and inputs. Nothing here needs a display."""

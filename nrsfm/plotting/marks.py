@@ -1,0 +1,148 @@
+"""Drawing points, skeletons, meshes and cameras on flat axes.
+
+3D is projected here rather than by matplotlib's 3D axes, which are slow and waste the page. Each
+function takes several frames at once, already moved to where they belong.
+"""
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.collections import LineCollection, PolyCollection
+from matplotlib.colors import to_rgb
+from matplotlib.lines import Line2D
+
+from nrsfm.arrays import Array
+from nrsfm.geometry.rotations import rotation_from_vector
+from nrsfm.metrics.alignment import lengths, ratio
+from nrsfm.plotting.scene import Scene
+from nrsfm.plotting.style import ESTIMATE, FAINT, INK, OUTLIER, TRUTH
+
+_PYRAMID_EDGES = [(0, 1), (0, 2), (0, 3), (0, 4), (1, 2), (2, 3), (3, 4), (4, 1)]
+_LIGHT = np.array([-0.45, 0.55, 0.70])
+
+
+def view(azimuth: float, elevation: float) -> Array:
+    """The (3, 3) matrix that turns display points, multiplied on the right, for another viewer."""
+    about_y, about_x = rotation_from_vector(np.radians([(0, -azimuth, 0), (elevation, 0, 0)]))
+    return (about_x @ about_y).T
+
+
+def bounds(points: Array, trim: float = 0.0) -> tuple[Array, Array]:
+    """The low and high corners (2,) of (..., 2 or 3) points, less `trim` percent on each side."""
+    flat = points[..., :2].reshape(-1, 2)
+    flat = flat[np.isfinite(flat).all(axis=1)]
+    if not len(flat):
+        return -np.ones(2), np.ones(2)
+    low, high = np.percentile(flat, [trim, 100 - trim], axis=0)
+    least = 0.02 * (high - low).max() or 1.0
+    pad = np.maximum(least - (high - low), 0) / 2
+    return low - pad, high + pad
+
+
+def frame_axes(axes: Axes, low: Array, high: Array, margin: float = 0.06) -> None:
+    """Show this box undistorted in the middle of bare axes."""
+    box = np.array(axes.bbox.size)
+    half = box * ((high - low) / box).max() * (0.5 + margin)
+    middle = (low + high) / 2
+    axes.set_xlim(middle[0] - half[0], middle[0] + half[0])
+    axes.set_ylim(middle[1] - half[1], middle[1] + half[1])
+    axes.set_axis_off()
+
+
+def draw_images(axes: Axes, scene: Scene, rows: Array, shifts: Array) -> None:
+    """The tracks and their reprojection in the frames `rows`, moved by `shifts` (len(rows), 2)."""
+    tracks = scene.tracks[rows] + shifts[:, None]
+    seen = ~np.isnan(tracks[..., 0])
+    size = _dot_size(int(seen.sum(axis=1).max()))
+    if scene.reprojection is None:
+        _skeleton(axes, tracks, scene.edges, FAINT, 0.6)
+        _dots(axes, tracks, size, INK)
+        return
+    fitted = scene.reprojection[rows] + shifts[:, None]
+    if scene.cameras is not None:
+        # Most points of a rigid scene are out of sight in most frames.
+        fitted = np.where(seen[..., None], fitted, np.nan)
+    _skeleton(axes, fitted, scene.edges, ESTIMATE, 0.6, alpha=0.45)
+    _lines(axes, np.stack([tracks, fitted], axis=2)[seen], OUTLIER, 0.4)
+    _dots(axes, tracks, 1.5 * size, INK, hollow=True)
+    _dots(axes, fitted, 0.75 * size, ESTIMATE)
+    if scene.outliers is not None:
+        wrong = tracks[scene.outliers[rows] & seen].T
+        axes.plot(*wrong, "x", color=OUTLIER, ms=max(2 * size, 2.5), mew=0.8)
+
+
+def draw_shapes(axes: Axes, scene: Scene, shapes: Array, truth: Array | None) -> None:
+    """Shapes (n, P, 3) over their truth, both already turned for the viewer."""
+    size = _dot_size(shapes.shape[1])
+    colour = TRUTH if scene.shapes_name == "truth" else ESTIMATE
+    if scene.triangles is not None:
+        _mesh(axes, shapes[:, scene.triangles].reshape(-1, 3, 3), colour)
+        if truth is not None:
+            _dots(axes, truth[:, :: 1 + truth.shape[1] // 300], max(size, 1.1), TRUTH)
+        return
+    thin = 1.0 if scene.edges is None else min(1.0, max(0.5, 28 / len(scene.edges)))
+    if truth is not None:
+        _skeleton(axes, truth, scene.edges, TRUTH, 2.0 * thin, alpha=0.75)
+        _dots(axes, truth, 1.6 * size, TRUTH)
+    _skeleton(axes, shapes, scene.edges, colour, 0.9 * thin)
+    _dots(axes, shapes, 0.9 * size, colour)
+
+
+def draw_spreads(axes: Axes, shapes: Array, spreads: Array) -> None:
+    """A bar from each point (n, P, 3) to `spreads` (n, P, 3) on either side of it."""
+    bars = np.stack([shapes - spreads, shapes + spreads], axis=2)
+    _lines(axes, bars, ESTIMATE, _dot_size(shapes.shape[1]), alpha=0.2)
+
+
+def draw_cameras(axes: Axes, cameras: Array, colour: str = INK, width: float = 0.45) -> None:
+    """Pyramids (n, 5, 3); at most 40 of them."""
+    _lines(axes, cameras[:: 1 + len(cameras) // 41, _PYRAMID_EDGES], colour, width, alpha=0.8)
+
+
+def key(name: str) -> Line2D:
+    """The legend's entry for one kind of mark."""
+    marks: dict[str, dict[str, object]] = {
+        "tracks": {"marker": "o", "mfc": "none", "mew": 0.5, "color": INK},
+        "reprojection": {"marker": ".", "color": ESTIMATE},
+        "outlier": {"marker": "x", "color": OUTLIER},
+        "reconstruction": {"marker": ".", "color": ESTIMATE},
+        "truth": {"marker": "o", "color": TRUTH},
+        "±2 sd in depth": {"ls": "-", "lw": 2.5, "alpha": 0.25, "color": ESTIMATE},
+        "camera": {"marker": "<", "mfc": "none", "mew": 0.5, "color": INK},
+    }
+    return Line2D([], [], label=name, **{"ls": "", "ms": 3.5, **marks[name]})  # type: ignore[arg-type]
+
+
+def _dot_size(points: int) -> float:
+    return float(np.clip(15 / np.sqrt(max(points, 1)), 0.6, 2.4))
+
+
+def _dots(axes: Axes, points: Array, size: float, colour: str, hollow: bool = False) -> None:
+    x, y = points[..., 0].ravel(), points[..., 1].ravel()
+    face, rim = ("none", min(0.4, size / 6)) if hollow else (colour, 0)
+    axes.plot(x, y, "o", ms=size, mfc=face, mec=colour, mew=rim, rasterized=len(x) > 20_000)
+
+
+def _lines(axes: Axes, ends: Array, colour: str, width: float, alpha: float = 1.0) -> None:
+    ends = ends[..., :2].reshape(-1, 2, 2)
+    lines = LineCollection(ends[np.isfinite(ends).all(axis=(1, 2))], capstyle="round", zorder=2)  # type: ignore[arg-type]
+    lines.set(color=colour, linewidth=width, alpha=alpha)
+    axes.add_collection(lines, autolim=False)
+
+
+def _skeleton(
+    axes: Axes, points: Array, edges: Array | None, colour: str, width: float, alpha: float = 1.0
+) -> None:
+    if edges is not None:
+        _lines(axes, points[:, edges], colour, width, alpha)
+
+
+def _mesh(axes: Axes, corners: Array, colour: str) -> None:
+    """Shaded triangles (T, 3, 3), from back to front."""
+    corners = corners[np.isfinite(corners).all(axis=(1, 2))]
+    corners = corners[np.argsort(corners[..., 2].sum(axis=1))]
+    normals = np.cross(corners[:, 1] - corners[:, 0], corners[:, 2] - corners[:, 0])
+    light = 0.85 * abs(ratio(normals @ _LIGHT, lengths(normals)))[:, None] ** 1.5
+    faces = (1 - light) * to_rgb(colour) + light
+    mesh = PolyCollection(corners[..., :2], facecolors=faces, linewidths=0.2)  # type: ignore[arg-type]
+    mesh.set_edgecolor(0.75 * faces + 0.25 * np.array(to_rgb(colour)))  # type: ignore[arg-type]
+    axes.add_collection(mesh, autolim=False)

@@ -1,0 +1,67 @@
+"""The interactive view: one offline HTML file, with its script and data inside."""
+
+import base64
+import html
+import json
+from importlib.resources import files
+from typing import Any
+
+import numpy as np
+
+from nrsfm.arrays import Array
+from nrsfm.plotting.scene import Scene
+
+# Numbers travel as 16-bit integers, which are finer than any screen. The least stands for NaN.
+_LEVELS = 32767
+
+
+def page(scene: Scene, title: str) -> str:
+    def in_world(shapes: Array | None) -> Array | None:
+        return None if shapes is None else scene.in_world(shapes)
+
+    space = _packed(
+        shapes=in_world(scene.shapes), truth=in_world(scene.truth), cameras=scene.cameras
+    )
+    data = {
+        "frames": scene.frames.tolist(),
+        "points": scene.tracks.shape[1],
+        "names": scene.names,
+        "edges": [] if scene.edges is None else scene.edges.tolist(),
+        "triangles": [] if scene.triangles is None else scene.triangles.tolist(),
+        "outliers": [] if scene.outliers is None else np.flatnonzero(scene.outliers).tolist(),
+        "shapesName": scene.shapes_name,
+        "protocol": scene.protocol,
+        "remarks": scene.remarks,
+        "arrays": {
+            **space,
+            **_packed(tracks=scene.tracks, reprojection=scene.reprojection),
+            **_packed(uncertainty=scene.uncertainty),
+            **_packed(errors=scene.errors),
+        },
+    }
+    # With "<" escaped, no name can end the script element that holds the data.
+    text = json.dumps(data, separators=(",", ":")).replace("<", "\\u003c")
+    folder = files("nrsfm.plotting")
+    head, middle, gap, tail = (folder / "viewer.html").read_text("utf-8").split("@@")
+    script = (folder / "viewer.js").read_text("utf-8")
+    return "".join([head, html.escape(title), middle, text, gap, script, tail])
+
+
+def _packed(**arrays: Array | None) -> dict[str, Any]:
+    """Arrays that share their units, as base64 integers with an offset and a step."""
+    given = {name: values for name, values in arrays.items() if values is not None}
+    finite = np.concatenate([np.zeros(0), *(a[np.isfinite(a)] for a in given.values())])
+    if not len(finite):
+        return {}
+    # A stray point far off must not take the precision of all the others.
+    low, high = np.percentile(finite, [2, 98])
+    reach = 5 * (high - low) or np.inf
+    low, high = max(finite.min(), low - reach), min(finite.max(), high + reach)
+    offset, step = (low + high) / 2, (high - low) / (2 * _LEVELS) or 1.0
+    packed = {}
+    for name, values in given.items():
+        levels = np.round((values - offset) / step).clip(-_LEVELS, _LEVELS)
+        levels = np.where(np.isfinite(values), levels, -_LEVELS - 1).astype("<i2")
+        text = base64.b64encode(levels.tobytes()).decode()
+        packed[name] = {"offset": float(offset), "step": float(step), "levels": text}
+    return packed

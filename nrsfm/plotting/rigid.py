@@ -1,0 +1,122 @@
+"""Points and cameras of a rigid scene, in a frame that can be drawn."""
+
+import numpy as np
+
+from nrsfm.arrays import Array
+from nrsfm.geometry.projection import dehomogenize
+from nrsfm.geometry.rotations import nearest_rotation
+from nrsfm.linalg import svd, transposed
+from nrsfm.metrics.alignment import lengths, ratio, similarity
+from nrsfm.metrics.comparison import Comparison
+from nrsfm.metrics.projective import FEWEST_POINTS, homography
+from nrsfm.plotting.scene import Scene, upright_world
+from nrsfm.results import Reconstruction
+
+# A camera's apex and the corners of its image, in its own frame.
+_PYRAMID = np.array([(0, 0, 0), (-4, -3, 7), (4, -3, 7), (4, 3, 7), (-4, 3, 7)]) / 7
+# In median radii of the points: where affine cameras are drawn, and the farthest that any is.
+_AFFINE_DISTANCE = 3.5
+_FARTHEST = 9.0
+
+
+def stage_rigid(
+    scene: Scene, result: Reconstruction, pair: Comparison | None, display: Array
+) -> None:
+    """Give the scene its one shape, its cameras, and the truth aligned to that shape."""
+    truth = None if pair is None else pair.truth[pair.known.sum(axis=1).argmax()]
+    if result.shapes is None:
+        points, rotations, centres = _projective(result, truth, scene.remarks)
+    else:
+        assert result.rotations is not None and result.translations is not None
+        assert result.scales is not None
+        points, rotations = result.shapes[0], result.rotations
+        centres = -(result.translations[:, None] @ rotations)[:, 0] / result.scales[:, None]
+    placed = np.isfinite(points).all(axis=1)
+    if not placed.any():
+        return
+    points = np.where(placed[:, None], points, np.nan)
+    middle = np.median(points[placed], axis=0)
+    radius = np.median(lengths(points[placed] - middle)) or 1.0
+
+    centres = centres - middle
+    if result.shapes is not None and result.intrinsics is None:
+        centres = -_AFFINE_DISTANCE * radius * rotations[:, 2]
+        scene.remarks.append("affine cameras have a direction only")
+    elif (distance := np.nanmedian(lengths(centres))) > _FARTHEST * radius:
+        centres *= _AFFINE_DISTANCE * radius / distance
+        scene.remarks.append("cameras drawn nearer than they are")
+    size = 0.09 * max(np.nanmedian(lengths(centres)), 2 * radius)
+
+    world = upright_world(display[:, None] * rotations).T
+    scene.shapes = (points - middle)[None] @ world
+    scene.cameras = (centres[:, None] + size * _PYRAMID @ rotations) @ world
+    if truth is not None:
+        known = placed & ~np.isnan(truth).any(axis=1)
+        linear, shift = similarity(truth[known], scene.shapes[0, known], np.ones(known.sum()))
+        scene.truth = (truth @ linear + shift)[None]
+
+
+def _projective(
+    result: Reconstruction, truth: Array | None, remarks: list[str]
+) -> tuple[Array, Array, Array]:
+    """Points (P, 3), rotations (F, 3, 3) and centres (F, 3), after a homography of space."""
+    assert result.points is not None and result.projections is not None
+    posed = ~np.isnan(result.projections).any(axis=(1, 2))
+    cameras = np.linalg.solve(_guessed_intrinsics(result.tracks), result.projections[posed])
+    known = ~np.isnan(result.points.sum(axis=1) + (np.nan if truth is None else truth.sum(axis=1)))
+    if truth is not None and known.sum() >= FEWEST_POINTS:
+        upgrade = homography(result.points[known], truth[known])
+        remarks.append("projective: drawn after a homography onto the truth")
+    else:
+        upgrade = _plausible_upgrade(cameras)
+        remarks.append("projective: angles and lengths are a guess")
+
+    points, cameras = dehomogenize(result.points @ upgrade.T), cameras @ np.linalg.pinv(upgrade)
+    cameras *= np.sign(np.linalg.det(cameras[..., :3]))[:, None, None]
+    depths = (points @ cameras[:, 2, :3].T + cameras[:, 2, 3]).T[result.input.visible[posed]]
+    if (depths < 0).sum() > (depths > 0).sum():
+        points, cameras = -points, cameras * (1, 1, 1, -1)
+    rotations, centres = np.full((len(posed), 3, 3), np.nan), np.full((len(posed), 3), np.nan)
+    rotations[posed] = nearest_rotation(cameras[..., :3])
+    centres[posed] = -(np.linalg.pinv(cameras[..., :3]) @ cameras[..., 3:])[..., 0]
+    return points, rotations, centres
+
+
+def _guessed_intrinsics(tracks: Array) -> Array:
+    low, high = np.nanmin(tracks, axis=(0, 1)), np.nanmax(tracks, axis=(0, 1))
+    intrinsics = np.diag([1.5 * (high - low).max() or 1.0] * 2 + [1.0])
+    intrinsics[:2, 2] = (low + high) / 2
+    return intrinsics
+
+
+def _plausible_upgrade(cameras: Array) -> Array:
+    """The (4, 4) map of points under which (F, 3, 4) cameras come nearest to being calibrated.
+
+    This is linear self-calibration (Pollefeys et al., ECCV 2002): it fits the dual absolute quadric
+    to weighted beliefs in square pixels, a central principal point and, weakly, a focal length of 1.
+    """
+    _, values, right = svd(
+        ratio(cameras, np.linalg.norm(cameras, axis=(1, 2))[:, None, None]).reshape(-1, 4)
+    )
+    whitening = right.T / np.maximum(values, 1e-12 * values[0])
+    cameras = cameras @ whitening
+    cameras /= np.linalg.norm(cameras, axis=(1, 2))[:, None, None]
+    upper = np.triu_indices(4)
+
+    def entry(row: int, column: int) -> Array:
+        product = cameras[:, row, :, None] * cameras[:, column, None, :]
+        return (product + transposed(product))[:, upper[0], upper[1]]
+
+    beliefs = [
+        (entry(0, 0) - entry(2, 2)) / 3,
+        (entry(1, 1) - entry(2, 2)) / 3,
+        (entry(0, 0) - entry(1, 1)) / 0.2,
+        entry(0, 1) / 0.05,
+        entry(0, 2) / 0.1,
+        entry(1, 2) / 0.1,
+    ]
+    quadric = np.zeros((4, 4))
+    quadric[upper] = svd(np.concatenate(beliefs))[2][-1]
+    axes, values, _ = svd(quadric + quadric.T)
+    roots = np.sqrt(np.maximum(values[[0, 1, 2, 0]], 1e-12))
+    return np.linalg.inv(whitening @ (axes * roots))

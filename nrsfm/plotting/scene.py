@@ -1,0 +1,84 @@
+"""What the pictures show, thinned and turned upright: one description for every kind of output.
+
+Display coordinates have x to the right, y up and z towards the viewer.
+"""
+
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from nrsfm.arrays import Array
+from nrsfm.summary import Summary
+
+
+@dataclass(eq=False)
+class Scene:
+    """F frames of P points.
+
+    Attributes:
+        frames: (F,) their numbers in the file.
+        tracks: (F, P, 2), with y up.
+        reprojection: (F, P, 2), with y up.
+        outliers: (F, P) booleans.
+        shapes: (F, P, 3), centred, as each frame's camera sees them; (1, P, 3) in the world if
+            `cameras` are given.
+        truth: the same, aligned to `shapes`.
+        turns: (F, 3, 3); `shapes @ turns` stand still and upright in the world.
+        cameras: (F, 5, 3) apex and corners of each camera of a rigid scene.
+        uncertainty: (F, P) standard deviations, as shares of the shapes' rms radius.
+        edges: (E, 2).
+        triangles: (T, 3) of a surface.
+        names: of the points.
+        errors: (F,) against the truth, NaN where there is none.
+        protocol: the name of `errors`.
+        shapes_name: what `shapes` are.
+        remarks: what the reader must know, such as that points were left out.
+    """
+
+    frames: Array
+    tracks: Array
+    reprojection: Array | None = None
+    outliers: Array | None = None
+    shapes: Array | None = None
+    truth: Array | None = None
+    turns: Array | None = None
+    cameras: Array | None = None
+    uncertainty: Array | None = None
+    edges: Array | None = None
+    triangles: Array | None = None
+    names: tuple[str, ...] | None = None
+    errors: Array | None = None
+    protocol: str = ""
+    shapes_name: str = "reconstruction"
+    stages: list[Summary] = field(default_factory=list)
+    remarks: list[str] = field(default_factory=list)
+
+    def in_world(self, shapes: Array) -> Array:
+        """`shapes` or `truth`, without the camera's motion."""
+        return shapes if self.turns is None else shapes @ self.turns
+
+
+def upright_world(views: Array) -> Array:
+    """The (3, 3) rotation from the world to a display that stands as the cameras do on average.
+
+    `views` (F, 3, 3) lead from the world to each camera's display. The result faces as the middle
+    one does if they turn little, and else as the first.
+    """
+    views = views[~np.isnan(views).any(axis=(1, 2))]
+    if not len(views):
+        return np.eye(3)
+    up, towards = views[:, 1].mean(axis=0), views[:, 2].mean(axis=0)
+    if np.linalg.norm(towards) < 0.5:
+        towards = views[0, 2]
+    right = np.cross(up, towards)
+    if np.linalg.norm(right) < 0.1:
+        return views[0]
+    up, right = up / np.linalg.norm(up), right / np.linalg.norm(right)
+    return np.array([right, up, np.cross(right, up)])
+
+
+def rms_size(shapes: Array) -> float:
+    """The rms radius of centred (..., 3) points; 1 if there is none."""
+    squares = np.einsum("...i,...i->...", shapes, shapes)
+    squares = squares[~np.isnan(squares)]
+    return float(np.sqrt(squares.mean())) if squares.any() else 1.0

@@ -1,0 +1,84 @@
+"""The look that all figures share."""
+
+import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
+
+import matplotlib
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.ticker import FuncFormatter, LogLocator, NullFormatter
+
+# From Okabe and Ito's palette, which colour-blind readers can tell apart.
+ESTIMATE = "#0072B2"
+TRUTH = "#E69F00"
+OUTLIER = "#D55E00"
+SERIES = (ESTIMATE, TRUTH, "#009E73", "#CC79A7", "#56B4E9", OUTLIER)
+INK = "#222222"
+FAINT = "#8A8A8A"
+
+# In inches: the two columns of a paper.
+WIDTH = 7.2
+
+_SETTINGS = {
+    "font.size": 7,
+    "axes.titlesize": 7.5,
+    "axes.titlelocation": "left",
+    "axes.titlepad": 4,
+    "axes.labelpad": 2,
+    "axes.linewidth": 0.5,
+    "axes.spines.top": False,
+    "axes.spines.right": False,
+    "axes.formatter.limits": (-4, 6),
+    "axes.formatter.useoffset": False,
+    "axes.formatter.use_mathtext": False,
+    "lines.linewidth": 0.9,
+    "legend.frameon": False,
+    "legend.fontsize": 6,
+    "legend.handlelength": 1.3,
+    "legend.borderaxespad": 0.1,
+    **{f"{axis}tick.labelsize": 6 for axis in "xy"},
+    **{f"{axis}tick.major.{key}": 2 for axis in "xy" for key in ("size", "pad")},
+    **{f"{axis}tick.major.width": 0.5 for axis in "xy"},
+    **{f"{axis}tick.minor.size": 0 for axis in "xy"},
+    "figure.autolayout": False,
+    "figure.constrained_layout.use": False,
+    # Names come from files: a dollar sign in one is not mathematics.
+    "text.parse_math": False,
+    "text.usetex": False,
+    # Publishers refuse Type 3 fonts, and a fixed salt makes the same figure the same file.
+    "pdf.fonttype": 42,
+    "svg.hashsalt": "nrsfm",
+}
+
+
+@contextmanager
+def styled() -> Iterator[None]:
+    with matplotlib.rc_context(_SETTINGS), warnings.catch_warnings():  # type: ignore[arg-type]
+        warnings.filterwarnings("ignore", "Glyph .* missing|Matplotlib currently does not support")
+        yield
+
+
+def place(figure: Figure, left: float, top: float, width: float, height: float) -> Axes:
+    """Axes at a place given in inches from the top left; automatic layout would take longer."""
+    across, down = figure.get_size_inches()
+    return figure.add_axes(
+        (left / across, 1 - (top + height) / down, width / across, height / down)
+    )
+
+
+def label(text: str, most: int = 40) -> str:
+    """A name from a file, as one short line."""
+    text = "".join(c if c.isprintable() else " " for c in text)
+    return text if len(text) <= most else text[: most - 1] + "…"
+
+
+def logarithmic(axes: Axes) -> None:
+    """A logarithmic y axis with plain labels."""
+    axes.set_yscale("log")
+    low, high = axes.get_ylim()
+    axes.yaxis.set_major_locator(
+        LogLocator(subs=(1,) if high > 30 * low else (1, 2, 5), numticks=6)
+    )
+    axes.yaxis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:.3g}"))
+    axes.yaxis.set_minor_formatter(NullFormatter())

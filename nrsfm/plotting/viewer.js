@@ -1,0 +1,267 @@
+// Draws the scene that page.py packs. Text from the data only ever goes to textContent or a canvas.
+"use strict";
+
+const ESTIMATE = [0, 114, 178], TRUTH = [230, 159, 0], OUTLIER = [213, 94, 0], INK = [34, 34, 34];
+const PYRAMID = [[0, 1], [0, 2], [0, 3], [0, 4], [1, 2], [2, 3], [3, 4], [4, 1]];
+const HOME = { azimuth: 0.5, elevation: 0.25, zoom: 1 };
+
+const element = (id) => document.getElementById(id);
+const shown = (name) => element(`show-${name}`).checked;
+const css = (colour, alpha = 1) => `rgba(${colour},${alpha})`;
+
+const data = JSON.parse(element("data").textContent);
+const arrays = Object.fromEntries(Object.entries(data.arrays).map(([k, v]) => [k, unpack(v)]));
+const outliers = new Set(data.outliers);
+const dot = Math.min(3.5, Math.max(1, 25 / Math.sqrt(data.points)));
+const imageBox = box(arrays.tracks ?? [], 2);
+const spaceRadius = Math.max(reach(arrays.shapes, 0.99), reach(arrays.cameras, 1)) || 1;
+const state = { row: 0, playing: false, ...HOME, onScreen: [] };
+
+function unpack({ offset, step, levels }) {
+  const bytes = new DataView(Uint8Array.from(atob(levels), (c) => c.charCodeAt(0)).buffer);
+  return Float64Array.from({ length: bytes.byteLength / 2 }, (_, i) => {
+    const level = bytes.getInt16(2 * i, true);
+    return level === -32768 ? NaN : offset + step * level;
+  });
+}
+
+// The [low, high] of each coordinate.
+function box(values, width) {
+  const limits = Array.from({ length: width }, () => [Infinity, -Infinity]);
+  values.forEach((value, i) => {
+    const limit = limits[i % width];
+    if (value < limit[0]) limit[0] = value;
+    if (value > limit[1]) limit[1] = value;
+  });
+  return limits;
+}
+
+// The distance from the origin that this share of the 3D points stays within.
+function reach(values = [], share) {
+  const radii = Float64Array.from({ length: values.length / 3 }, (_, i) =>
+    Math.hypot(values[3 * i], values[3 * i + 1], values[3 * i + 2]));
+  const sorted = radii.filter(Number.isFinite).sort();
+  return sorted[Math.floor(share * (sorted.length - 1))] ?? 0;
+}
+
+// One frame of an array as a list of points. A rigid shape has one frame for all.
+function pointsOf(values, row, width, count = data.points) {
+  const start = (row * count * width) % values.length;
+  return Array.from({ length: count }, (_, i) =>
+    values.subarray(start + i * width, start + (i + 1) * width));
+}
+
+function cleared(id) {
+  const canvas = element(id), { clientWidth: width, clientHeight: height } = canvas;
+  canvas.width = width * devicePixelRatio;
+  canvas.height = height * devicePixelRatio;
+  const pen = canvas.getContext("2d");
+  pen.scale(devicePixelRatio, devicePixelRatio);
+  pen.lineCap = pen.lineJoin = "round";
+  return { pen, width, height };
+}
+
+function drawLines(pen, points, pairs, style, width) {
+  pen.beginPath();
+  for (const [from, to] of pairs) {
+    if (Number.isNaN(points[from][0] + points[to][0])) continue;
+    pen.moveTo(points[from][0], points[from][1]);
+    pen.lineTo(points[to][0], points[to][1]);
+  }
+  Object.assign(pen, { strokeStyle: style, lineWidth: width }).stroke();
+}
+
+function drawDots(pen, points, style, radius, hollow = false) {
+  Object.assign(pen, { fillStyle: style, strokeStyle: style, lineWidth: 1 });
+  points.forEach(([x, y], i) => {
+    const size = typeof radius === "function" ? radius(i) : radius;
+    if (Number.isNaN(x + size)) return;
+    pen.beginPath();
+    pen.arc(x, y, Math.max(size, 0), 0, 2 * Math.PI);
+    hollow ? pen.stroke() : pen.fill();
+  });
+}
+
+function drawMesh(pen, points, colour) {
+  const depth = (triangle) => triangle.reduce((sum, i) => sum + points[i][2], 0);
+  const placed = data.triangles.filter((triangle) => !Number.isNaN(depth(triangle)));
+  for (const triangle of placed.sort((a, b) => depth(a) - depth(b))) {
+    const [a, b, c] = triangle.map((i) => points[i]);
+    const [u, v] = [b, c].map((corner) => corner.map((value, i) => value - a[i]));
+    const normal = [0, 1, 2].map((i) =>
+      u[(i + 1) % 3] * v[(i + 2) % 3] - u[(i + 2) % 3] * v[(i + 1) % 3]);
+    const facing = (-0.45 * normal[0] - 0.55 * normal[1] + 0.7 * normal[2]) / Math.hypot(...normal);
+    const light = 0.85 * Math.abs(facing || 0) ** 1.5;
+    const shade = (share) => css(colour.map((value) => value + share * (255 - value)));
+    pen.beginPath();
+    for (const corner of [a, b, c]) pen.lineTo(corner[0], corner[1]);
+    pen.closePath();
+    Object.assign(pen, { fillStyle: shade(light), strokeStyle: shade(0.75 * light), lineWidth: 1 });
+    pen.fill();
+    pen.stroke();
+  }
+}
+
+function drawNames(pen, points) {
+  if (!shown("names")) return;
+  Object.assign(pen, { fillStyle: css(INK), font: "11px system-ui, sans-serif" });
+  points.forEach(([x, y], i) => pen.fillText(data.names[i], x + 6, y - 4));
+}
+
+function drawImage() {
+  const { pen, width, height } = cleared("image");
+  if (!arrays.tracks) return;
+  const [[left, right], [bottom, top]] = imageBox;
+  const scale = 0.88 * Math.min(width / (right - left || 1), height / (top - bottom || 1));
+  const toScreen = (values) => pointsOf(values, state.row, 2).map(([x, y]) =>
+    [width / 2 + scale * (x - (left + right) / 2), height / 2 - scale * (y - (bottom + top) / 2)]);
+  const tracks = toScreen(arrays.tracks);
+  let fitted = arrays.reprojection ? toScreen(arrays.reprojection) : tracks;
+  // Most points of a rigid scene are out of sight in most frames.
+  if (arrays.cameras) fitted = fitted.map((p, i) => (Number.isNaN(tracks[i][0]) ? tracks[i] : p));
+  if (shown("edges")) drawLines(pen, fitted, data.edges, css(ESTIMATE, 0.4), 1.5);
+  drawDots(pen, tracks, css(INK), 1.3 * dot, true);
+  drawDots(pen, fitted, css(ESTIMATE), 0.7 * dot);
+  const wrong = tracks.filter((_, i) => outliers.has(state.row * data.points + i));
+  drawDots(pen, wrong, css(OUTLIER), 1.6 * dot);
+  if (!arrays.shapes) drawNames(pen, tracks);
+}
+
+function drawSpace() {
+  const { pen, width, height } = cleared("space");
+  const scale = state.zoom * 0.43 * Math.min(width, height) / spaceRadius;
+  const [ca, sa] = [Math.cos(state.azimuth), Math.sin(state.azimuth)];
+  const [ce, se] = [Math.cos(state.elevation), Math.sin(state.elevation)];
+  const toScreen = (points) => points.map(([x, y, z]) => {
+    const near = sa * x + ca * z;
+    return [width / 2 + scale * (ca * x - sa * z), height / 2 - scale * (ce * y - se * near),
+      scale * (se * y + ce * near)];
+  });
+  const shape = pointsOf(arrays.shapes, state.row, 3), points = toScreen(shape);
+  const colour = data.shapesName === "truth" ? TRUTH : ESTIMATE;
+  const edges = shown("edges") ? data.edges : [];
+
+  if (shown("mesh")) drawMesh(pen, points, colour);
+  if (shown("truth")) {
+    const truth = toScreen(pointsOf(arrays.truth, state.row, 3));
+    drawLines(pen, truth, edges, css(TRUTH, 0.75), 4.5);
+    drawDots(pen, truth, css(TRUTH), 1.5 * dot);
+  }
+  if (shown("uncertainty")) {
+    const squares = shape.map((point) => Math.hypot(...point) ** 2).filter(Number.isFinite);
+    const radius = scale * Math.sqrt(squares.reduce((a, b) => a + b, 0) / squares.length);
+    const spread = (i) => 2 * radius * arrays.uncertainty[state.row * data.points + i];
+    drawDots(pen, points, css(colour, 0.15), spread);
+  }
+  drawLines(pen, points, edges, css(colour), 2);
+  if (!shown("mesh")) drawDots(pen, points, css(colour), dot);
+  if (shown("cameras")) {
+    data.frames.forEach((_, row) => {
+      const now = row === state.row, corners = toScreen(pointsOf(arrays.cameras, row, 3, 5));
+      drawLines(pen, corners, PYRAMID, now ? css(OUTLIER) : css(INK, 0.3), now ? 2 : 1);
+    });
+  }
+  drawNames(pen, points);
+  state.onScreen = points;
+}
+
+function drawErrors() {
+  if (!arrays.errors) return;
+  const { pen, width, height } = cleared("errors");
+  const top = box(arrays.errors, 1)[0][1] || 1, step = (width - 16) / data.frames.length;
+  pen.fillStyle = css(ESTIMATE, 0.3);
+  arrays.errors.forEach((error, row) =>
+    pen.fillRect(8 + row * step, height - 6, Math.max(step, 1), -(height - 6) * error / top));
+}
+
+function draw() {
+  drawImage();
+  if (arrays.shapes) drawSpace();
+  const error = arrays.errors?.[state.row];
+  element("scrub").value = state.row;
+  element("status").textContent = `frame ${data.frames[state.row]}` +
+    (Number.isFinite(error) ? `, ${data.protocol} error ${error.toPrecision(3)}` : "");
+}
+
+function goTo(row) {
+  state.row = (row + data.frames.length) % data.frames.length;
+  draw();
+}
+
+function setPlaying(playing) {
+  state.playing = playing;
+  element("play").textContent = playing ? "Pause" : "Play";
+  clearInterval(state.timer);
+  if (!playing) return;
+  // The frame follows the clock, so a slow drawing drops frames instead of slowing the motion.
+  const started = performance.now(), first = state.row, rate = Number(element("speed").value);
+  const advance = () => goTo(first + Math.floor((performance.now() - started) * rate / 1000));
+  state.timer = setInterval(advance, 1000 / Math.min(rate, 60));
+}
+
+function showTip(event) {
+  const distances = state.onScreen.map(([x, y]) => Math.hypot(x - event.offsetX, y - event.offsetY));
+  const nearest = distances.reduce((best, d, i) => (d < (distances[best] ?? 10) ? i : best), -1);
+  const tip = element("tip");
+  tip.hidden = nearest < 0 || !data.names;
+  tip.textContent = data.names?.[nearest] ?? "";
+  Object.assign(tip.style, { left: `${event.clientX + 12}px`, top: `${event.clientY + 12}px` });
+}
+
+function listenToOrbit(canvas) {
+  let last = null;
+  canvas.addEventListener("pointerdown", (event) => { last = event; });
+  addEventListener("pointerup", () => { last = null; });
+  addEventListener("pointermove", (event) => {
+    if (!last) return;
+    state.azimuth -= (event.clientX - last.clientX) / 150;
+    const elevation = state.elevation + (event.clientY - last.clientY) / 150;
+    state.elevation = Math.max(-Math.PI / 2, Math.min(Math.PI / 2, elevation));
+    last = event;
+    draw();
+  });
+  canvas.addEventListener("pointermove", showTip);
+  canvas.addEventListener("wheel", (event) => {
+    event.preventDefault();
+    state.zoom = Math.max(0.1, Math.min(50, state.zoom * Math.exp(-event.deltaY / 600)));
+    draw();
+  }, { passive: false });
+  canvas.addEventListener("dblclick", () => { Object.assign(state, HOME); draw(); });
+}
+
+function listenToControls() {
+  const step = (row) => { setPlaying(false); goTo(row); };
+  element("play").addEventListener("click", () => setPlaying(!state.playing));
+  element("speed").addEventListener("change", () => setPlaying(state.playing));
+  element("scrub").addEventListener("input", (event) => step(Number(event.target.value)));
+  document.querySelector("header").addEventListener("change", draw);
+  addEventListener("resize", () => { drawErrors(); draw(); });
+  addEventListener("keydown", (event) => {
+    if (event.target !== document.body) return;
+    if (event.key === " ") setPlaying(!state.playing);
+    if (event.key === "ArrowRight") step(state.row + 1);
+    if (event.key === "ArrowLeft") step(state.row - 1);
+  });
+}
+
+function start() {
+  element("title").textContent = document.title;
+  element("remarks").textContent = data.remarks.join("; ");
+  element("scrub").max = data.frames.length - 1;
+  if (data.frames.length < 50) element("speed").value = data.frames.length < 15 ? "3" : "10";
+  const offered = {
+    edges: data.edges.length, mesh: data.triangles.length, truth: arrays.truth,
+    cameras: arrays.cameras, uncertainty: arrays.uncertainty, names: data.names,
+  };
+  for (const [name, present] of Object.entries(offered)) {
+    element(`show-${name}`).parentElement.hidden = !present;
+    element(`show-${name}`).checked &&= Boolean(present);
+  }
+  element("space").parentElement.hidden = !arrays.shapes;
+  listenToOrbit(element("space"));
+  listenToControls();
+  drawErrors();
+  draw();
+}
+
+start();
