@@ -1,5 +1,6 @@
 """Reading and writing files. Readers are chosen by content, and writers by extension."""
 
+from nrsfm.io.dispatch import source_files
 from nrsfm.io.intrinsics import load_intrinsics
 from nrsfm.io.loading import load, load_matrix, load_result, load_tracks, load_truth
 from nrsfm.io.saving import check_output, save
@@ -19,4 +20,5 @@ __all__ = [
     "load_yaml",
     "parse_settings",
     "save",
+    "source_files",
 ]

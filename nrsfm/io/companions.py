@@ -23,10 +23,7 @@ def attached(tracks: Tracks, variables: Variables, request: Request) -> Tracks:
             break
     for name, value in _arrays(variables, "intrinsics", "k", "camera_matrix"):
         if value.shape == (3, 3):
-            # MATLAB's toolbox keeps the transpose.
-            found["intrinsics"] = (
-                value.T if value[2, :2].any() and not value[:2, 2].any() else value
-            )
+            found["intrinsics"] = upright(value)
             used.append(f"intrinsics from {name}")
             break
     for name, value in _arrays(variables, "edges", "list", "skeleton"):
@@ -44,6 +41,11 @@ def attached(tracks: Tracks, variables: Variables, request: Request) -> Tracks:
             break
     request.notes[-1] += "".join(f"; {line}" for line in used)
     return replace(tracks, **found)
+
+
+def upright(intrinsics: Array) -> Array:
+    """MATLAB's toolbox keeps the transpose of the usual matrix."""
+    return intrinsics.T if intrinsics[2, :2].any() and not intrinsics[:2, 2].any() else intrinsics
 
 
 def _arrays(variables: Variables, *leaves: str) -> Iterator[tuple[str, Array]]:

@@ -10,6 +10,8 @@ import numpy as np
 from nrsfm.arrays import Array
 from nrsfm.errors import InputError
 from nrsfm.io.limits import MAX_HDF5_OBJECTS, Budget, check_nesting
+from nrsfm.io.native import format_of
+from nrsfm.io.variables import Variables
 
 
 def open_file(path: Path) -> h5py.File:
@@ -63,9 +65,16 @@ def read_array(dataset: h5py.Dataset, budget: Budget) -> Array:
     return np.array(texts, dtype=str).reshape(values.shape)
 
 
-def read_arrays(nodes: Mapping[str, Any], budget: Budget) -> dict[str, Array]:
-    """The datasets among `nodes` that hold numbers or text."""
-    return {
+def read_variables(path: Path, budget: Budget) -> Variables:
+    with open_file(path) as file:
+        return variables_of(file, walk(file), budget)
+
+
+def variables_of(file: h5py.File, nodes: Mapping[str, Any], budget: Budget) -> Variables:
+    """The datasets among `nodes` that hold numbers or text, and a native file's attributes."""
+    is_native = format_of({"format": attribute(file, "format")})
+    attributes = {name: attribute(file, name) for name in file.attrs} if is_native else {}
+    return attributes | {
         name: read_array(node, budget)
         for name, node in nodes.items()
         if isinstance(node, h5py.Dataset)

@@ -2,23 +2,87 @@
 
 import os
 import re
+from collections.abc import Mapping
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
 from nrsfm.arrays import Array
 from nrsfm.errors import InputError, blaming
+from nrsfm.geometry.resection import checked_intrinsics
+from nrsfm.io.cells import parse_number
+from nrsfm.io.companions import upright
+from nrsfm.io.dispatch import read_variables
+from nrsfm.io.limits import MAX_YAML_BYTES, Budget
+from nrsfm.io.loading import parsing
+from nrsfm.io.request import Request
+from nrsfm.io.settings import parse_yaml
+from nrsfm.io.sniffing import container_of
 from nrsfm.io.text import read_text
+from nrsfm.io.variables import is_numeric, named
 
-_NUMBER = re.compile(r"(?<![\w.])[+-]?(?:\d+\.?\d*|\.\d+)(?:[eE][+-]?\d+)?")
+_NAMES = ("intrinsics", "k", "camera_matrix", "cameramatrix", "intrinsic_matrix", "mtx")
+_WAY_OUT = "give a 3×3 matrix, F,CX,CY or FX,FY,CX,CY"
 
 
 def load_intrinsics(source: str | os.PathLike[str]) -> Array:
-    with blaming(source):
-        text = read_text(Path(source)) if os.path.exists(source) else str(source)
-        values = [float(v) for v in _NUMBER.findall(text)]
-        if len(values) == 9:
-            return np.reshape(values, (3, 3))
-        if len(values) == 3:
-            return np.array([[values[0], 0, values[1]], [0, values[0], values[2]], [0, 0, 1]])
-        raise InputError("is neither a file with a 3×3 matrix nor F,CX,CY")
+    """(3, 3) from `F,CX,CY` or `FX,FY,CX,CY`, or from a file.
+
+    The file holds such numbers or the matrix: as text, in YAML or JSON, or as a named array.
+    """
+    with blaming(source), parsing():
+        numbers = [parse_number(cell) for cell in re.split(r"[,;\s]+", str(source).strip("[]() "))]
+        if None in numbers or os.path.exists(source):  # noqa: PTH110 (it never raises)
+            values = _from_file(Path(source))
+        else:
+            values = np.array(numbers)
+        return checked_intrinsics(_as_matrix(np.asarray(values, dtype=float).ravel()))
+
+
+def _as_matrix(values: Array) -> Array:
+    if not np.isfinite(values).all():
+        raise InputError(f"the intrinsics have gaps or infinite values; {_WAY_OUT}")
+    if len(values) == 9:
+        return upright(values.reshape(3, 3))
+    if len(values) not in (3, 4):
+        raise InputError(f"has {len(values)} numbers, so it is no intrinsics; {_WAY_OUT}")
+    fx, fy, cx, cy = values[0], *values[-3:]
+    if min(fx, fy) < 0:
+        raise InputError("the focal length is negative; give a positive one, in pixels")
+    return np.array([[fx, 0, cx], [0, fy, cy], [0, 0, 1]])
+
+
+def _from_file(path: Path) -> Any:
+    if container_of(path) != "text":
+        arrays = {name: value for name, value in read_variables(path).items() if is_numeric(value)}
+        for name in named(arrays, *_NAMES) + (list(arrays) if len(arrays) == 1 else []):
+            if arrays[name].shape == (3, 3):
+                return arrays[name]
+        raise InputError("holds no intrinsics; store a 3×3 matrix named K")
+    text = read_text(path, MAX_YAML_BYTES)
+    if re.search(rf"(?i)\b({'|'.join(_NAMES)}|cx)\"?\s*:\s*[^\s\d]|\bcx\"?\s*:", text):
+        # OpenCV's files start with a directive that YAML does not know, and tag their matrices.
+        return _from_mapping(parse_yaml(re.sub(r"^%YAML.*|!!opencv-matrix", "", text)))
+    from nrsfm.io.text_table import read_sheet
+
+    # Brackets are what NumPy and MATLAB print around a matrix.
+    bare = re.sub(r"[\[\]]", " ", text.replace(";", "\n") if "[" in text else text)
+    sheet = read_sheet(re.sub(r"^\s*\w+\s*=", "", bare), Request(Budget(len(text))))
+    return sheet.values[~np.isnan(sheet.values)]
+
+
+def _from_mapping(content: Any) -> Any:
+    entries = (
+        {str(k).lower(): v for k, v in content.items()} if isinstance(content, Mapping) else {}
+    )
+    for name in _NAMES:
+        if isinstance(value := entries.get(name), Mapping):
+            return value["data"] if "data" in value else _from_mapping(value)
+        if value is not None:
+            return value
+    fx = entries.get("fx", entries.get("f", entries.get("focal")))
+    values = [fx, entries.get("fy", fx), entries.get("cx"), entries.get("cy")]
+    if None in values:
+        raise InputError("holds no intrinsics; give the key K, or fx, fy, cx and cy")
+    return values

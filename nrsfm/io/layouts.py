@@ -20,7 +20,7 @@ _SOME, _OVERRULING = 1.3, 4.0
 
 
 class NotTracks(InputError):
-    """Nothing in an array points to any layout, so it may well be a plain matrix."""
+    """An array is more likely a plain matrix than tracks."""
 
 
 @dataclass(frozen=True)
@@ -120,13 +120,19 @@ def infer_reading(array: Array, name: str, layout: Layout, expected: Expectation
     splits = [r for i, r in enumerate(splits) if r.exchanged() not in splits[:i]]
     find = _coordinates_in_matrix if array.ndim == 2 else _coordinates_in_block
     plausible = find(array, splits, expected)
-    if len(plausible) > 1:
-        readings = [r for split in plausible for r in _time_axis(array, split, expected)]
-        raise NotTracks(_question(array, name, readings))
-    readings = _time_axis(array, plausible[0], expected)
-    if len(readings) > 1:
-        raise InputError(_question(array, name, readings))
-    return readings[0]
+    readings = [r for split in plausible or splits for r in _time_axis(array, split, expected)]
+    if plausible and len(readings) == 1:
+        return readings[0]
+    is_table_of_samples = 5 * array.shape[1] <= len(array) and array.shape[1] <= 20
+    if not plausible:
+        raise NotTracks(
+            f"{name} has gaps that are not pairs of x and y, so it may not be tracks; "
+            f"if it is, give {_choices(array, readings)}"
+        )
+    raise (NotTracks if is_table_of_samples else InputError)(
+        f"{name} ({shape_text(array.shape)}) can be read in more than one way; "
+        f"give {_choices(array, readings)}"
+    )
 
 
 def matching_reading(array: Array, frames: int, points: int, like: str | None) -> Reading | None:
@@ -135,7 +141,7 @@ def matching_reading(array: Array, frames: int, points: int, like: str | None) -
     readings = [r for r in possible_readings(array.shape, [3]) if r.lengths(array.shape) == wanted]
     expected = Expectation(like if like in MATRIX_LAYOUTS else "interleaved", 3, firm=True)
     if len(readings) > 1 and array.ndim == 2:
-        readings = _coordinates_in_matrix(array, readings, expected)
+        readings = _coordinates_in_matrix(array, readings, expected) or readings
     return min(readings, key=lambda r: _rank(r, Expectation(like)), default=None)
 
 
@@ -152,7 +158,7 @@ def _rank(reading: Reading, expected: Expectation) -> int:
 def _size_of(array: Array, readings: list[Reading], expected: Expectation) -> Reading:
     """The user has named the layout, but not whether its points are 2D or 3D."""
     firm = Expectation(readings[0].order, expected.size, firm=True)
-    plausible = _coordinates_in_matrix(array, readings, firm)
+    plausible = _coordinates_in_matrix(array, readings, firm) or readings
     return min(plausible, key=lambda reading: reading.size != expected.size)
 
 
@@ -185,7 +191,7 @@ def _coordinates_in_matrix(
         for r in splits
     }
     if not agreeing and max(support.values()) < _OVERRULING:
-        return splits
+        return []
     # Neighbouring lines that are alike cannot be the x and y of one point.
     splits = [r for r in splits if r.stacked or support[r] > 1 / _SOME] or splits
     usual = [r for r in splits if r.size == expected.size and _rank(r, expected) == 0]
@@ -217,13 +223,10 @@ def _time_axis(array: Array, reading: Reading, expected: Expectation) -> list[Re
     return both if across.beats(frames) else both[:1]
 
 
-def _question(array: Array, name: str, readings: list[Reading]) -> str:
+def _choices(array: Array, readings: list[Reading]) -> str:
     choices = []
     for reading in readings[:4]:
         frames, points, size = reading.arranged(array).shape
         flag = reading.order + (",3d" if size == 3 and array.ndim == 2 else "")
         choices.append(f"--layout {flag} for {frames} frames of {points} points")
-    return (
-        f"{name} ({shape_text(array.shape)}) can be read in more than one way; "
-        f"give {', or '.join(choices)}"
-    )
+    return ", or ".join(choices)

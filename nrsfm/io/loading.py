@@ -2,6 +2,8 @@
 
 import os
 import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import replace
 from pathlib import Path
 from typing import TypeVar
@@ -11,9 +13,10 @@ import numpy as np
 from nrsfm.data import Matrix, Tracks
 from nrsfm.errors import InputError, blaming
 from nrsfm.io.dispatch import read_file
+from nrsfm.io.limits import Budget
 from nrsfm.io.matrices import matrix_of, tracks_of
 from nrsfm.io.native import Stored
-from nrsfm.io.request import Layout, Want
+from nrsfm.io.request import Layout, Request, Want
 from nrsfm.results import Completion, Reconstruction, Result
 
 PathLike = str | os.PathLike[str]
@@ -33,7 +36,7 @@ def load(
     The format is told from the content. What had to be worked out is stated in `.notes`.
 
     Args:
-        path: a file, or the folder of a COLMAP text model or of PLY frames.
+        path: a file, or the folder of a COLMAP text model.
         var: the variable or dataset that holds the data, if several could.
         layout: words that settle how it is laid out, such as "stacked" or "pfc,mask=hidden".
         individual: which animal of a pose tracker's file.
@@ -101,20 +104,28 @@ def load_result(path: PathLike) -> Reconstruction | Completion:
 def _read(
     path: PathLike, want: Want, var: str | None, layout: str | None, individual: str | None = None
 ) -> Stored:
-    words = Layout.parse(layout)
+    request = Request(Budget(0), want, var, Layout.parse(layout), individual)
+    with parsing():
+        stored = read_file(Path(path), request)
+    if request.individual is not None:
+        request.notes.append("--individual has nothing to choose from, since none are named")
+    if not isinstance(stored, Result):
+        stored.notes = tuple(dict.fromkeys([*request.notes, *stored.notes]))
+    return stored
+
+
+@contextmanager
+def parsing() -> Iterator[None]:
+    """Parsers and the libraries under them fail in many ways on bytes that they don't expect."""
     try:
         # A damaged file may hold any numbers; what comes of them is checked, not warned about.
         with np.errstate(all="ignore"), warnings.catch_warnings(action="ignore"):
-            stored, notes = read_file(Path(path), want, var, words, individual)
+            yield
     except (InputError, MemoryError, ImportError):
         raise
     except Exception as error:
-        # The parsers and the libraries under them fail in many ways on bytes they don't expect.
         detail = str(error).partition("\n")[0] or type(error).__name__
         raise InputError(f"is damaged or cut off ({detail:.100}); copy or save it again") from error
-    if not isinstance(stored, Result):
-        stored.notes = (*notes, *(note for note in stored.notes if note not in notes))
-    return stored
 
 
 def _as_tracks(stored: Stored) -> Tracks:

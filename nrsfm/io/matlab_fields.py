@@ -26,7 +26,7 @@ def write_mat(fields: Mapping[str, Any], path: Path) -> None:
         if getattr(value, "nbytes", 0) > _MAX_VARIABLE_BYTES:
             raise InputError(f"{name} is past the 2 GB that a MAT variable holds; write .h5")
     with path.open("wb") as file:
-        savemat(file, variables, oned_as="column")
+        savemat(file, variables, oned_as="column", long_field_names=True)
 
 
 def from_matlab(variables: Mapping[str, Any]) -> dict[str, Any]:
@@ -38,7 +38,8 @@ def from_matlab(variables: Mapping[str, Any]) -> dict[str, Any]:
             value = Reading("interleaved", _size(name, fields)).arranged(value)
         if name in _FROM_ONE:
             value = value.astype(float) - 1
-        fields[name] = value.ravel() if name in _VECTORS else value
+        is_vector = name in _VECTORS or (name.startswith("prior_local") and value.shape[1:] == (1,))
+        fields[name] = value.ravel() if is_vector else value
     return fields
 
 

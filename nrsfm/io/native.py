@@ -29,6 +29,7 @@ FORMATS: dict[type, str] = {
 _OBSERVED = ("tracks", "confidence", "edges", "edge_lengths", "symmetry", "point_names")
 # A reconstruction has its own fields of these names, so its input's get a prefix.
 _GIVEN = ("rotations", "intrinsics", "translations", "scales", "truth")
+_LOCAL = "prior_local_"
 _LABELS = ("weights", "row_names", "column_names", "index_name", "point_size")
 _ESTIMATED: dict[str, tuple[int | str, ...]] = {
     "shapes": ("frames or 1", "P", 3),
@@ -44,9 +45,17 @@ _ESTIMATED: dict[str, tuple[int | str, ...]] = {
 }
 
 
+def kind_of(stored: object) -> type:
+    """Which of the four classes `stored` belongs to."""
+    for kind in FORMATS:
+        if isinstance(stored, kind):
+            return kind
+    raise InputError("only Tracks, a Matrix or a result can be saved; wrap the array in one")
+
+
 def to_fields(stored: Stored) -> dict[str, Any]:
     """All that `stored` holds, by the names that files use."""
-    fields: dict[str, Any] = {"format": FORMATS[type(stored)], "version": VERSION}
+    fields: dict[str, Any] = {"format": FORMATS[kind_of(stored)], "version": VERSION}
     if isinstance(stored, Tracks):
         fields |= _picked(stored, _OBSERVED + _GIVEN)
     elif isinstance(stored, Matrix):
@@ -56,6 +65,7 @@ def to_fields(stored: Stored) -> dict[str, Any]:
         fields |= _picked(stored.input, _OBSERVED) | _picked(stored.input, _GIVEN, "input_")
         if stored.prior is not None:
             fields |= _picked(stored.prior, ("mean", "covariance"), "prior_")
+            fields |= {_LOCAL + name: np.asarray(a) for name, a in stored.prior.local.items()}
             fields["prior_noise"] = np.array(stored.prior.noise)
     else:
         fields |= _picked(stored, ("completed", "observed")) | _picked(stored.input, _LABELS)
@@ -148,7 +158,8 @@ def _prior(fields: Mapping[str, Any]) -> ShapePrior | None:
         return None
     mean = checked("prior_mean", fields["prior_mean"], ("points", 3))
     covariance = checked("prior_covariance", _need(fields, "prior_covariance"), (mean.size,) * 2)
-    return ShapePrior(mean, covariance, float(np.ravel(_need(fields, "prior_noise"))[0]))
+    local = {name.removeprefix(_LOCAL): a for name, a in fields.items() if name.startswith(_LOCAL)}
+    return ShapePrior(mean, covariance, float(np.ravel(_need(fields, "prior_noise"))[0]), local)
 
 
 def _completion(fields: Mapping[str, Any]) -> Completion:

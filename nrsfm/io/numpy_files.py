@@ -16,15 +16,18 @@ from nrsfm.io.variables import Variables
 _PICKLED = "holds pickled Python objects, which could run code; save plain arrays with numpy.savez"
 
 
-def read_npy(path: Path, budget: Budget) -> Variables:
+def read_variables(path: Path, budget: Budget) -> Variables:
     with path.open("rb") as file:
+        if file.read(2) == b"PK":
+            return _read_archive(path, budget)
+        file.seek(0)
         values = _read_array(file, "the array", budget)
     if values is None:
         raise InputError(_PICKLED)
     return {"the array": values}
 
 
-def read_npz(path: Path, budget: Budget) -> Variables:
+def _read_archive(path: Path, budget: Budget) -> Variables:
     """The archive's plain arrays. Pickled ones, usually metadata, are passed over."""
     variables: Variables = {}
     with zipfile.ZipFile(path) as archive:
@@ -43,11 +46,6 @@ def read_npz(path: Path, budget: Budget) -> Variables:
     if len(plain) < len(variables) and not any(values.ndim > 1 for values in plain.values()):
         raise InputError(_PICKLED)
     return plain
-
-
-def write_npy(values: Array, path: Path) -> None:
-    with path.open("wb") as file:
-        np.save(file, values, allow_pickle=False)
 
 
 def write_npz(fields: Mapping[str, Any], path: Path) -> None:

@@ -39,6 +39,8 @@ _WORDS: dict[str, tuple[str, object]] = {
     "decimal=comma": ("decimal", ","),
     "header=yes": ("header", True),
     "header=no": ("header", False),
+    "truth-from=0": ("truth_from", 0),
+    "truth-from=1": ("truth_from", 1),
 }
 
 
@@ -53,6 +55,7 @@ class Layout:
     gap: float | None = None
     decimal: str | None = None
     header: bool | None = None
+    truth_from: int | None = None
 
     @classmethod
     def parse(cls, text: str | None) -> "Layout":

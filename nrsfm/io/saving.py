@@ -8,7 +8,8 @@ from pathlib import Path
 from nrsfm.data import Matrix, Tracks
 from nrsfm.errors import InputError, blaming
 from nrsfm.io.atomic import replacing
-from nrsfm.io.native import Stored, to_fields
+from nrsfm.io.dispatch import source_files
+from nrsfm.io.native import Stored, kind_of, to_fields
 from nrsfm.results import Completion, Reconstruction
 
 PathLike = str | os.PathLike[str]
@@ -34,9 +35,7 @@ def save(data: Stored, path: PathLike) -> None:
     Raises:
         InputError: the format cannot hold this data, or the place cannot be written to.
     """
-    if type(data) not in EXTENSIONS:
-        raise InputError("only Tracks, a Matrix or a result can be saved; wrap the array in one")
-    check_output(path, (), type(data))
+    check_output(path, (), kind_of(data))
     target = Path(path)
     extension = target.suffix.lower()
     with blaming(path):
@@ -69,7 +68,7 @@ def check_output(
                 f"use one of {', '.join(EXTENSIONS[kind])}"
             )
         try:
-            _check_place(target, [Path(source) for source in inputs if source is not None])
+            _check_place(target, [file for name in inputs if name for file in source_files(name)])
         except OSError as error:
             raise InputError(f"cannot be written: {error.strerror}; choose another place") from None
 
@@ -108,4 +107,7 @@ def _write_file(data: Stored, path: Path, extension: str) -> None:
     else:
         from nrsfm.io import exports
 
-        exports.WRITERS[extension](data, path)
+        if extension in _TABLES:
+            exports.write_table(data, path, "\t" if extension == ".tsv" else ",")
+        else:
+            (exports.write_npy if extension == ".npy" else exports.write_text)(data, path)

@@ -1,0 +1,37 @@
+"""`nrsfm convert`."""
+
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+import click
+
+from nrsfm.cli.console import show, tell
+from nrsfm.cli.options import PATH, json_option, reading_options, tracker_options
+
+
+@click.command("convert")
+@click.argument("source", metavar="IN", type=PATH)
+@click.argument("output", metavar="OUT", type=PATH)
+@reading_options
+@tracker_options
+@json_option
+def command(source: Path, output: Path, as_json: bool, **flags: Any) -> None:
+    """Write tracks, a matrix or a result in another format.
+
+    OUT's extension names it: .h5, .mat or .npz, which keep everything, or .npy, .csv, .tsv,
+    .txt, .ply or .colmap.
+    """
+    from nrsfm import io
+    from nrsfm.jobs.inspection import extent
+    from nrsfm.results import Result
+
+    io.check_output(output, [source])
+    stored = io.load(source, **flags)
+    if not isinstance(stored, Result):
+        tell(stored.notes)
+        # How the old file was read says nothing about the new one.
+        kept = tuple(note for note in stored.notes if not note.startswith("read "))
+        stored = replace(stored, notes=kept)
+    io.save(stored, output)
+    show({"output": str(output), **extent(stored)}, as_json)

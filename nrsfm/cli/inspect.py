@@ -1,0 +1,41 @@
+"""`nrsfm inspect`."""
+
+from pathlib import Path
+from typing import Any
+
+import click
+
+from nrsfm.cli.console import show
+from nrsfm.cli.options import PATH, json_option, reading_options, tracker_options
+
+
+@click.command("inspect")
+@click.argument("file", type=PATH)
+@reading_options
+@tracker_options
+@json_option
+def command(file: Path, as_json: bool, **flags: Any) -> None:
+    """Say what a file holds, and what stands in the way of a good result."""
+    from nrsfm import io
+    from nrsfm.jobs.inspection import describe
+
+    stored = io.load(file, **flags)
+    facts, obstacles = describe(stored)
+    if as_json:
+        show(facts | {"notes": list(stored.notes), "warnings": obstacles}, as_json)
+        return
+    lines = {key: _text(key, value) for key, value in facts.items()}
+    if "rows" in lines:
+        del lines["frames"], lines["points"]
+    for heading, entries in (("note", stored.notes), ("obstacle", obstacles or ["none found"])):
+        for number, entry in enumerate(entries, 1):
+            lines[f"{heading} {number}" if len(entries) > 1 else heading] = entry
+    show(lines, as_json)
+
+
+def _text(key: str, value: Any) -> Any:
+    from nrsfm.io.request import listed
+
+    if isinstance(value, list):
+        return listed(value, 20)
+    return f"{value:.1%}" if key == "missing" else value

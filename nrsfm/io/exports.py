@@ -1,0 +1,141 @@
+"""The formats that keep only part of the data: tables, one NumPy array, and plain text."""
+
+import csv
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from nrsfm.arrays import Array
+from nrsfm.data import Matrix, Tracks
+from nrsfm.errors import InputError
+from nrsfm.io.cells import safe_cell
+from nrsfm.io.matrices import is_projection
+from nrsfm.io.native import Stored
+from nrsfm.results import Completion, Reconstruction
+
+_CHUNK_CELLS = 200_000
+
+
+def shapes_of(data: Stored) -> Array:
+    """(F or 1, P, 3): a reconstruction's shapes, or the truth of tracks."""
+    if isinstance(data, Reconstruction) and data.shapes is not None:
+        return data.shapes
+    if isinstance(data, Tracks) and data.truth is not None:
+        return data.truth
+    if isinstance(data, Reconstruction):
+        raise InputError(
+            "a projective result has no metric shape; write .h5, .mat or .npz, or reconstruct "
+            "with --intrinsics"
+        )
+    raise InputError("the data has no 3D points; reconstruct first, or choose another format")
+
+
+def write_npy(data: Stored, path: Path) -> None:
+    """Points as (F, P, 2 or 3), and a plain matrix as it is."""
+    if isinstance(data, Reconstruction):
+        values = shapes_of(data)
+    elif isinstance(data, Tracks):
+        values = shapes_of(data) if is_projection(data) else _visible(data)
+    else:
+        matrix, values = _matrix(data)
+        if matrix.point_size:
+            values = values.reshape(len(values), -1, matrix.point_size)
+    with path.open("wb") as file:
+        np.save(file, values)
+
+
+def write_text(data: Stored, path: Path) -> None:
+    """Bare numbers: OpenCV's track text, a Challenge submission, or a matrix."""
+    if isinstance(data, Reconstruction):
+        from nrsfm.io.challenge import write_submission
+
+        write_submission(data, path)
+        return
+    if isinstance(data, Tracks):
+        values = np.nan_to_num(_visible(data), nan=-1).swapaxes(0, 1).reshape(data.points, -1)
+    else:
+        values = _matrix(data)[1]
+    with path.open("w", encoding="ascii") as file:
+        file.writelines(" ".join(map(repr, row.tolist())) + "\n" for row in values)
+
+
+def write_table(data: Stored, path: Path, delimiter: str) -> None:
+    """Tracks and shapes as a tidy table, and a matrix under its own header and row labels."""
+    rows = _matrix_rows(*_matrix(data)) if isinstance(data, Matrix | Completion) else _tidy(data)
+    with path.open("w", encoding="utf-8", errors="replace", newline="") as file:
+        csv.writer(file, delimiter=delimiter, lineterminator="\n").writerows(rows)
+
+
+def _visible(tracks: Tracks) -> Array:
+    return np.where(tracks.visible[..., None], tracks.tracks, np.nan)
+
+
+def _matrix(data: Matrix | Completion) -> tuple[Matrix, Array]:
+    if isinstance(data, Completion):
+        return data.input, data.completed
+    return data, np.where(data.observed, data.values, np.nan)
+
+
+def _matrix_rows(matrix: Matrix, values: Array) -> Iterator[list[Any]]:
+    headings, labels = matrix.column_names, matrix.row_names
+    if headings is None and (size := matrix.point_size):
+        headings = tuple(f"{'xyz'[i % size]}{i // size}" for i in range(values.shape[1]))
+    if headings is not None:
+        # A heading of several lines, such as DeepLabCut's, goes back to as many rows.
+        levels = [h.split("\n") for h in ((matrix.index_name,) if labels else ()) + headings]
+        if len(set(map(len, levels))) > 1:
+            levels = [[" ".join(lines)] for lines in levels]
+        yield from ([safe_cell(cell) for cell in row] for row in zip(*levels, strict=True))
+    for index, row in enumerate(_cells(values)):
+        if labels:
+            yield [safe_cell(labels[index]), *row]
+        else:
+            # A row of empty cells could be taken for a blank line.
+            yield ["NaN"] * len(row) if row.count(None) == len(row) else row
+
+
+def _tidy(data: Tracks | Reconstruction) -> Iterator[list[Any]]:
+    tracks = data if isinstance(data, Tracks) else data.input
+    columns = _track_columns(data) if isinstance(data, Tracks) else _result_columns(data)
+    parts = {names: np.atleast_3d(part) for names, part in columns.items() if part is not None}
+    yield ["frame", "point", *" ".join(parts).split()]
+    names = [safe_cell(name) for name in tracks.point_names or map(str, range(tracks.points))]
+    numbers = getattr(data, "frame_indices", None)
+    for frame in range(tracks.frames):
+        number = frame if numbers is None else int(numbers[frame])
+        # A rigid shape has one frame for all.
+        values = np.concatenate([part[frame % len(part)] for part in parts.values()], axis=1)
+        for name, cells in zip(names, _cells(values), strict=True):
+            yield [number, name, *cells]
+
+
+def _track_columns(tracks: Tracks) -> dict[str, Array | None]:
+    if is_projection(tracks):
+        return {"x y z": tracks.truth, "confidence": tracks.confidence}
+    return {
+        "x y": tracks.tracks,
+        "confidence": tracks.confidence,
+        "truth_x truth_y truth_z": tracks.truth,
+    }
+
+
+def _result_columns(result: Reconstruction) -> dict[str, Array | None]:
+    return {
+        "x y z": result.shapes,
+        "u v": result.tracks,
+        "reprojected_u reprojected_v": result.reprojection,
+        "uncertainty": result.uncertainty,
+        "outlier": result.outliers,
+    }
+
+
+def _cells(values: Array) -> Iterator[list[float | None]]:
+    """The rows of a matrix, with None for NaN, which a CSV writer leaves empty."""
+    step = max(_CHUNK_CELLS // max(values.shape[1], 1), 1)
+    for start in range(0, len(values), step):
+        chunk = values[start : start + step]
+        cells = chunk.astype(object)
+        cells[np.isnan(chunk)] = None
+        yield from cells.tolist()

@@ -1,0 +1,118 @@
+"""A pandas DataFrame in HDF5, as DeepLabCut saves it: in the table layout or the fixed one."""
+
+import pickletools
+from collections.abc import Iterator, Mapping
+from typing import Any
+
+import numpy as np
+
+from nrsfm.arrays import Array
+from nrsfm.errors import InputError
+from nrsfm.io.hdf5 import attribute, read_array
+from nrsfm.io.limits import Budget
+from nrsfm.io.request import Request, listed
+from nrsfm.io.sheet import Sheet
+
+# The headings of some columns, each with one entry for each level, and their (n, k) values.
+Block = tuple[list[tuple[str, ...]], Array]
+
+_DEEPLABCUT_LEVELS = {3: ("scorer", "bodyparts", "coords")}
+_DEEPLABCUT_LEVELS[4] = ("scorer", "individuals", "bodyparts", "coords")
+
+
+def find_frame(nodes: Mapping[str, Any], request: Request) -> str | None:
+    """The group that holds the DataFrame, if the file has one."""
+    groups = [
+        name
+        for name, node in nodes.items()
+        if attribute(node, "pandas_type") in ("frame", "frame_table")
+        and (request.var or name).strip("/") == name
+    ]
+    if len(groups) > 1:
+        raise InputError(f"holds the tables {listed(groups)}; choose one with --var NAME")
+    return groups[0] if groups else None
+
+
+def read_sheet(nodes: Mapping[str, Any], group: str, budget: Budget) -> Sheet:
+    """The DataFrame, with its index as the first column."""
+    if f"{group}/table" in nodes:
+        table = read_array(nodes[f"{group}/table"], budget)
+        index, blocks = table["index"], list(_table_blocks(nodes[f"{group}/table"], table))
+    else:
+        blocks = list(_fixed_blocks(nodes, group, budget))
+        axis = nodes.get(f"{group}/axis1")
+        index = np.arange(len(blocks[0][1])) if axis is None else read_array(axis, budget)
+    levels = len(blocks[0][0][0])
+    columns = [_DEEPLABCUT_LEVELS.get(levels, ("",) * levels)]
+    texts = {0: index.astype(str).tolist()}
+    parts = []
+    for names, values in [([], index[:, None]), *blocks]:
+        if values.dtype.kind in "SU" and names:
+            cells = np.char.decode(values, errors="replace") if values.dtype.kind == "S" else values
+            texts |= dict(enumerate(cells.T.tolist(), start=len(columns)))
+        parts.append(values if values.dtype.kind in "biuf" else np.full(values.shape, np.nan))
+        columns += names
+    values = np.concatenate(parts, axis=1, dtype=float)
+    if values.shape[1] != len(columns):
+        raise ValueError("the headings do not match the columns")
+    return Sheet([list(row) for row in zip(*columns, strict=True)], values, texts)
+
+
+def _table_blocks(dataset: Any, table: Array) -> Iterator[Block]:
+    for name in (table.dtype.names or ())[1:]:
+        labels = _literal(bytes(dataset.attrs[f"{name}_kind"]))
+        yield [_levels(label) for label in labels], table[name].reshape(len(table), -1)
+
+
+def _fixed_blocks(nodes: Mapping[str, Any], group: str, budget: Budget) -> Iterator[Block]:
+    def array(name: str) -> Array:
+        return read_array(nodes[f"{group}/{name}"], budget)
+
+    for block in range(attribute(nodes[group], "nblocks")):
+        items = f"block{block}_items"
+        if nodes[f"{group}/block{block}_values"].dtype.kind == "O":
+            raise InputError("has pickled columns, which could run code; save the table as CSV")
+        if f"{group}/{items}" in nodes:
+            levels = [array(items)]
+        else:
+            # A level lists its names in sorted order; its codes give the columns' own order.
+            count = attribute(nodes[group], f"{items}_nlevels")
+            levels = [array(f"{items}_level{i}")[array(f"{items}_label{i}")] for i in range(count)]
+        names = list(zip(*(level.astype(str).tolist() for level in levels), strict=True))
+        yield names, array(f"block{block}_values")
+
+
+def _levels(label: Any) -> tuple[str, ...]:
+    parts = label if isinstance(label, tuple) else (label,)
+    if not all(isinstance(part, str | int | float) for part in parts):
+        raise ValueError("a column's name is not text")
+    return tuple(map(str, parts))
+
+
+def _literal(pickled: bytes) -> Any:
+    """The lists, tuples, strings and numbers of a pickle, which is read and never run."""
+    stack: list[Any] = []
+    marks: list[int] = []
+    memo: dict[Any, Any] = {}
+    for opcode, argument, _ in pickletools.genops(pickled):
+        name = opcode.name
+        if name == "MARK":
+            marks.append(len(stack))
+        elif name in ("LIST", "TUPLE"):
+            start = marks.pop()
+            stack[start:] = [stack[start:] if name == "LIST" else tuple(stack[start:])]
+        elif name == "APPEND":
+            item = stack.pop()
+            stack[-1].append(item)
+        elif name == "PUT":
+            memo[argument] = stack[-1]
+        elif name == "GET":
+            stack.append(memo[argument])
+        elif name in ("UNICODE", "STRING", "INT", "LONG", "FLOAT"):
+            stack.append(argument)
+        elif name != "STOP":
+            raise InputError(
+                "its column names are a pickle of more than text, which could run code; "
+                "save the table as CSV"
+            )
+    return stack.pop()

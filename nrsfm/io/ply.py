@@ -1,0 +1,64 @@
+"""PLY files of 3D points and their skeleton: one file for each frame."""
+
+import re
+import tempfile
+from pathlib import Path
+
+import numpy as np
+
+from nrsfm.arrays import Array
+from nrsfm.io.atomic import replacing
+from nrsfm.io.exports import shapes_of
+from nrsfm.io.native import Stored
+
+# Up to this many points a file is text, which is easier to look into.
+_MAX_TEXT_POINTS = 10_000
+_SIGNATURE = "comment written by nrsfm"
+
+
+def write_ply(data: Stored, path: Path) -> None:
+    """Write NAME.ply for a rigid shape, and else NAME_0000.ply, NAME_0001.ply, ... beside it."""
+    shapes = shapes_of(data)
+    edges = getattr(data, "input", data).edges  # type: ignore[union-attr]
+    if len(shapes) == 1:
+        with replacing(path) as temporary:
+            temporary.write_bytes(_encoded(shapes[0], edges))
+        return
+    digits = max(4, len(str(len(shapes) - 1)))
+    names = [f"{path.stem}_{frame:0{digits}}{path.suffix}" for frame in range(len(shapes))]
+    # No frame appears until all are written.
+    with tempfile.TemporaryDirectory(".partial", ".", path.parent) as staging:
+        for frame, shape in enumerate(shapes):
+            Path(staging, str(frame)).write_bytes(_encoded(shape, edges))
+        for frame, name in enumerate(names):
+            Path(staging, str(frame)).replace(path.with_name(name))
+    _remove_stale_frames(path, set(names))
+
+
+def _encoded(shape: Array, edges: Array | None) -> bytes:
+    """Viewers cannot place a point that is NaN, so it is left out, with its edges."""
+    known = np.isfinite(shape).all(axis=1)
+    vertices = shape[known]
+    edges = np.zeros((0, 2), int) if edges is None else edges[known[edges].all(axis=1)]
+    edges = (np.cumsum(known) - 1)[edges]
+    as_text = len(vertices) <= _MAX_TEXT_POINTS
+    lines = ["ply", f"format {'ascii' if as_text else 'binary_little_endian'} 1.0", _SIGNATURE]
+    lines += [f"element vertex {len(vertices)}", *(f"property double {axis}" for axis in "xyz")]
+    if len(edges):
+        lines += [f"element edge {len(edges)}", "property int vertex1", "property int vertex2"]
+    lines.append("end_header")
+    if as_text:
+        lines += [" ".join(map(repr, row)) for row in vertices.tolist() + edges.tolist()]
+    body = b"" if as_text else vertices.astype("<f8").tobytes() + edges.astype("<i4").tobytes()
+    return "".join(f"{line}\n" for line in lines).encode() + body
+
+
+def _remove_stale_frames(path: Path, current: set[str]) -> None:
+    """The last frames of an earlier, longer export would pass for part of this one."""
+    pattern = re.compile(rf"{re.escape(path.stem)}_\d{{4,}}{re.escape(path.suffix)}")
+    for other in path.parent.iterdir():
+        if pattern.fullmatch(other.name) and other.name not in current and other.is_file():
+            with other.open("rb") as file:
+                is_ours = _SIGNATURE.encode() in file.read(100)
+            if is_ours:
+                other.unlink()
