@@ -68,3 +68,39 @@ def conjugate_gradients(
         previous, size = size, np.vdot(residual, residual)
         direction = residual + size / previous * direction
     return solution
+
+
+def singular_values(matrix: Array) -> Array:
+    """In decreasing order. Those of a vector are its entries' magnitudes."""
+    if matrix.ndim == 1:
+        return np.sort(np.abs(matrix))[::-1]
+    try:
+        return np.linalg.svd(matrix, compute_uv=False)
+    except np.linalg.LinAlgError:
+        return svd(matrix)[1]
+
+
+def map_singular_values(matrix: Array, change: Callable[[Array], Array]) -> tuple[Array, Array]:
+    """U diag(change(s)) Vᵀ and change(s), for a matrix U diag(s) Vᵀ or a vector."""
+    if matrix.ndim == 1:
+        order = np.argsort(-np.abs(matrix), kind="stable")
+        values = change(np.abs(matrix[order]))
+        mapped = np.empty_like(matrix)
+        mapped[order] = np.copysign(values, matrix[order])
+        return mapped, values
+    if matrix.shape[0] < matrix.shape[1]:
+        mapped, values = map_singular_values(matrix.T, change)
+        return mapped.T, values
+    squares, axes = np.linalg.eigh(matrix.T @ matrix)
+    before = np.sqrt(np.maximum(squares[::-1], 0))
+    values = change(before)
+    rank = np.count_nonzero(values)
+    # The Gram matrix is 2 to 10 times faster than an SVD, but loses the smallest singular values
+    # to rounding. That is harmless only if they are all mapped to zero.
+    if rank and before[rank - 1] <= 1e-6 * before[0]:
+        left, before, right = svd(matrix)
+        values = change(before)
+        return (left * values) @ right, values
+    axes = np.ascontiguousarray(axes[:, ::-1][:, :rank])
+    shrunk = axes * (values[:rank] / before[:rank])
+    return np.linalg.multi_dot([matrix, shrunk, axes.T]), values

@@ -11,6 +11,8 @@ VALUE = "a value"
 PROX = "a proximal step"
 GRADIENT = "a gradient"
 BILINEAR = "bilinear weights"
+VARIABLES = "a change of variables"
+KERNEL = "a kernel matrix"
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -19,17 +21,20 @@ class Regularizer(Component):
 
     Attributes:
         offers: what it can do, as phrases that read well after "needs".
-        convex: whether its value is convex in X.
         max_step: `prox` is valid for steps below this.
     """
 
     offers: ClassVar[frozenset[str]] = frozenset()
-    convex: ClassVar[bool] = False
     max_step: ClassVar[float] = math.inf
 
     def prepared(self, start: Array) -> Self:
         """Itself, with the settings that depend on the starting X resolved to numbers."""
         return self
+
+    @property
+    def convex(self) -> bool:
+        """Whether it is a norm of X, and so has a `dual_norm`."""
+        return False
 
     @property
     def rank_cap(self) -> int | None:
@@ -42,6 +47,14 @@ class Regularizer(Component):
     def prox(self, matrix: Array, step: float) -> Array:
         """argmin over X of value(X) + ‖X − matrix‖² / (2 step)."""
         raise NotImplementedError
+
+    def dual_norm(self, matrix: Array) -> float:
+        """The largest inner product of `matrix` with an X whose value is 1."""
+        raise NotImplementedError
+
+    def rank_costs(self, count: int) -> Array | None:
+        """(count,) g, if it is the quadratic envelope of g₁ + ... + g_rank."""
+        return None
 
     def value_and_gradient(self, matrix: Array) -> tuple[float, Array]:
         raise NotImplementedError

@@ -1,0 +1,64 @@
+"""What can be proved about a solution."""
+
+from typing import Any
+
+import numpy as np
+
+from nrsfm.arrays import Array
+from nrsfm.linalg import singular_values
+from nrsfm.problems.linear import LinearTerm
+from nrsfm.regularizers.base import Regularizer
+
+
+def certificates(
+    term: LinearTerm, regularizer: Regularizer, matrix: Array, slopes: Array | None = None
+) -> dict[str, Any]:
+    """The entries of a stage's report that apply to this pair at the solution X.
+
+    Args:
+        slopes: (N, d) dual variables of the data term, if the solver has any.
+    """
+    if regularizer.convex:
+        return {"duality_gap": duality_gap(term, regularizer, matrix, slopes)}
+    if not term.loss.robust and regularizer.rank_costs(1) is not None:
+        return {"olsson": olsson_condition(term, regularizer, matrix)}
+    return {}
+
+
+def duality_gap(
+    term: LinearTerm, regularizer: Regularizer, matrix: Array, slopes: Array | None = None
+) -> float:
+    """A bound on how far the objective at X lies above the minimum, as a share of itself."""
+    objective = term.value(matrix) + regularizer.value(matrix)
+    if slopes is None:
+        slopes = term.slopes(matrix)
+    feasible = slopes / max(1.0, regularizer.dual_norm(term.adjoint(slopes)))
+    return float(np.clip(1 - term.dual_value(feasible) / objective, 0, 1)) if objective else 0.0
+
+
+def olsson_condition(term: LinearTerm, regularizer: Regularizer, matrix: Array) -> dict[str, Any]:
+    """Olsson's test of a stationary point X of r_g(X) + ‖A X − b‖², of rank k.
+
+    If A has the restricted isometry property on rank r with a constant below `rip_limit`, every
+    other stationary point has a rank above r − k. For X to minimize the unrelaxed problem too,
+    `operator_norm` must be below 1. The constant of A cannot be computed, so this is never a
+    proof by itself. `rip_limit` is 0 if no constant would do.
+    """
+    values = singular_values(matrix)
+    rank = int(np.count_nonzero(values > 1e-7 * values[0]))
+    costs = regularizer.rank_costs(len(values))
+    assert costs is not None
+    knees = np.sqrt(costs)
+    gradient = term.gradient(matrix)
+    levels = singular_values(matrix - gradient / 2)
+    moved = regularizer.prox(matrix - gradient / 4, 0.25) - matrix
+    stationary = bool(np.linalg.norm(moved) <= 1e-4 * max(values[0], levels[0]))
+    limit = 0.0
+    if stationary and (values[:rank] >= knees[:rank]).all():
+        knee = knees[max(rank - 1, 0)]
+        nearness = np.minimum(levels, knee) / np.maximum(levels, knee) if knee else np.zeros(1)
+        limit = 1 - float(nearness.max())
+        if 0 < rank < len(levels):
+            limit = min(limit, float(1 - levels[rank] / levels[rank - 1]) / 2)
+    norm = float(np.sqrt(term.smoothness_of_squares / 2))
+    return {"rank": rank, "stationary": stationary, "rip_limit": limit, "operator_norm": norm}
