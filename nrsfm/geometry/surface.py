@@ -68,6 +68,21 @@ def neighbour_edges(points: Array, visible: Array, neighbours: int) -> Array:
     return np.unique(np.sort(pairs, axis=1), axis=0)
 
 
+def unrolled(pairs: Array, lengths: Array) -> Array:
+    """(P, 2) coordinates of order 1 along a graph of (E, 2) pairs with (E,) lengths: classical
+    scaling of its shortest paths (Isomap)."""
+    from scipy.linalg import eigh
+    from scipy.sparse import csr_array
+    from scipy.sparse.csgraph import shortest_path
+
+    count = max(int(pairs.max()) + 1, 3)
+    paths = shortest_path(csr_array((lengths, tuple(pairs.T)), (count, count)), directed=False)
+    squares = np.minimum(paths, paths[np.isfinite(paths)].max()) ** 2
+    squares -= squares.mean(axis=0)
+    squares -= squares.mean(axis=1, keepdims=True)
+    return eigh(squares, subset_by_index=(0, 1))[1] * np.sqrt(count) / 2
+
+
 def interpolated_depths(known: Array, depths: Array, wanted: Array) -> tuple[Array, Array]:
     """Depths at (n, 2) image points, from local planes through (k, 2) points of (k,) depths.
 

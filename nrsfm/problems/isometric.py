@@ -12,7 +12,13 @@ from nrsfm.estimate import Estimate
 from nrsfm.geometry.projection import calibrated, homogeneous
 from nrsfm.geometry.resection import centred_intrinsics, checked_intrinsics
 from nrsfm.geometry.rotations import nearest_rotation
-from nrsfm.geometry.surface import carried_over, interpolated_depths, landmarks, neighbour_edges
+from nrsfm.geometry.surface import (
+    carried_over,
+    interpolated_depths,
+    landmarks,
+    neighbour_edges,
+    unrolled,
+)
 from nrsfm.linalg import transposed
 from nrsfm.problems.base import DataTerm, Problem
 from nrsfm.problems.coverage import Coverage, named, scattered
@@ -93,9 +99,9 @@ class IsometricTerm(DataTerm):
         ends = frames[:, None] * len(chosen) + pairs[edges]
         used = np.bincount(ends.ravel(), minlength=seen.size) > 0
         self.first, self.second = (np.cumsum(used) - 1)[ends.T]
-        self.edges = edges
-        self.node_frames, columns = np.nonzero(used.reshape(seen.shape))
-        self._nodes = self.node_frames, chosen[columns]
+        self.edges, self._pairs = edges, pairs
+        self.node_frames, self._landmarks = np.nonzero(used.reshape(seen.shape))
+        self._nodes = self.node_frames, chosen[self._landmarks]
 
         rays = homogeneous(self._image[self._nodes])
         self._ray_lengths = np.linalg.norm(rays, axis=1)
@@ -109,6 +115,10 @@ class IsometricTerm(DataTerm):
         """(M,) lengths of the links, from (N,) ranges."""
         near, far = ranges[self.first], ranges[self.second]
         return np.sqrt((near - far) ** 2 + near * far * self.chords)
+
+    def surface_coordinates(self, lengths: Array) -> Array:
+        """(N, 2) places of the nodes on the surface laid flat, from the edges' (E,) lengths."""
+        return unrolled(self._pairs, lengths)[self._landmarks]
 
     def node_sums(self, on_first: Array, on_second: Array) -> Array:
         """(N,) sums of what each link gives to its two nodes."""

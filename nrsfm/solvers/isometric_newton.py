@@ -1,8 +1,9 @@
-"""Depths of a surface that keeps its lengths, in two phases of Newton steps.
+"""Depths of a surface that keeps its lengths, in three phases.
 
 The first phase is convex, and so needs no start: push every point away from the camera while edges
 may not outgrow their unknown lengths, whose sum is penalized (the maximum-depth heuristic, after
 Chhatkuli et al. 2016). It lets edges go slack, which flattens the surface. The second phase
+takes that bias out with a smooth surface (see `smooth_surface`). The third frees every point, and
 minimizes a Cauchy loss on the changes of length in either direction.
 """
 
@@ -17,15 +18,16 @@ from nrsfm.estimate import Estimate
 from nrsfm.problems.isometric import EDGES, IsometricTerm
 from nrsfm.solvers.base import Solver
 from nrsfm.solvers.link_system import LinkModel, LinkSystem
+from nrsfm.solvers.smooth_surface import smoothed_ranges
 from nrsfm.summary import Monitor, Stop, Summary
 
 # The widths of the limit's rounded corner, in mean edge lengths.
-SOFTNESS = (0.1, 0.03, 0.01)
+SOFTNESS = (0.1, 0.03)
 # An edge may be too long in one view out of this many, so that wrong tracks cannot lengthen it.
 FIRMNESS = 15.0
 CAUCHY_ROUNDS = 2
 # Far from the surface, a point keeps its distances whatever its track does. A weak pull towards
-# the first phase's lengths closes that way out.
+# the smooth surface's lengths closes that way out.
 ANCHORING = 25.0
 # The links of a node share its image noise, which the normal equations take to be independent.
 SHARED_NOISE = 3.0
@@ -90,13 +92,15 @@ class Strain:
 
 @dataclass(frozen=True, kw_only=True)
 class IsometricNewton(Solver):
-    """Maximum depths under limits on the edges, then a Cauchy loss on their changes of length."""
+    """Maximum depths, then a smooth surface, then a Cauchy loss on the changes of length."""
 
     name = "isometric-newton"
     problem_needs = frozenset({EDGES})
     regularizer_needs = None
 
-    iterations: int = setting(400, "The most Newton steps, over both phases.", ge=1)
+    iterations: int = setting(
+        400, "The most Newton steps, over the first and the last phase.", ge=1
+    )
     tolerance: float = setting(1e-4, "Stop when a step gains less than this for each link.", gt=0)
     cauchy_scale: float = setting(
         2.0, "The scale of the Cauchy loss, in robust standard deviations of the changes.", gt=0
@@ -126,7 +130,9 @@ class IsometricNewton(Solver):
             limit = Limit(weights, softness, term.node_sums(pull, pull))
             ranges, lengths, _ = self._descend(term, limit, ranges, lengths, monitor)
 
+        ranges = smoothed_ranges(term, weights, ranges, lengths)
         lengths = _medians(term.distances(ranges), term.edges)
+        ranges, lengths = ranges / lengths.mean(), lengths / lengths.mean()
         anchors = lengths[term.edges]
         reference = np.sqrt(weights) * anchors
         for _ in range(CAUCHY_ROUNDS):
