@@ -57,13 +57,12 @@ class PinholeTerm(MetricTerm):
     """Cameras are poses [R t]. In self-calibration, the shared parameters are the logarithm of a
     factor on the focal length, and the shift of the principal point."""
 
-    ambiguous = True
-
     def __init__(
         self, problem: RigidPinhole, sightings: Sightings, previous: Estimate, monitor: Monitor
     ) -> None:
         super().__init__(problem, sightings, monitor)
         self._previous = previous
+        self.ambiguous = previous.intrinsics is None or previous.translations is None
         if (intrinsics := sightings.data.intrinsics) is not None:
             self._lens = sightings.normalization @ checked_intrinsics(intrinsics)
         else:
@@ -80,6 +79,8 @@ class PinholeTerm(MetricTerm):
     def starts(self) -> list[Scene]:
         """The upgrade of a projective scene fails on a plane, and in weak perspective. So both
         have starts of their own."""
+        if not self.ambiguous:
+            return [self._earlier_scene()]
         image, weights = self.sightings.table()
         affine = upgrade.weak_perspective_start(image, weights)
         maps = upgrade.homographies(image, weights > 0)
@@ -152,6 +153,17 @@ class PinholeTerm(MetricTerm):
     def implausible(self, scene: Scene) -> float:
         share = float(self.behind(scene).mean())
         return min(share, 1 - share)
+
+    def _earlier_scene(self) -> Scene:
+        """From the poses and the intrinsics that an earlier stage found."""
+        previous, shared = self._previous, None
+        assert previous.rotations is not None and previous.translations is not None
+        assert previous.intrinsics is not None
+        if len(self.shared_precision):
+            lens = self.sightings.normalization @ previous.intrinsics
+            shared = np.array([np.log(abs(lens[0, 0]) / USUAL_FOCAL), *(lens - self._lens)[:2, 2]])
+        poses = np.dstack([previous.rotations, previous.translations])
+        return self._centred(self.triangulated(poses[self.sightings.kept_frames], shared))
 
     def _report_focal(self, focal: float, fit: Fit) -> None:
         doubt = float(fit.shared_deviations[0])
