@@ -18,6 +18,8 @@ class BlockTerm(LinearTerm, ABC):
     meets one observation only. Nothing of the size of X is made until a method is given an X.
     """
 
+    exact_prox = True
+
     def __init__(self, blocks: Blocks, loss: Loss) -> None:
         offsets = None
         if blocks.offsets is not None:
@@ -42,13 +44,23 @@ class BlockTerm(LinearTerm, ABC):
         return float(np.sqrt(self._diagonalized[0].max()))
 
     def prox_slopes(self, matrix: Array, step: float) -> Array:
+        return self._block_pull(self.loss, self.forward(matrix) - self.targets, step) / step
+
+    def precondition(self, gradient: Array, step: float) -> Array:
+        pull = self._block_pull(Loss(), self.forward(gradient), step)
+        return step * (gradient - self.adjoint(pull))
+
+    def least_norm(self) -> Array:
+        step = 1e9 / self.smoothness_of_squares
+        return self.adjoint(self._block_pull(Loss(), self.targets, step))
+
+    def _block_pull(self, loss: Loss, residuals: Array, step: float) -> Array:
         spectrum, axes, offsets = self._diagonalized
-        residuals = self.forward(matrix) - self.targets
         if axes is None:
-            return self._pull(residuals, step, spectrum, offsets, "prox") / step
-        residuals = np.einsum("nde,nd->ne", axes, residuals, order="F")
-        pull = self._pull(residuals, step, spectrum, offsets, "prox")
-        return np.einsum("nde,ne->nd", axes, pull, order="F") / step
+            return self._pull(loss, residuals, step, spectrum, offsets, "prox")
+        turned = np.einsum("nde,nd->ne", axes, residuals, order="F")
+        pull = self._pull(loss, turned, step, spectrum, offsets, "prox")
+        return np.einsum("nde,ne->nd", axes, pull, order="F")
 
     @cached_property
     def _operators(self) -> Array:

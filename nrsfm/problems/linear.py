@@ -4,7 +4,6 @@ The squared loss is r², with no factor of a half, as in all five papers.
 """
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property, partial
 
@@ -86,9 +85,13 @@ class LinearTerm(DataTerm, ABC):
         loss: on each observation's d residuals.
         offsets: the free vectors, if there are any.
         warm: whether `start` comes from an earlier stage.
+        exact_prox: whether `prox` is exact and cheap, for every loss.
+        moves_cameras: whether `prox` and the gradients first refit A to the X that they are given.
     """
 
     warm = False
+    exact_prox = False
+    moves_cameras = False
 
     def __init__(
         self,
@@ -104,7 +107,6 @@ class LinearTerm(DataTerm, ABC):
         self.weights = weights
         self.loss = loss
         self.offsets = offsets
-        self._warm_starts: dict[str, Array] = {}
 
     @abstractmethod
     def estimate(self, matrix: Array) -> Estimate:
@@ -136,7 +138,8 @@ class LinearTerm(DataTerm, ABC):
 
     def least_norm(self) -> Array:
         """The smallest X that fits the data as well as any."""
-        return self.prox(np.zeros(self.shape), 1e9 / self.smoothness_of_squares)
+        pull = self.adjoint(self._slopes_of_squares(self.targets))
+        return self.precondition(pull, 1e7 / self.smoothness_of_squares)
 
     @cached_property
     def operator_norm(self) -> float:
@@ -153,7 +156,8 @@ class LinearTerm(DataTerm, ABC):
     def free_vectors(self, matrix: Array) -> Array:
         """(block rows, k) free vectors that suit X best."""
         assert self.offsets is not None
-        return self._fitted(self.offsets, self.forward(matrix) - self.targets, self._gains, "value")
+        residuals = self.forward(matrix) - self.targets
+        return self.offsets.best(residuals, self._gains, self.loss.robust, "value")
 
     def residuals(self, matrix: Array) -> Array:
         """(N, d) A X − b, with the best free vectors added."""
@@ -185,24 +189,22 @@ class LinearTerm(DataTerm, ABC):
 
         This general form serves the squared loss only, by conjugate gradients.
         """
-        gains = self.weights[:, None]
-
-        def centred(residuals: Array) -> Array:
-            return 2 * gains * self._shifted(residuals)
-
         slopes = self.slopes(matrix)
-        move = conjugate_gradients(
-            lambda x: x / step + self.adjoint(centred(self.forward(x))),
-            -self.adjoint(slopes),
-            self._warm_starts.get("move"),
-        )
-        self._warm_starts["move"] = move
-        return slopes + centred(self.forward(move))
+        move = self.precondition(-self.adjoint(slopes), step)
+        return slopes + self._slopes_of_squares(self.forward(move))
+
+    def curvature(self, direction: Array) -> Array:
+        """H D, where H is the Hessian under the squared loss. It bounds that under Huber's."""
+        return self.adjoint(self._slopes_of_squares(self.forward(direction)))
+
+    def precondition(self, gradient: Array, step: float) -> Array:
+        """(H + I / step)⁻¹ G."""
+        return conjugate_gradients(lambda x: x / step + self.curvature(x), gradient)
 
     def dual_prox(self, slopes: Array, step: float) -> Array:
         """The proximal step on the convex conjugate of the data term, seen as a function of A X."""
         residuals = slopes / step - self.targets
-        return step * self._pull(residuals, 1 / step, 1.0, self.offsets, "dual")
+        return step * self._pull(self.loss, residuals, 1 / step, 1.0, self.offsets, "dual")
 
     def dual_value(self, slopes: Array) -> float:
         """Minus that conjugate, at a shrunken copy of `slopes`, `prox_slopes` or `dual_prox`."""
@@ -214,8 +216,17 @@ class LinearTerm(DataTerm, ABC):
             return self.weights[:, None]
         return (self.weights * self.loss.weights(residuals))[:, None]
 
+    def _slopes_of_squares(self, residuals: Array) -> Array:
+        gains = self.weights[:, None]
+        if self.offsets is not None:
+            residuals = residuals + self.offsets.apply(
+                self.offsets.fit(residuals, gains, "squares")
+            )
+        return 2 * gains * residuals
+
     def _pull(
         self,
+        loss: Loss,
         residuals: Array,
         step: float,
         spectrum: Array | float,
@@ -223,25 +234,14 @@ class LinearTerm(DataTerm, ABC):
         use: str,
     ) -> Array:
         """(N, d) step · slopes of a proximal step, where A Aᵀ is diagonal with this `spectrum`."""
-        gains = partial(self.loss.gains, steps=step * self.weights, spectrum=spectrum)
+        gains = partial(loss.gains, steps=step * self.weights, spectrum=spectrum)
         if offsets is not None:
-            residuals = residuals + offsets.apply(self._fitted(offsets, residuals, gains, use))
+            residuals = residuals + offsets.apply(offsets.best(residuals, gains, loss.robust, use))
         return gains(residuals) * residuals
 
     def _shifted(self, residuals: Array) -> Array:
         """The residuals with the best free vectors added."""
         if self.offsets is None:
             return residuals
-        vectors = self._fitted(self.offsets, residuals, self._gains, "value")
+        vectors = self.offsets.best(residuals, self._gains, self.loss.robust, "value")
         return residuals + self.offsets.apply(vectors)
-
-    def _fitted(
-        self, offsets: Offsets, residuals: Array, gains: Callable[[Array], Array], use: str
-    ) -> Array:
-        """The best free vectors. A robust fit starts from the last one of the same `use`."""
-        if not self.loss.robust:
-            return offsets.fit(residuals, gains(residuals), use)
-        if use not in self._warm_starts:
-            self._warm_starts[use] = offsets.fit(residuals, self.weights[:, None], use)
-        self._warm_starts[use] = offsets.refit(residuals, gains, self._warm_starts[use], use)
-        return self._warm_starts[use]

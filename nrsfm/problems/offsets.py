@@ -6,7 +6,7 @@ import numpy as np
 
 from nrsfm.arrays import Array
 
-_MOST_REWEIGHTINGS = 100
+_MOST_REWEIGHTINGS = 30
 
 
 class Offsets:
@@ -22,6 +22,7 @@ class Offsets:
         self.groups = groups
         self.count = count
         self._factored: dict[str, tuple[Array, Array]] = {}
+        self._last: dict[str, Array] = {}
 
     def apply(self, vectors: Array) -> Array:
         """(N, d) residuals of (count, k) free vectors."""
@@ -35,21 +36,32 @@ class Offsets:
         if use not in self._factored or not np.array_equal(gains, self._factored[use][0]):
             weighted = self.operators * gains[..., None]
             normal = self._sums(np.einsum("ndk,ndl->nkl", weighted, self.operators, order="F"))
-            self._factored[use] = gains, np.linalg.pinv(normal, hermitian=True)
+            # The ridge leaves a vector that no observation determines at zero.
+            size = np.einsum("gkk->g", normal)[:, None, None]
+            ridge = np.where(size > 0, 1e-14 * size, 1) * np.eye(normal.shape[1])
+            self._factored[use] = gains, np.linalg.inv(normal + ridge)
         pull = self._sums(np.einsum("ndk,nd->nk", self.operators, gains * residuals, order="F"))
         return -np.einsum("gkl,gl->gk", self._factored[use][1], pull)
 
-    def refit(
-        self, residuals: Array, gains: Callable[[Array], Array], start: Array, use: str
+    def best(
+        self, residuals: Array, gains: Callable[[Array], Array], robust: bool, use: str
     ) -> Array:
-        """The same where the gains depend on the residuals, by reweighting from `start`."""
-        vectors = start
+        """The same for gains that, if `robust`, depend on the residuals.
+
+        Reweighting starts from the last answer of the same `use`.
+        """
+        if not robust:
+            return self.fit(residuals, gains(residuals), use)
+        vectors = self._last.get(use)
+        if vectors is None:
+            vectors = self.fit(residuals, np.ones((len(residuals), 1)), use)
         for _ in range(_MOST_REWEIGHTINGS):
             moved = residuals + self.apply(vectors)
             change = self.fit(moved, gains(moved), use)
             vectors = vectors + change
-            if np.abs(change).max() <= 1e-9 * np.abs(moved).mean():
+            if np.abs(change).max() <= 1e-7 * np.abs(moved).mean():
                 break
+        self._last[use] = vectors
         return vectors
 
     def _sums(self, values: Array) -> Array:

@@ -6,6 +6,7 @@ from typing import ClassVar, Self
 
 from nrsfm.arrays import Array
 from nrsfm.component import Component
+from nrsfm.regularizers.variables import Variables
 
 VALUE = "a value"
 PROX = "a proximal step"
@@ -32,6 +33,11 @@ class Regularizer(Component):
         return self
 
     @property
+    def needs_start(self) -> bool:
+        """Whether `prepared` reads the entries of the start, and not only its shape."""
+        return False
+
+    @property
     def convex(self) -> bool:
         """Whether it is a norm of X, and so has a `dual_norm`."""
         return False
@@ -41,12 +47,26 @@ class Regularizer(Component):
         """The rank above which the penalty is infinite."""
         return None
 
+    def variables(self, shape: tuple[int, ...]) -> Variables:
+        """The change from X to the Y of `plain`."""
+        return Variables()
+
+    @property
+    def plain(self) -> "Regularizer":
+        """The same penalty as a function of Y."""
+        return self
+
     def value(self, matrix: Array) -> float:
         raise NotImplementedError
 
     def prox(self, matrix: Array, step: float) -> Array:
         """argmin over X of value(X) + ‖X − matrix‖² / (2 step)."""
         raise NotImplementedError
+
+    def prox_and_value(self, matrix: Array, step: float) -> tuple[Array, float]:
+        """The proximal step, and the value there."""
+        result = self.prox(matrix, step)
+        return result, self.value(result)
 
     def dual_norm(self, matrix: Array) -> float:
         """The largest inner product of `matrix` with an X whose value is 1."""

@@ -4,7 +4,6 @@ C_rᵀC_r and C_cᵀC_c are the precisions of Gaussian priors on the two factors
 simple proximal step, but it is the plain nuclear norm of Y = C_r X C_cᵀ.
 """
 
-from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Literal
 
@@ -16,41 +15,9 @@ from nrsfm.errors import InputError
 from nrsfm.linalg import svd
 from nrsfm.regularizers.base import VALUE, VARIABLES, Regularizer
 from nrsfm.regularizers.nuclear import Nuclear
+from nrsfm.regularizers.variables import IDENTITY, Side, Variables
 
 Weights = Literal["none", "dct", "mean"] | tuple[float, ...] | tuple[tuple[float, ...], ...]
-
-
-@dataclass(frozen=True)
-class _Side:
-    """A symmetric positive definite C. `power(X, p)` is Cᵖ X; its eigenvalues span the bounds."""
-
-    power: Callable[[Array, int], Array]
-    smallest: float
-    largest: float
-
-
-@dataclass(frozen=True)
-class Variables:
-    """The change from X to Y = C_r X C_c. Both matrices are symmetric, so it is its own adjoint."""
-
-    rows: _Side
-    columns: _Side
-
-    def weighted(self, matrix: Array) -> Array:
-        """Y from X."""
-        return self.columns.power(self.rows.power(matrix, 1).T, 1).T
-
-    def unweighted(self, matrix: Array) -> Array:
-        """X from Y."""
-        return self.columns.power(self.rows.power(matrix, -1).T, -1).T
-
-    @property
-    def norm(self) -> float:
-        return self.rows.largest * self.columns.largest
-
-    @property
-    def inverse_norm(self) -> float:
-        return 1 / (self.rows.smallest * self.columns.smallest)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -89,7 +56,6 @@ class GeneralizedTrace(Regularizer):
 
     @property
     def plain(self) -> Nuclear:
-        """The same penalty as a function of Y."""
         return Nuclear(weight=self.weight)
 
     def variables(self, shape: tuple[int, ...]) -> Variables:
@@ -105,7 +71,7 @@ class GeneralizedTrace(Regularizer):
     def dual_norm(self, matrix: Array) -> float:
         return self.plain.dual_norm(self.variables(matrix.shape).unweighted(matrix))
 
-    def _side(self, key: str, size: int, period: int) -> _Side:
+    def _side(self, key: str, size: int, period: int) -> Side:
         choice = getattr(self, key)
         if not isinstance(choice, str):
             return _given(key, choice, size)
@@ -117,10 +83,10 @@ class GeneralizedTrace(Regularizer):
             return _cosine(self.dct_ratio**rise)
         if choice == "mean":
             return _mean(self.mean_weight, size // period)
-        return _Side(lambda matrix, _: matrix, 1.0, 1.0)
+        return IDENTITY
 
 
-def _cosine(weights: Array) -> _Side:
+def _cosine(weights: Array) -> Side:
     from scipy.fft import dct, idct
 
     def power(matrix: Array, exponent: int) -> Array:
@@ -128,18 +94,18 @@ def _cosine(weights: Array) -> _Side:
         spectrum *= weights[:, None] ** exponent
         return idct(spectrum, axis=0, norm="ortho").reshape(matrix.shape)
 
-    return _Side(power, weights.min(), weights.max())
+    return Side(power, weights.min(), weights.max())
 
 
-def _mean(weight: float, length: int) -> _Side:
+def _mean(weight: float, length: int) -> Side:
     def power(matrix: Array, exponent: int) -> Array:
         sequences = matrix.reshape(length, -1)
         return (sequences + (weight**exponent - 1) * sequences.mean(axis=0)).reshape(matrix.shape)
 
-    return _Side(power, min(weight, 1), max(weight, 1))
+    return Side(power, min(weight, 1), max(weight, 1))
 
 
-def _given(key: str, values: Weights, size: int) -> _Side:
+def _given(key: str, values: Weights, size: int) -> Side:
     try:
         given = np.array(values, dtype=float)
     except ValueError:
@@ -149,10 +115,10 @@ def _given(key: str, values: Weights, size: int) -> _Side:
     if given.ndim == 1:
         if given.min() <= 0:
             raise InputError(f"{key} has a weight of 0 or less; give positive weights")
-        return _Side(lambda matrix, p: given[:, None] ** p * matrix, given.min(), given.max())
+        return Side(lambda matrix, p: given[:, None] ** p * matrix, given.min(), given.max())
     # (CᵀC)^½ differs from C by a rotation, which the nuclear norm ignores.
     _, scales, axes = svd(given)
     if scales[-1] <= 1e-12 * scales[0]:
         raise InputError(f"{key} is singular; give an invertible matrix")
     powers = {p: (axes.T * scales**p) @ axes for p in (1, -1)}
-    return _Side(lambda matrix, p: powers[p] @ matrix, scales[-1], scales[0])
+    return Side(lambda matrix, p: powers[p] @ matrix, scales[-1], scales[0])

@@ -81,9 +81,13 @@ class Weighted(Spectral):
     def rank_cap(self) -> int | None:
         return self.rank
 
+    @property
+    def needs_start(self) -> bool:
+        return self.weights == "inverse"
+
     def prepared(self, start: Array) -> Self:
         super().prepared(start)
-        if not isinstance(self.weights, str) or self.weights != "inverse":
+        if not self.needs_start:
             return self
         values = singular_values(start)
         inverses = 1 / (values[min(self.free, len(values) - 1) :] + self.epsilon)

@@ -1,0 +1,144 @@
+"""Non-rigid structure from motion under orthographic cameras (Garg, Eriksson and Reid, eq. 12)."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any, ClassVar, Literal
+
+import numpy as np
+
+from nrsfm.arrays import Array
+from nrsfm.component import setting
+from nrsfm.data import Tracks
+from nrsfm.estimate import Estimate
+from nrsfm.geometry.camera_start import initial_cameras
+from nrsfm.geometry.fill import fill_gaps
+from nrsfm.geometry.virtual_points import virtual_mixing
+from nrsfm.linalg import transposed
+from nrsfm.problems.base import DataTerm
+from nrsfm.problems.linear import BLOCKS, OPERATOR, LinearProblem
+from nrsfm.problems.shape_term import Images, ShapeTerm
+from nrsfm.problems.views import VIEWS, Views
+from nrsfm.summary import Monitor
+
+
+@dataclass(frozen=True, kw_only=True)
+class Orthographic(LinearProblem):
+    """A deforming shape seen by an orthographic camera that turns and shifts."""
+
+    name = "orthographic"
+    command = "reconstruct"
+    scaled: ClassVar[bool] = False
+
+    normalization: Literal["rms", "max", "none"] = setting(
+        "rms",
+        "What the centred tracks are divided by: their rms distance from the centre; their "
+        "largest coordinate, as in Garg's data; or nothing.",
+    )
+    camera_bases: int = setting(
+        6, "Basis shapes that the start of unknown cameras allows for; 1 is the rigid start.", ge=1
+    )
+    refine_cameras: bool = setting(False, "Refine the rotations together with the shapes.")
+    virtual_points: int | None = setting(
+        60,
+        "Under the squared loss, tracks of over three times this many points are solved on this "
+        "many mixtures of them; null never does so.",
+        ge=4,
+    )
+
+    @property
+    def offers(self) -> frozenset[str]:
+        # An operator that moves with the cameras is of no use to a solver that takes it apart.
+        lost = {OPERATOR, BLOCKS} if self.refine_cameras else set()
+        return super().offers - lost | {VIEWS}
+
+    def solved_shape(self, shape: tuple[int, ...]) -> tuple[int, ...]:
+        """The (F, V, 2) that a solver meets, for tracks of shape (F, P, 2)."""
+        if self.virtual_points and self.loss == "squared" and shape[1] > 3 * self.virtual_points:
+            return (shape[0], self.virtual_points, 2)
+        return shape
+
+    def build(self, data: Tracks, estimate: Estimate, monitor: Monitor) -> "AffineTerm":
+        if data.intrinsics is not None:
+            monitor.warn(
+                f"problem '{self.name}' ignores the intrinsics and any perspective; "
+                "-c auto and -c wnn use them"
+            )
+        return AffineTerm(self, Views.of(data, scaled=self.scaled), estimate, monitor)
+
+
+class AffineTerm(DataTerm):
+    """The views, and a ShapeTerm on them that is built only if a solver asks for a part of it."""
+
+    def __init__(
+        self, problem: Orthographic, views: Views, previous: Estimate, monitor: Monitor
+    ) -> None:
+        self.views, self.previous = views, previous
+        self._problem, self._monitor = problem, monitor
+
+    def __getattr__(self, name: str) -> Any:
+        if name == "_term":
+            raise AttributeError(name)
+        return getattr(self._term, name)
+
+    @cached_property
+    def _term(self) -> ShapeTerm:
+        problem = self._problem
+        # A pinhole's shapes are in other units, and a projective scene has none.
+        previous = self.previous if self.previous.intrinsics is None else Estimate()
+        images = self._images(previous)
+        rotations, scales = self._cameras(images, previous)
+        return ShapeTerm(
+            images,
+            rotations,
+            scales,
+            problem.loss_function,
+            previous.shapes,
+            problem.refine_cameras,
+        )
+
+    def _images(self, previous: Estimate) -> Images:
+        views = self.views
+        unit = {
+            "rms": lambda: views.unit,
+            "max": lambda: views.unit * float(np.abs(views.points).max()),
+            "none": lambda: 1.0,
+        }[self._problem.normalization]()
+        frames, count, _ = self._problem.solved_shape(views.points.shape)
+        if count == views.points.shape[1]:
+            return Images(views.points * (views.unit / unit), views.weights, unit, views.offsets)
+        points, centres = views.points, views.offsets
+        if not views.weights.all():
+            points = self._filled(previous)
+            middle = points.mean(axis=1)
+            points -= middle[:, None]
+            centres = centres + views.unit * middle
+        mixing = virtual_mixing(points, count)
+        self._monitor.note(f"solving on {len(mixing)} virtual points, and lifting back")
+        virtual = mixing @ points * (views.unit / unit)
+        return Images(virtual, np.ones((frames, len(mixing))), unit, centres, mixing)
+
+    def _filled(self, previous: Estimate) -> Array:
+        """(F, P, 2) views with their gaps filled, by the last stage if there was one."""
+        views, shapes, rotations = self.views, previous.shapes, previous.rotations
+        scales, translations = previous.scales, previous.translations
+        if shapes is None or rotations is None or scales is None or translations is None:
+            return fill_gaps(views.points, views.weights)
+        points = shapes @ transposed(scales[:, None, None] * rotations[:, :2] / views.unit)
+        points += (translations[:, None, :2] - views.offsets[:, None]) / views.unit
+        np.copyto(points, views.points, where=views.weights[..., None] > 0)
+        return points
+
+    def _cameras(self, images: Images, previous: Estimate) -> tuple[Array, Array]:
+        """Rotations (F, 3, 3) and scales (F,): the last stage's, the known ones, or a fit."""
+        views, problem = self.views, self._problem
+        known = views.known_rotations
+        rotations = known if previous.rotations is None else previous.rotations
+        if known is not None and not problem.refine_cameras:
+            rotations = known
+        scales = previous.scales if views.scaled else np.ones(len(images.points))
+        if rotations is None or scales is None:
+            fitted, scales = initial_cameras(
+                images.points, images.weights, scaled=views.scaled, bases=problem.camera_bases
+            )
+            rotations = fitted if rotations is None else rotations
+        return rotations, scales

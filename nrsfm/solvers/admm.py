@@ -1,0 +1,99 @@
+"""The alternating direction method of multipliers (Boyd et al. 2011).
+
+It runs in its Douglas-Rachford form, on the one variable V = Z + step · U:
+
+    Z = prox of the regularizer at V,    X = prox of the data term at 2Z − V,    V ← V + X − Z.
+
+The step is one over the usual penalty ρ. X − Z is then the primal residual and, over the step, the
+dual one too, and the iteration is a fixed-point map that Anderson's method can accelerate.
+"""
+
+from dataclasses import dataclass
+
+from nrsfm.component import setting
+from nrsfm.estimate import Estimate
+from nrsfm.problems import linear
+from nrsfm.problems.linear import LinearTerm
+from nrsfm.regularizers.base import PROX, VALUE, Regularizer
+from nrsfm.solvers.anderson import Anderson
+from nrsfm.solvers.base import Solver
+from nrsfm.solvers.certificates import certificates
+from nrsfm.solvers.splitting import (
+    EPOCH,
+    Balance,
+    dense_memory,
+    first_step,
+    largest_step,
+    length,
+    relative,
+)
+from nrsfm.summary import Monitor, Stop, Summary
+
+
+@dataclass(frozen=True, kw_only=True)
+class Admm(Solver):
+    """Accelerated ADMM with an adaptive penalty."""
+
+    name = "admm"
+    problem_needs = frozenset({linear.PROX})
+    regularizer_needs = frozenset({VALUE, PROX})
+
+    iterations: int = setting(3000, "The most iterations.", ge=1)
+    tolerance: float = setting(
+        1e-4, "Stop when the relative primal and dual residuals are below this.", ge=0
+    )
+    penalty: float | None = setting(None, "A fixed penalty ρ; by default it adapts.", gt=0)
+    acceleration: int = setting(
+        8, "How many past steps Anderson acceleration mixes; 0 turns it off.", ge=0, le=100
+    )
+
+    def memory(self, shape: tuple[int, ...]) -> float:
+        return dense_memory(shape, 12 + 2 * self.acceleration)
+
+    def solve(
+        self, term: LinearTerm, regularizer: Regularizer, monitor: Monitor
+    ) -> tuple[Estimate, Summary]:
+        point = term.start()
+        regularizer = regularizer.prepared(point)
+        if self.penalty is None:
+            step = first_step(term, regularizer, point)
+        else:
+            step = min(1 / self.penalty, largest_step(regularizer))
+        anderson = Anderson(self.acceleration, point.size)
+        balance, stop = Balance(), Stop.ITERATION_LIMIT
+        for iteration in range(1, self.iterations + 1):
+            low_rank, penalty = regularizer.prox_and_value(point, step)
+            removed = point - low_rank
+            reflected = low_rank - removed
+            slopes = term.prox_slopes(reflected, step)
+            fitting = reflected - step * term.adjoint(slopes)
+            mismatch = fitting - low_rank
+            size = length(point)
+            residual = relative(length(mismatch), min(size, length(removed) + 1e-5 * size))
+            monitor.record(term.value(low_rank) + penalty, residual=residual, penalty=1 / step)
+            if residual <= self.tolerance:
+                stop = Stop.CONVERGED
+                break
+            adapted = step
+            if self.penalty is None and iteration % EPOCH == 0:
+                if regularizer.convex:
+                    adapted = balance.adapted(step, low_rank, removed / step)
+                elif _is_cycling(monitor.history):
+                    adapted = step / 2
+            if adapted == step:
+                point = anderson.next(point + mismatch, mismatch)
+            else:
+                point, step = fitting + removed * (adapted / step), adapted
+                anderson.reset()
+        monitor.report.update(certificates(term, regularizer, low_rank, slopes))
+        return term.estimate(low_rank), monitor.summary(stop)
+
+
+def _is_cycling(history: list[dict[str, float]]) -> bool:
+    """Whether the last epoch gained nothing, as happens on non-convex problems with a long step."""
+    recent, before = history[-EPOCH:], history[-2 * EPOCH : -EPOCH]
+
+    def gained(key: str, share: float) -> bool:
+        return sum(row[key] for row in recent) < (1 - share) * sum(row[key] for row in before)
+
+    return len(before) == EPOCH and not gained("objective", 1e-4) and not gained("residual", 0.05)

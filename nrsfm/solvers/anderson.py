@@ -1,0 +1,48 @@
+"""Anderson acceleration of a fixed-point iteration (Walker and Ni 2011), with a safeguard."""
+
+import numpy as np
+
+from nrsfm.arrays import Array
+
+
+class Anderson:
+    """Mixes the last few images of a map so that their residuals cancel as far as they can.
+
+    Attributes:
+        depth: how many steps it remembers; 0 leaves the iteration as it is.
+    """
+
+    def __init__(self, depth: int, size: int) -> None:
+        self.depth = depth
+        self._image_changes = np.empty((depth, size))
+        self._residual_changes = np.empty((depth, size))
+        self._gram = np.zeros((depth, depth))
+        self.reset()
+
+    def reset(self) -> None:
+        """Forget the past, as when the map has changed."""
+        self._count = 0
+        self._last: tuple[Array, Array, float] | None = None
+
+    def next(self, image: Array, residual: Array) -> Array:
+        """The next point, from the map's image of this one and `residual` = image − point."""
+        if self.depth == 0:
+            return image
+        last, residual = self._last, residual.ravel()
+        size = float(residual @ residual)
+        if last is not None and self._count and size > 2 * last[2]:
+            self.reset()
+            return last[0]
+        self._last = image, residual, size
+        if last is None:
+            return image
+        slot, self._count = self._count % self.depth, self._count + 1
+        used = min(self._count, self.depth)
+        np.subtract(image.ravel(), last[0].ravel(), out=self._image_changes[slot])
+        np.subtract(residual, last[1], out=self._residual_changes[slot])
+        changes = self._residual_changes[:used]
+        self._gram[slot, :used] = self._gram[:used, slot] = changes @ changes[slot]
+        gram = self._gram[:used, :used]
+        ridge = 1e-10 * (np.trace(gram) + size) + np.finfo(float).tiny
+        mixture = np.linalg.solve(gram + ridge * np.eye(used), changes @ residual)
+        return image - (mixture @ self._image_changes[:used]).reshape(image.shape)

@@ -1,0 +1,63 @@
+"""The iteratively reweighted nuclear norm (Lu, Tang, Yan and Lin 2014).
+
+Each iteration replaces the penalty by its tangent in the singular values, a weighted nuclear norm,
+and takes one proximal gradient step on that.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from nrsfm.arrays import Array
+from nrsfm.component import setting
+from nrsfm.estimate import Estimate
+from nrsfm.linalg import map_singular_values, singular_values
+from nrsfm.problems.linear import GRADIENT, LinearTerm
+from nrsfm.regularizers.base import BILINEAR, VALUE
+from nrsfm.regularizers.spectral import Spectral
+from nrsfm.solvers.apg import descend
+from nrsfm.solvers.base import Solver
+from nrsfm.solvers.certificates import certificates
+from nrsfm.solvers.splitting import dense_memory, largest_step, length
+from nrsfm.summary import Monitor, Summary
+
+
+@dataclass(frozen=True, kw_only=True)
+class Irnn(Solver):
+    """Proximal gradient steps on a reweighted nuclear norm."""
+
+    name = "irnn"
+    problem_needs = frozenset({GRADIENT})
+    regularizer_needs = frozenset({VALUE, BILINEAR})
+
+    iterations: int = setting(5000, "The most iterations.", ge=1)
+    tolerance: float = setting(
+        1e-4, "Stop when the two terms' gradients cancel to this share of their size.", ge=0
+    )
+    momentum: bool = setting(True, "Extrapolate as apg does; false is the published method.")
+
+    def memory(self, shape: tuple[int, ...]) -> float:
+        return dense_memory(shape, 10)
+
+    def solve(
+        self, term: LinearTerm, regularizer: Spectral, monitor: Monitor
+    ) -> tuple[Estimate, Summary]:
+        start = term.start()
+        regularizer = regularizer.prepared(start)
+        step = min(1 / term.smoothness_of_squares, largest_step(regularizer))
+        values = regularizer.capped(singular_values(start))
+
+        def advance(point: Array) -> tuple[Array, float, float]:
+            nonlocal values
+            thresholds = step * regularizer.bilinear_weights(values)
+            move = step * term.gradient(point)
+            result, values = map_singular_values(
+                point - move, lambda found: regularizer.capped(np.maximum(found - thresholds, 0))
+            )
+            return result, term.value(result) + regularizer.spectral_value(values), length(move)
+
+        matrix, stop = descend(
+            advance, start, self.iterations, self.tolerance, monitor, self.momentum
+        )
+        monitor.report.update(certificates(term, regularizer, matrix))
+        return term.estimate(matrix), monitor.summary(stop)
