@@ -54,7 +54,8 @@ def command(
         raise InputError("--json and --csv exclude each other; give one")
     printed = table == Path("-")
     if table and not printed:
-        io.check_output(table, [*results, truth])
+        sources = [file for path in (*results, truth) if path for file in io.source_files(path)]
+        io.check_output(table, sources)
         if table.suffix.lower() in (".h5", ".hdf5", ".mat", ".npz"):
             raise InputError(
                 f"{table}: is named like a result; give --csv a name that ends in .csv"

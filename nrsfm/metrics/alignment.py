@@ -4,15 +4,31 @@ Shapes are (F, P, 3). NaN marks a point that is not to be compared; `centred` tu
 zeros in both arrays, so that they add nothing to any sum after it.
 """
 
+from collections.abc import Iterator
+
 import numpy as np
 
 from nrsfm.arrays import Array
 from nrsfm.linalg import polar, svd, transposed
 
 
+# Frames are scored in blocks of about this many points, which bounds the temporaries.
+_BLOCK = 30_000
+
+
 def comparable(estimate: Array, truth: Array) -> Array:
     """(F, P) booleans: the points that both arrays hold."""
-    return ~np.isnan(estimate @ np.ones(3) + truth @ np.ones(3))
+    ones = np.ones(truth.shape[-1])
+    return ~(np.isnan(estimate @ ones) | np.isnan(truth @ ones))
+
+
+def blocks(estimate: Array, truth: Array) -> Iterator[tuple[Array, Array, Array]]:
+    """Runs of frames of both arrays, with the points that are comparable in them."""
+    estimate, truth = np.broadcast_arrays(estimate, truth)
+    step = max(1, _BLOCK // truth.shape[1])
+    for start in range(0, len(truth), step):
+        ours, theirs = estimate[start : start + step], truth[start : start + step]
+        yield ours, theirs, comparable(ours, theirs)
 
 
 def centred(shapes: Array, known: Array) -> Array:
@@ -26,12 +42,12 @@ def centred(shapes: Array, known: Array) -> Array:
 
 def inner(first: Array, second: Array) -> Array:
     """(F,) inner products of whole frames."""
-    return np.einsum("fpi,fpi->f", first, second)
+    return np.vecdot(first.reshape(len(first), -1), second.reshape(len(second), -1))
 
 
 def lengths(vectors: Array) -> Array:
     """Euclidean lengths along the last axis."""
-    return np.sqrt(np.einsum("...i,...i->...", vectors, vectors))
+    return np.sqrt(vectors**2 @ np.ones(vectors.shape[-1]))
 
 
 def ratio(top: Array, bottom: Array) -> Array:
@@ -41,9 +57,9 @@ def ratio(top: Array, bottom: Array) -> Array:
 
 def with_better_depth_sign(estimate: Array, truth: Array) -> Array:
     """Centred camera-frame shapes, each mirrored in depth if that brings it nearer the truth."""
-    signs = np.ones((len(estimate), 1, 3))
-    signs[np.einsum("fp,fp->f", estimate[..., 2], truth[..., 2]) < 0, 0, 2] = -1
-    return estimate * signs
+    mirrored = estimate.copy()
+    mirrored[np.einsum("fp,fp->f", estimate[..., 2], truth[..., 2]) < 0, :, 2] *= -1
+    return mirrored
 
 
 def with_frame_scales(estimate: Array, truth: Array) -> Array:

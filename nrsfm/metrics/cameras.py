@@ -5,7 +5,7 @@ import numpy as np
 from nrsfm.arrays import Array
 from nrsfm.geometry.rotations import rotation_from_rows
 from nrsfm.linalg import polar
-from nrsfm.metrics.alignment import inner, ratio
+from nrsfm.metrics.alignment import blocks, inner, ratio
 
 
 def rotation(estimate: Array, truth: Array) -> float:
@@ -35,7 +35,10 @@ def reprojection_errors(reprojected: Array, tracks: Array) -> Array:
 
 
 def _squares(reprojected: Array, tracks: Array) -> tuple[Array, Array]:
-    difference = reprojected - tracks
-    hidden = np.isnan(difference)
-    difference[hidden] = 0
-    return inner(difference, difference), (~hidden).sum(axis=(1, 2))
+    squares, counts = [], []
+    for ours, theirs, seen in blocks(reprojected, tracks):
+        difference = ours - theirs
+        difference[~seen] = 0
+        squares.append(inner(difference, difference))
+        counts.append(2 * seen.sum(axis=1))
+    return np.concatenate(squares), np.concatenate(counts)

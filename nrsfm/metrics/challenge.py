@@ -1,13 +1,17 @@
-"""The error of the NRSfM Challenge (Jensen et al., IJCV 2021), from second-hand descriptions."""
+"""The error of the NRSfM Challenge, from second-hand descriptions of it."""
 
 import numpy as np
 
 from nrsfm.arrays import Array
-from nrsfm.metrics.alignment import comparable, lengths, similarity
+from nrsfm.geometry.rotations import rotation_from_vector
+from nrsfm.metrics.alignment import blocks, comparable, lengths, similarity
 
 # The similarity has seven unknowns; more points than these do not move it.
 _MOST_POINTS = 20_000
-_ITERATIONS = 40
+_REWEIGHTINGS = 30
+# With fewer points than these, single points move the quartiles, and the objective is jagged.
+_JAGGED_BELOW = 1000
+_SEARCHES, _TRIALS = 40, 24
 
 
 def challenge(estimate: Array, truth: Array) -> float:
@@ -18,33 +22,64 @@ def challenge(estimate: Array, truth: Array) -> float:
     """
     estimate, truth = np.broadcast_arrays(estimate, truth)
     known = comparable(estimate, truth)
-    source, target = estimate[known], truth[known]
-    some = np.random.default_rng(0).integers(len(source), size=_MOST_POINTS)
-    fitted = some if len(source) > _MOST_POINTS else slice(None)
-    linear, shift = _clamped_similarity(source[fitted], target[fitted])
-    return clamped_rms(lengths(source @ linear + shift - target))
+    places = np.flatnonzero(known)
+    if len(places) > _MOST_POINTS:
+        places = np.random.default_rng(0).choice(places, _MOST_POINTS)
+    some = np.unravel_index(places, known.shape)
+    source, target = estimate[some], truth[some]
+    linear, shift = _reweighted(source, target)
+    if len(places) < _JAGGED_BELOW:
+        return float(_clamped_rms(lengths(_searched(source @ linear + shift, target) - target)))
+    distances = [
+        lengths(ours @ linear + shift - theirs)[held]
+        for ours, theirs, held in blocks(estimate, truth)
+    ]
+    return float(_clamped_rms(np.concatenate(distances)))
 
 
-def clamped_rms(distances: Array) -> float:
-    lower, upper = np.percentile(distances, [25, 75])
-    return float(np.sqrt(np.mean(np.minimum(distances, upper + 1.5 * (upper - lower)) ** 2)))
+def _clamped_rms(distances: Array) -> Array:
+    """Along the last axis."""
+    lower, upper = np.percentile(distances, [25, 75], axis=-1, keepdims=True)
+    return np.sqrt(np.mean(np.minimum(distances, upper + 1.5 * (upper - lower)) ** 2, axis=-1))
 
 
-def _clamped_similarity(source: Array, target: Array) -> tuple[Array, Array]:
-    """Reweighted Procrustes. The objective has kinks, so the best iterate is kept."""
-    weights = np.ones(len(source))
-    best, least, idle = similarity(source, target, weights), np.inf, 0
-    for _ in range(_ITERATIONS):
-        linear, shift = similarity(source, target, weights)
-        distances = lengths(source @ linear + shift - target)
-        error = clamped_rms(distances)
-        idle = 0 if error < least * (1 - 1e-5) else idle + 1
-        if error < least:
-            best, least = (linear, shift), error
-        if idle == 4 or error == 0:
-            break
-        weights = _gradient_weights(distances)
+def _reweighted(source: Array, target: Array) -> tuple[Array, Array]:
+    """Reweighted Procrustes, which keeps its best iterate.
+
+    Wild points can pull plain least squares so far that none of them is clamped, so it starts
+    both from there and from the points nearest the middle.
+    """
+    everyone = np.ones(len(source))
+    spread = lengths(source - np.median(source, axis=0))
+    best, least = similarity(source, target, everyone), np.inf
+    for weights in (everyone, 1.0 * (spread <= np.median(spread))):
+        lowest, idle = np.inf, 0
+        for _ in range(_REWEIGHTINGS):
+            linear, shift = similarity(source, target, weights)
+            distances = lengths(source @ linear + shift - target)
+            error = float(_clamped_rms(distances))
+            if error < least:
+                best, least = (linear, shift), error
+            idle = 0 if error < lowest * (1 - 1e-4) else idle + 1
+            lowest = min(lowest, error)
+            if idle == 2:
+                break
+            weights = _gradient_weights(distances)
     return best
+
+
+def _searched(moved: Array, target: Array) -> Array:
+    """`moved` (N, 3) after a seeded random search among ever smaller similarities."""
+    rng = np.random.default_rng(0)
+    centre, radius = target.mean(axis=0), np.sqrt(target.var(axis=0).sum())
+    error = _clamped_rms(lengths(moved - target))
+    for size in np.geomspace(0.15, 0.003, _SEARCHES) * min(error / radius, 1):
+        steps = size * rng.normal(size=(_TRIALS, 7))
+        steps[0] = 0
+        linear = np.exp(steps[:, 0, None, None]) * rotation_from_vector(steps[:, 1:4])
+        trials = (moved - centre) @ linear + (centre + radius * steps[:, None, 4:])
+        moved = trials[_clamped_rms(lengths(trials - target)).argmin()]
+    return moved
 
 
 def _gradient_weights(distances: Array) -> Array:

@@ -8,6 +8,7 @@ import numpy as np
 from nrsfm.arrays import Array
 from nrsfm.data import Tracks
 from nrsfm.errors import InputError
+from nrsfm.geometry.projection import to_camera_frame
 from nrsfm.metrics.alignment import comparable
 from nrsfm.metrics.shapes import size_ratio
 from nrsfm.metrics.viewpoint import Viewpoint, find_viewpoint
@@ -90,7 +91,7 @@ class Comparison:
             return self.shapes * size_ratio(self.shapes, self.truth)
         assert self.result.scales is not None
         frames = self.known.any(axis=1)
-        unit = self.result.scales[frames].mean() / self.viewpoint.scales[frames].mean()
+        unit = np.nanmean(self.result.scales[frames]) / self.viewpoint.scales[frames].mean()
         return self.shapes if abs(unit - 1) < 1e-12 else self.shapes * unit
 
     @cached_property
@@ -108,12 +109,14 @@ class Comparison:
         if self.result is None:
             shapes = np.broadcast_to(self.shapes, self.truth.shape)
             return find_viewpoint(replace(self.scene, truth=shapes)).seen(shapes)
-        seen = self.result.camera_frame()
+        rotations, scales = self.result.rotations, self.result.scales
+        assert rotations is not None and scales is not None and self.result.translations is not None
         if self.pinhole:
-            seen *= size_ratio(seen, self.truth)
+            units = np.full(len(scales), size_ratio(self.shapes, self.truth) / np.nanmean(scales))
         else:
-            seen /= self.viewpoint.scales[:, None, None]
-        return seen
+            units = 1 / self.viewpoint.scales
+        shifts = units[:, None] * self.result.translations
+        return to_camera_frame(self.shapes, rotations, units * scales, shifts)
 
     @property
     def warnings(self) -> list[str]:

@@ -10,11 +10,9 @@ from collections.abc import Callable, Iterator
 import numpy as np
 
 from nrsfm.arrays import Array
+from nrsfm.linalg import transposed
 from nrsfm.metrics import alignment
-from nrsfm.metrics.alignment import centred, comparable, inner, lengths, ratio
-
-# Frames are scored in blocks of about this many points, which bounds the temporaries.
-_BLOCK = 100_000
+from nrsfm.metrics.alignment import blocks, centred, inner, lengths, ratio
 
 
 def e3d(estimate: Array, truth: Array) -> float:
@@ -29,7 +27,7 @@ def e3d(estimate: Array, truth: Array) -> float:
         distance += lengths(ours @ turn - theirs).sum()
         count += known.sum()
         points = known.sum(axis=1)
-        squares = np.einsum("fpi,fpi->fi", theirs, theirs)
+        squares = np.diagonal(transposed(theirs) @ theirs, axis1=1, axis2=2)
         deviations.append(np.sqrt(squares[points > 1] / points[points > 1, None]))
     return float(distance / count / np.concatenate(deviations).mean())
 
@@ -85,7 +83,7 @@ def procrustes_errors(estimate: Array, truth: Array) -> Array:
 
 def surface_errors(estimate: Array, truth: Array) -> Array:
     errors = []
-    for ours, theirs, known in _blocks(estimate, truth):
+    for ours, theirs, known in blocks(estimate, truth):
         ours, theirs = (np.where(known[..., None], shapes, 0.0) for shapes in (ours, theirs))
         difference = alignment.with_frame_scales(ours, theirs) - theirs
         errors.append(_root_ratio(inner(difference, difference), known.sum(axis=1)))
@@ -114,14 +112,6 @@ def _root_ratio(top: Array, bottom: Array) -> Array:
     return np.sqrt(top / np.where(bottom > 0, bottom, np.nan))
 
 
-def _blocks(estimate: Array, truth: Array) -> Iterator[tuple[Array, Array, Array]]:
-    estimate, truth = np.broadcast_arrays(estimate, truth)
-    step = max(1, _BLOCK // truth.shape[1])
-    for start in range(0, len(truth), step):
-        ours, theirs = estimate[start : start + step], truth[start : start + step]
-        yield ours, theirs, comparable(ours, theirs)
-
-
 def _centred_blocks(estimate: Array, truth: Array) -> Iterator[tuple[Array, Array, Array]]:
-    for ours, theirs, known in _blocks(estimate, truth):
+    for ours, theirs, known in blocks(estimate, truth):
         yield centred(ours, known), centred(theirs, known), known

@@ -53,7 +53,7 @@ def estimate_spectrum(matrix: Array, *, offsets: bool) -> Spectrum | None:
         basis, misfit = _refined(values, fitted, basis, offsets)
         errors.append(float(np.quantile(np.abs(misfit[seen & ~fitted]), 0.8)))
         residuals.append(float(unit * np.sqrt(np.sum(misfit[fitted] ** 2) / max(freedom, 1))))
-        if rank - np.argmin(errors) >= 4 or errors[-1] < 1e-7 * errors[0]:
+        if rank - np.argmin(errors) >= 4 or (rank >= 3 and errors[-1] <= 1e-7 * errors[0]):
             break
         basis = np.column_stack([basis, svd(misfit * fitted)[2][0]])
     good_enough = max(1.05 * min(errors), _NEGLIGIBLE * errors[0])

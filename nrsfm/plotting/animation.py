@@ -1,17 +1,19 @@
 """An animated GIF: the image beside the 3D scene from two sides."""
 
 from collections.abc import Callable, Iterator
+from itertools import combinations
 from pathlib import Path
 
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.backends.backend_agg import FigureCanvasAgg
+from matplotlib.colors import to_rgb
 from matplotlib.figure import Figure
 from PIL import Image
 
 from nrsfm.plotting import marks
 from nrsfm.plotting.scene import Scene
-from nrsfm.plotting.style import FAINT, OUTLIER, place
+from nrsfm.plotting.style import ESTIMATE, FAINT, OUTLIER, TRUTH, place
 
 _PANEL = 2.0
 _DOTS_PER_INCH = 150
@@ -21,12 +23,19 @@ _Painter = Callable[[int], None]
 
 
 def save_gif(scene: Scene, path: Path) -> None:
-    pictures = _pictures(scene)
-    # One palette for all frames keeps the colours from flickering.
-    first = next(pictures).quantize(128, dither=Image.Dither.NONE)
-    rest = [picture.quantize(palette=first, dither=Image.Dither.NONE) for picture in pictures]
+    palette = _palette()
+    first, *rest = (p.quantize(palette=palette, dither=Image.Dither.NONE) for p in _pictures(scene))
     milliseconds = int(np.clip(6000 / len(scene.frames), 60, 400))
     first.save(path, "GIF", save_all=True, append_images=rest, duration=milliseconds, loop=0)
+
+
+def _palette() -> Image.Image:
+    """Blends of the colours in use. One palette for all frames keeps them from flickering."""
+    colours = [to_rgb(colour) for colour in ("white", "black", ESTIMATE, TRUTH, OUTLIER)]
+    blends = [np.linspace(one, other, 25) for one, other in combinations(colours, 2)]
+    palette = Image.new("P", (1, 1))
+    palette.putpalette(np.round(255 * np.concatenate(blends)).astype(np.uint8).tobytes())
+    return palette
 
 
 def _pictures(scene: Scene) -> Iterator[Image.Image]:

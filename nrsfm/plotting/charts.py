@@ -1,6 +1,7 @@
 """Charts over frames, points and iterations. Each fills the axes that it is given."""
 
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -10,8 +11,9 @@ from matplotlib.ticker import MaxNLocator
 from nrsfm.arrays import Array
 from nrsfm.geometry.fill import spread_indices
 from nrsfm.metrics.cameras import reprojection, reprojection_errors
+from nrsfm.plotting.marks import bounds, frame_axes
 from nrsfm.plotting.scene import Scene
-from nrsfm.plotting.style import ESTIMATE, FAINT, SERIES, label, logarithmic
+from nrsfm.plotting.style import ESTIMATE, FAINT, SERIES, label, logarithmic, short_numbers
 from nrsfm.summary import Summary
 
 # Names label an axis if each gets this many inches.
@@ -21,7 +23,7 @@ _LINE_HEIGHT = 0.085
 def error_chart(axes: Axes, scene: Scene) -> None:
     assert scene.errors is not None
     _per_frame(axes, scene.frames, scene.errors)
-    axes.set_title(f"{scene.protocol} error, mean {np.nanmean(scene.errors):.3g}", y=1)
+    axes.set_title(f"{scene.protocol} error {np.nanmean(scene.errors):.3g}", y=1)
 
 
 def reprojection_chart(axes: Axes, scene: Scene) -> None:
@@ -42,13 +44,13 @@ def uncertainty_chart(axes: Axes, scene: Scene) -> None:
     percent = 100 * scene.uncertainty
     finite = percent[np.isfinite(percent)]
     top = np.percentile(finite, 99) if finite.any() else 1.0
-    colour_bar(axes, _point_map(axes, scene, percent, "magma_r", top))
-    axes.set_title("uncertainty, % of radius", y=1)
+    colour_bar(axes, _point_map(axes, scene, percent, "YlGnBu", top))
+    axes.set_title("uncertainty, % radius", y=1)
 
 
 def visibility_chart(axes: Axes, scene: Scene) -> None:
     hidden = np.isnan(scene.tracks[..., 0])
-    _point_map(axes, scene, np.where(hidden, 0.0, 0.75), "Blues", 1.0)
+    _point_map(axes, scene, np.where(hidden, 0.0, 0.55), "Blues", 1.0)
     axes.set_title(f"seen, in blue: {1 - hidden.mean():.1%}", y=1)
 
 
@@ -57,7 +59,7 @@ def trails_chart(axes: Axes, scene: Scene) -> None:
     tracks = scene.tracks[:, spread_indices(scene.tracks.shape[1], 150)]
     axes.set_prop_cycle(color=SERIES)
     axes.plot(tracks[..., 0], tracks[..., 1], linewidth=0.4, alpha=0.8)
-    axes.set(aspect="equal", adjustable="datalim", xticks=[], yticks=[])
+    frame_axes(axes, *bounds(tracks))
     axes.set_title("paths in the image", y=1)
 
 
@@ -67,9 +69,10 @@ def convergence_chart(axes: Axes, stages: Sequence[Summary]) -> None:
     for index, stage in enumerate(stages):
         values = _objectives(stage)
         excess = values - values.min()
-        fall = np.where(excess > 0, excess / (excess.max() or 1), np.nan).clip(1e-9)
+        fall = np.where(excess > 0, excess / (excess.max() or 1), np.nan).clip(1e-6)
         # The legend drops labels that start with an underscore.
-        name = label(stage.name, 26).lstrip("_") + ("" if stage.converged else f" ({stage.stop})")
+        name = label(stage.name.split(" by ")[0], 18).lstrip("_")
+        name += "" if stage.converged else ", not converged"
         steps = done + 1 + np.arange(len(values))
         axes.plot(steps, fall, color=SERIES[index % len(SERIES)], label=name, **_dots_if(len(fall)))
         done += len(values)
@@ -80,12 +83,13 @@ def convergence_chart(axes: Axes, stages: Sequence[Summary]) -> None:
     axes.set_yticks([tick for tick in axes.get_yticks() if low / 2 <= tick <= 1])
     axes.legend(handles=axes.lines[:4], loc="upper right", fontsize=5.5, labelspacing=0.2)
     count_axis(axes, "iteration")
-    axes.set_title("objective's fall still to come", y=1)
+    axes.set_title("objective above its best", y=1)
 
 
 def objective_chart(axes: Axes, stage: Summary) -> None:
     values = _objectives(stage)
     axes.plot(1 + np.arange(len(values)), values, color=ESTIMATE, **_dots_if(len(values)))
+    short_numbers(axes)
     if values.min() > 0 and values.max() > 10 * values.min():
         logarithmic(axes)
     count_axis(axes, f"iteration ({stage.stop})")
@@ -102,7 +106,7 @@ def colour_bar(axes: Axes, image: AxesImage) -> None:
     inch = box.width / (axes.bbox.width / axes.figure.dpi)
     axes.set_position((box.x0, box.y0, box.width - 0.25 * inch, box.height))
     bar = axes.figure.add_axes((box.x1 - 0.2 * inch, box.y0, 0.06 * inch, box.height))
-    axes.figure.colorbar(image, cax=bar).outline.set_visible(False)  # type: ignore[operator]
+    axes.figure.colorbar(image, cax=bar).outline.set_visible(False)
 
 
 def name_rows(axes: Axes, names: Sequence[str] | None, otherwise: str) -> None:
@@ -119,7 +123,7 @@ def _objectives(stage: Summary) -> Array:
     return values[np.isfinite(values)]
 
 
-def _dots_if(count: int) -> dict[str, object]:
+def _dots_if(count: int) -> dict[str, Any]:
     """Markers for a series too short to make a line."""
     return {"marker": "o", "ms": 2} if count <= 15 else {}
 
@@ -128,7 +132,8 @@ def _per_frame(axes: Axes, frames: Array, values: Array) -> None:
     count = int(np.isfinite(values).sum())
     axes.plot(frames, values, color=ESTIMATE, **_dots_if(0 if count < len(frames) / 2 else count))
     axes.set_ylim(0, 1.25 * np.nanmax([1e-12, *values]))
-    axes.yaxis.set_major_locator(MaxNLocator(4))
+    axes.yaxis.set_major_locator(MaxNLocator(4, steps=[1, 2, 5, 10]))
+    short_numbers(axes)
     count_axis(axes, "frame")
 
 
@@ -143,5 +148,5 @@ def _point_map(axes: Axes, scene: Scene, values: Array, colours: str, top: float
 
 
 def count_axis(axes: Axes, name: str) -> None:
-    axes.xaxis.set_major_locator(MaxNLocator(4, integer=True, min_n_ticks=1))
+    axes.xaxis.set_major_locator(MaxNLocator(5, steps=[1, 2, 5, 10], integer=True, min_n_ticks=1))
     axes.set_xlabel(name)

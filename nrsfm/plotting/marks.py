@@ -4,6 +4,8 @@
 function takes several frames at once, already moved to where they belong.
 """
 
+from typing import Any
+
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection, PolyCollection
@@ -13,7 +15,7 @@ from matplotlib.lines import Line2D
 from nrsfm.arrays import Array
 from nrsfm.geometry.rotations import rotation_from_vector
 from nrsfm.metrics.alignment import lengths, ratio
-from nrsfm.plotting.scene import Scene
+from nrsfm.plotting.scene import Scene, finite
 from nrsfm.plotting.style import ESTIMATE, FAINT, INK, OUTLIER, TRUTH
 
 _PYRAMID_EDGES = [(0, 1), (0, 2), (0, 3), (0, 4), (1, 2), (2, 3), (3, 4), (4, 1)]
@@ -29,7 +31,7 @@ def view(azimuth: float, elevation: float) -> Array:
 def bounds(points: Array, trim: float = 0.0) -> tuple[Array, Array]:
     """The low and high corners (2,) of (..., 2 or 3) points, less `trim` percent on each side."""
     flat = points[..., :2].reshape(-1, 2)
-    flat = flat[np.isfinite(flat).all(axis=1)]
+    flat = flat[finite(flat)]
     if not len(flat):
         return -np.ones(2), np.ones(2)
     low, high = np.percentile(flat, [trim, 100 - trim], axis=0)
@@ -72,7 +74,8 @@ def draw_images(axes: Axes, scene: Scene, rows: Array, shifts: Array) -> None:
 
 def draw_shapes(axes: Axes, scene: Scene, shapes: Array, truth: Array | None) -> None:
     """Shapes (n, P, 3) over their truth, both already turned for the viewer."""
-    size = _dot_size(shapes.shape[1])
+    # A rigid scene has a large panel to itself.
+    size = _dot_size(shapes.shape[1] if scene.cameras is None else shapes.shape[1] // 6)
     colour = TRUTH if scene.shapes_name == "truth" else ESTIMATE
     if scene.triangles is not None:
         _mesh(axes, shapes[:, scene.triangles].reshape(-1, 3, 3), colour)
@@ -100,7 +103,7 @@ def draw_cameras(axes: Axes, cameras: Array, colour: str = INK, width: float = 0
 
 def key(name: str) -> Line2D:
     """The legend's entry for one kind of mark."""
-    marks: dict[str, dict[str, object]] = {
+    marks: dict[str, dict[str, Any]] = {
         "tracks": {"marker": "o", "mfc": "none", "mew": 0.5, "color": INK},
         "reprojection": {"marker": ".", "color": ESTIMATE},
         "outlier": {"marker": "x", "color": OUTLIER},
@@ -109,11 +112,11 @@ def key(name: str) -> Line2D:
         "±2 sd in depth": {"ls": "-", "lw": 2.5, "alpha": 0.25, "color": ESTIMATE},
         "camera": {"marker": "<", "mfc": "none", "mew": 0.5, "color": INK},
     }
-    return Line2D([], [], label=name, **{"ls": "", "ms": 3.5, **marks[name]})  # type: ignore[arg-type]
+    return Line2D([], [], label=name, **{"ls": "", "ms": 3.5, **marks[name]})
 
 
 def _dot_size(points: int) -> float:
-    return float(np.clip(15 / np.sqrt(max(points, 1)), 0.6, 2.4))
+    return float(np.clip(15 / np.sqrt(max(points, 1)), 0.8, 2.4))
 
 
 def _dots(axes: Axes, points: Array, size: float, colour: str, hollow: bool = False) -> None:
@@ -141,8 +144,8 @@ def _mesh(axes: Axes, corners: Array, colour: str) -> None:
     corners = corners[np.isfinite(corners).all(axis=(1, 2))]
     corners = corners[np.argsort(corners[..., 2].sum(axis=1))]
     normals = np.cross(corners[:, 1] - corners[:, 0], corners[:, 2] - corners[:, 0])
-    light = 0.85 * abs(ratio(normals @ _LIGHT, lengths(normals)))[:, None] ** 1.5
+    light = 0.2 + 0.68 * abs(ratio(normals @ _LIGHT, lengths(normals)))[:, None] ** 1.5
     faces = (1 - light) * to_rgb(colour) + light
     mesh = PolyCollection(corners[..., :2], facecolors=faces, linewidths=0.2)  # type: ignore[arg-type]
-    mesh.set_edgecolor(0.75 * faces + 0.25 * np.array(to_rgb(colour)))  # type: ignore[arg-type]
+    mesh.set_edgecolor(0.6 * faces + 0.4 * np.array(to_rgb(colour)))
     axes.add_collection(mesh, autolim=False)

@@ -13,7 +13,7 @@ from nrsfm.errors import InputError
 from nrsfm.geometry.fill import spread_indices
 from nrsfm.plotting import charts
 from nrsfm.plotting.layout import Panel, chart_row, compose, convergence_rows
-from nrsfm.plotting.style import ESTIMATE, FAINT, label, logarithmic
+from nrsfm.plotting.style import ESTIMATE, FAINT, label, logarithmic, short_numbers
 from nrsfm.results import Completion
 
 _MOST_LINES = 600
@@ -77,6 +77,7 @@ def _fit_chart(axes: Axes, values: Array, completed: Array) -> None:
     some = spread_indices(len(given), _MOST_DOTS)
     axes.axhline(0, color=FAINT, linewidth=0.5)
     axes.plot(given[some], misses[some], "o", color=ESTIMATE, ms=1.5, mew=0, alpha=0.5)
+    short_numbers(axes)
     axes.set_xlabel("given entry")
     axes.set_title(f"residuals, rms {np.sqrt(misses @ misses / max(len(misses), 1)):.3g}", y=1)
 
@@ -85,6 +86,7 @@ def _spectrum_chart(axes: Axes, completed: Array) -> None:
     values = np.linalg.svd(np.nan_to_num(completed), compute_uv=False)[:50]
     values = values[values > 1e-9 * values[0]]
     axes.plot(1 + np.arange(len(values)), values, "o-", color=ESTIMATE, ms=2)
+    short_numbers(axes)
     if len(values) > 1 and values[0] > 10 * values[-1]:
         logarithmic(axes)
     charts.count_axis(axes, "index")

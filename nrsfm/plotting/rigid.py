@@ -4,12 +4,13 @@ import numpy as np
 
 from nrsfm.arrays import Array
 from nrsfm.geometry.projection import dehomogenize
+from nrsfm.geometry.resection import centred_intrinsics
 from nrsfm.geometry.rotations import nearest_rotation
 from nrsfm.linalg import svd, transposed
-from nrsfm.metrics.alignment import lengths, ratio, similarity
+from nrsfm.metrics.alignment import lengths, similarity
 from nrsfm.metrics.comparison import Comparison
 from nrsfm.metrics.projective import FEWEST_POINTS, homography
-from nrsfm.plotting.scene import Scene, upright_world
+from nrsfm.plotting.scene import Scene, finite, upright_world
 from nrsfm.results import Reconstruction
 
 # A camera's apex and the corners of its image, in its own frame.
@@ -31,7 +32,7 @@ def stage_rigid(
         assert result.scales is not None
         points, rotations = result.shapes[0], result.rotations
         centres = -(result.translations[:, None] @ rotations)[:, 0] / result.scales[:, None]
-    placed = np.isfinite(points).all(axis=1)
+    placed = finite(points)
     if not placed.any():
         return
     points = np.where(placed[:, None], points, np.nan)
@@ -51,7 +52,7 @@ def stage_rigid(
     scene.shapes = (points - middle)[None] @ world
     scene.cameras = (centres[:, None] + size * _PYRAMID @ rotations) @ world
     if truth is not None:
-        known = placed & ~np.isnan(truth).any(axis=1)
+        known = placed & finite(truth)
         linear, shift = similarity(truth[known], scene.shapes[0, known], np.ones(known.sum()))
         scene.truth = (truth @ linear + shift)[None]
 
@@ -61,8 +62,10 @@ def _projective(
 ) -> tuple[Array, Array, Array]:
     """Points (P, 3), rotations (F, 3, 3) and centres (F, 3), after a homography of space."""
     assert result.points is not None and result.projections is not None
-    posed = ~np.isnan(result.projections).any(axis=(1, 2))
-    cameras = np.linalg.solve(_guessed_intrinsics(result.tracks), result.projections[posed])
+    posed = finite(result.projections.reshape(-1, 12))
+    pixels = result.tracks[result.input.visible]
+    guess = centred_intrinsics(pixels, 1.5 * np.ptp(pixels, axis=0).max())
+    cameras = np.linalg.solve(guess, result.projections[posed])
     known = ~np.isnan(result.points.sum(axis=1) + (np.nan if truth is None else truth.sum(axis=1)))
     if truth is not None and known.sum() >= FEWEST_POINTS:
         upgrade = homography(result.points[known], truth[known])
@@ -82,22 +85,14 @@ def _projective(
     return points, rotations, centres
 
 
-def _guessed_intrinsics(tracks: Array) -> Array:
-    low, high = np.nanmin(tracks, axis=(0, 1)), np.nanmax(tracks, axis=(0, 1))
-    intrinsics = np.diag([1.5 * (high - low).max() or 1.0] * 2 + [1.0])
-    intrinsics[:2, 2] = (low + high) / 2
-    return intrinsics
-
-
 def _plausible_upgrade(cameras: Array) -> Array:
     """The (4, 4) map of points under which (F, 3, 4) cameras come nearest to being calibrated.
 
-    This is linear self-calibration (Pollefeys et al., ECCV 2002): it fits the dual absolute quadric
-    to weighted beliefs in square pixels, a central principal point and, weakly, a focal length of 1.
+    This is linear self-calibration. It fits the absolute dual quadric to weighted beliefs in
+    square pixels, a central principal point and, only weakly, a focal length of 1.
     """
-    _, values, right = svd(
-        ratio(cameras, np.linalg.norm(cameras, axis=(1, 2))[:, None, None]).reshape(-1, 4)
-    )
+    cameras = cameras / np.linalg.norm(cameras, axis=(1, 2), keepdims=True)
+    _, values, right = svd(cameras.reshape(-1, 4))
     whitening = right.T / np.maximum(values, 1e-12 * values[0])
     cameras = cameras @ whitening
     cameras /= np.linalg.norm(cameras, axis=(1, 2))[:, None, None]

@@ -77,6 +77,11 @@ def upright_world(views: Array) -> Array:
     return np.array([right, up, np.cross(right, up)])
 
 
+def finite(points: Array) -> Array:
+    """Which of (..., D) points have a place."""
+    return np.asarray(np.isfinite(points).all(axis=-1))
+
+
 def rms_size(shapes: Array) -> float:
     """The rms radius of centred (..., 3) points; 1 if there is none."""
     squares = np.einsum("...i,...i->...", shapes, shapes)

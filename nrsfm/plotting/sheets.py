@@ -44,8 +44,9 @@ def scene_figure(scene: Scene, kind: str, wanted: Sequence[int], title: str) -> 
     stages = charts.with_history(scene.stages)
     progress = [partial(charts.convergence_chart, stages=stages)] if stages else []
     if scene.reprojection is None:
-        plain = chart(charts.trails_chart, scene) + chart(charts.visibility_chart, scene)
-        summary = chart_row(plain, 2.0, left=0.85)
+        gaps = np.isnan(scene.tracks).any() or None
+        plain = chart(charts.trails_chart, scene) + chart(charts.visibility_chart, gaps)
+        summary = chart_row(plain, 2.0, left=0.85 if gaps else 0)
     else:
         summary = chart_row([*error, *fit, *uncertainty, *progress])
 
@@ -69,7 +70,7 @@ def _shown_frames(scene: Scene, wanted: Sequence[int]) -> tuple[Array, float]:
         if shapes is not None and scene.cameras is None:
             held = usable & ~np.isnan(shapes[..., 0]).all(axis=1)
             usable = held if held.any() else usable
-    rows = np.flatnonzero(usable) if usable.any() else np.arange(len(usable))
+    rows = np.flatnonzero(usable) if usable.any() else np.arange(len(scene.frames))
     boxes = np.array([marks.bounds(scene.tracks[i]) for i in rows[spread_indices(len(rows), 8)]])
     width, height = (boxes[:, 1] - boxes[:, 0]).max(axis=0)
     if wanted:

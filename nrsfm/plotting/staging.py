@@ -17,7 +17,7 @@ from nrsfm.metrics.comparison import Comparison, on_frames_of
 from nrsfm.metrics.viewpoint import find_viewpoint
 from nrsfm.plotting.mesh import surface_mesh
 from nrsfm.plotting.rigid import stage_rigid
-from nrsfm.plotting.scene import Scene, rms_size, upright_world
+from nrsfm.plotting.scene import Scene, finite, rms_size, upright_world
 from nrsfm.results import Reconstruction
 
 
@@ -133,7 +133,7 @@ def _set_shapes(
 
 
 def _centred(shapes: Array) -> Array:
-    known = ~np.isnan(shapes).any(axis=2)
+    known = finite(shapes)
     return np.where(known[..., None], centred(shapes, known), np.nan)
 
 
@@ -164,7 +164,7 @@ def _thinned(result: Reconstruction, data: Tracks, frames: Array, points: Array)
     changes: dict[str, Any] = {"input": data, "frame_indices": None}
     for name in ("reprojection", "shapes", "uncertainty", "outliers"):
         if (values := getattr(result, name)) is not None:
-            changes[name] = values[np.ix_(frames if len(values) > 1 else [0], points)]
+            changes[name] = values[np.ix_(frames if len(values) > 1 else np.arange(1), points)]
     for name in ("rotations", "translations", "scales", "projections"):
         if (values := getattr(result, name)) is not None:
             changes[name] = values[frames]

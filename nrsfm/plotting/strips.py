@@ -5,7 +5,7 @@ from matplotlib.axes import Axes
 
 from nrsfm.arrays import Array
 from nrsfm.plotting import marks
-from nrsfm.plotting.scene import Scene, rms_size
+from nrsfm.plotting.scene import Scene, finite, rms_size
 from nrsfm.plotting.style import FAINT
 
 # Bars of uncertainty would hide a denser shape.
@@ -76,10 +76,10 @@ def rigid_view(axes: Axes, scene: Scene, side: int) -> None:
 def _side_by_side(axes: Axes, points: Array) -> Array:
     """Frame the axes for (n, P, 2 or 3) points at one scale, and give each frame's (n, 2) shift."""
     lows, highs = np.stack([marks.bounds(frame) for frame in points], axis=1)
-    drawn = np.isfinite(points).all(axis=2).any(axis=1)
+    drawn = finite(points).any(axis=1)
     extent = (highs - lows)[drawn if drawn.any() else slice(None)].max(axis=0)
     cell = np.array(axes.bbox.size) / (len(points), 1)
-    cell *= 1.1 * (extent / cell).max()
+    cell *= (extent * (1.18, 1.08) / cell).max()
     marks.frame_axes(axes, np.zeros(2), cell * (len(points), 1), margin=0)
     places = np.column_stack([np.arange(len(points)), np.zeros(len(points))]) + 0.5
     return places * cell - (lows + highs) / 2

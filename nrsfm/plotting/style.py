@@ -5,9 +5,10 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 
 import matplotlib
+import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
-from matplotlib.ticker import FuncFormatter, LogLocator, NullFormatter
+from matplotlib.ticker import LogLocator, NullFormatter
 
 # From Okabe and Ito's palette, which colour-blind readers can tell apart.
 ESTIMATE = "#0072B2"
@@ -19,6 +20,13 @@ FAINT = "#8A8A8A"
 
 # In inches: the two columns of a paper.
 WIDTH = 7.2
+
+
+def _short(value: float, _: object) -> str:
+    if value == 0 or 1e-3 <= abs(value) < 1e5:
+        return f"{value:.6g}"
+    return np.format_float_scientific(value, precision=4, trim="-", exp_digits=1).replace("+", "")
+
 
 _SETTINGS = {
     "font.size": 7,
@@ -73,6 +81,11 @@ def label(text: str, most: int = 40) -> str:
     return text if len(text) <= most else text[: most - 1] + "…"
 
 
+def short_numbers(axes: Axes) -> None:
+    """Whole labels on the y axis: a common factor above it would run into the title."""
+    axes.yaxis.set_major_formatter(_short)
+
+
 def logarithmic(axes: Axes) -> None:
     """A logarithmic y axis with plain labels."""
     axes.set_yscale("log")
@@ -80,5 +93,5 @@ def logarithmic(axes: Axes) -> None:
     axes.yaxis.set_major_locator(
         LogLocator(subs=(1,) if high > 30 * low else (1, 2, 5), numticks=6)
     )
-    axes.yaxis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:.3g}"))
+    short_numbers(axes)
     axes.yaxis.set_minor_formatter(NullFormatter())

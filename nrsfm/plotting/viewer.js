@@ -91,12 +91,12 @@ function drawMesh(pen, points, colour) {
     const normal = [0, 1, 2].map((i) =>
       u[(i + 1) % 3] * v[(i + 2) % 3] - u[(i + 2) % 3] * v[(i + 1) % 3]);
     const facing = (-0.45 * normal[0] - 0.55 * normal[1] + 0.7 * normal[2]) / Math.hypot(...normal);
-    const light = 0.85 * Math.abs(facing || 0) ** 1.5;
+    const light = 0.2 + 0.68 * Math.abs(facing || 0) ** 1.5;
     const shade = (share) => css(colour.map((value) => value + share * (255 - value)));
     pen.beginPath();
     for (const corner of [a, b, c]) pen.lineTo(corner[0], corner[1]);
     pen.closePath();
-    Object.assign(pen, { fillStyle: shade(light), strokeStyle: shade(0.75 * light), lineWidth: 1 });
+    Object.assign(pen, { fillStyle: shade(light), strokeStyle: shade(0.6 * light), lineWidth: 1 });
     pen.fill();
     pen.stroke();
   }
@@ -195,7 +195,7 @@ function setPlaying(playing) {
   if (!playing) return;
   // The frame follows the clock, so a slow drawing drops frames instead of slowing the motion.
   const started = performance.now(), first = state.row, rate = Number(element("speed").value);
-  const advance = () => goTo(first + Math.floor((performance.now() - started) * rate / 1000));
+  const advance = () => goTo(first + Math.round((performance.now() - started) * rate / 1000));
   state.timer = setInterval(advance, 1000 / Math.min(rate, 60));
 }
 

@@ -108,6 +108,10 @@ def make_scene(
     """
     moving, filming, spoiling = np.random.default_rng(seed).spawn(3)
     chosen = replace(_scene(name).camera, **camera)
+    if "distance" in camera and chosen.model != "pinhole":
+        raise InputError("only a pinhole has a distance; add --camera pinhole")
+    if chosen.path in CHALLENGE_PATHS and camera.keys() & {"turn", "wobble"}:
+        raise InputError(f"path '{chosen.path}' has its own turn; use --path hand-held")
     subject = make_subject(name, frames, points, moving)
     if not bone_lengths:
         subject = replace(subject, edge_lengths=None)

@@ -1,0 +1,40 @@
+// Uses the view as a person would, and leaves what it saw in the page for the test to read.
+(async () => {
+  const seen = { problems: window.problems };
+  const get = (id) => document.getElementById(id);
+  const space = get("space").parentElement.hidden ? get("image") : get("space");
+  const status = () => get("status").textContent;
+  const changes = (act) => {
+    const before = space.toDataURL();
+    act();
+    return space.toDataURL() !== before;
+  };
+  const pointer = (type, x) =>
+    space.dispatchEvent(new PointerEvent(type, { clientX: x, clientY: 200, bubbles: true }));
+
+  seen.first = status();
+  seen.scrub = changes(() => {
+    get("scrub").value = 2;
+    get("scrub").dispatchEvent(new Event("input"));
+  });
+  seen.scrubbed = status();
+  seen.orbit = changes(() => {
+    pointer("pointerdown", 400);
+    pointer("pointermove", 480);
+    pointer("pointerup", 480);
+  });
+  seen.zoom = changes(() => space.dispatchEvent(new WheelEvent("wheel", { deltaY: -200 })));
+  seen.toggles = {};
+  for (const box of document.querySelectorAll("label:not([hidden]) input")) {
+    seen.toggles[box.id.replace("show-", "")] = changes(() => box.click());
+  }
+  get("play").click();
+  await new Promise((resolve) => setTimeout(resolve, 500));
+  get("play").click();
+  seen.played = status();
+  seen.title = get("title").textContent;
+  seen.remarks = get("remarks").textContent;
+  seen.markup = get("bold") !== null;
+  seen.requests = performance.getEntriesByType("resource").length;
+  document.body.dataset.seen = encodeURIComponent(JSON.stringify(seen));
+})();

@@ -1,0 +1,70 @@
+"""What is drawn is the right geometry."""
+
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from support import pictures
+from support.planted import planted
+
+from nrsfm import Tracks
+from nrsfm.metrics.shapes import procrustes
+from nrsfm.plotting.staging import Budget, stage
+from nrsfm.simulate.filming import MODELS
+from nrsfm.simulate.scenes import make_scene
+
+pytestmark = pytest.mark.filterwarnings("error")
+ROOMY = Budget(frames=1000, points=1000, observations=10**6)
+
+
+@pytest.mark.parametrize("model", MODELS)
+def test_a_perfect_result_lies_on_its_truth_and_stands_still(model):
+    truth = make_scene("walker", 40, model=model)
+    scene = stage(planted(truth, mirror=model != "pinhole"), truth, ROOMY)
+    assert scene.shapes == pytest.approx(scene.truth)
+    assert ("mirrored" in str(scene.remarks)) == (model != "pinhole")
+    world = scene.in_world(scene.shapes)
+    assert procrustes(world.reshape(1, -1, 3), truth.truth.reshape(1, -1, 3)) < 1e-9
+    assert np.corrcoef(world[..., 1].ravel(), truth.truth[..., 2].ravel())[0, 1] > 0.99
+
+
+def test_heads_are_up_in_pixels_and_in_centred_coordinates_unless_flipped():
+    pixels = make_scene("walker", 5).tracks
+    centred = (pixels - pixels.mean(axis=1, keepdims=True)) * (1, -1)
+    for tracks in (pixels, centred):
+        for flip in (False, True):
+            heights = stage(Tracks(tracks), None, ROOMY, flip).tracks[..., 1]
+            assert ((heights[:, 3] > heights[:, 0]) != flip).all()
+
+
+def test_thinning_keeps_wanted_frames_truth_frames_and_true_edges():
+    truth = make_scene("walker", 100)
+    result = planted(truth, frame_indices=np.arange(100))
+    one = np.where(np.arange(100)[:, None, None] == 37, truth.truth, np.nan)
+    scene = stage(result, replace(truth, truth=one), Budget(5, 15, 1000), wanted=[61])
+    assert list(scene.frames) == [0, 25, 37, 50, 61, 74, 99]
+    assert scene.remarks == ["7 of 100 frames", "15 of 21 points"]
+    bones = {(truth.point_names[a], truth.point_names[b]) for a, b in truth.edges}
+    assert {(scene.names[a], scene.names[b]) for a, b in scene.edges} < bones
+
+
+@pytest.mark.parametrize(
+    ("name", "meshed"), [("sheet", True), ("faces", False), ("balloon", False)]
+)
+def test_only_sheets_get_a_mesh(name, meshed):
+    truth = replace(make_scene(name, 6), edges=None)
+    triangles = stage(planted(truth), None, ROOMY).triangles
+    assert (triangles is not None) == meshed
+    assert not meshed or len(np.unique(triangles)) == truth.points
+
+
+@pytest.mark.parametrize(
+    ("name", "tolerance"),
+    [("rigid", 1e-9), ("affine", 1e-9), ("projective", 1e-6), ("projective without truth", 0.15)],
+)
+def test_rigid_scenes_have_their_shape_and_cameras_that_face_it(name, tolerance):
+    scene = stage(*pictures.SCENES[name](), ROOMY)
+    assert procrustes(scene.shapes, pictures.rigid()[1].truth[:1]) < tolerance
+    apex, sight = scene.cameras[:, 0], scene.cameras[:, 1:].mean(axis=1) - scene.cameras[:, 0]
+    cosines = -(apex * sight).sum(axis=1) / np.prod(np.linalg.norm([apex, sight], axis=2), axis=0)
+    assert cosines.min() > 0.95
