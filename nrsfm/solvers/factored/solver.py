@@ -9,6 +9,7 @@ from nrsfm.estimate import Estimate
 from nrsfm.problems.linear import BLOCKS, LinearTerm
 from nrsfm.regularizers.base import BILINEAR, Regularizer
 from nrsfm.solvers.base import Solver
+from nrsfm.solvers.certificates import certificates
 from nrsfm.solvers.factored.descent import Descent
 from nrsfm.solvers.factored.objective import Objective
 from nrsfm.solvers.factored.observations import Observations
@@ -20,6 +21,8 @@ from nrsfm.summary import Monitor, Stop, Summary
 SETTLED = 1e-2
 # Growth takes over from here, if an earlier stage left more columns than this.
 MOST_STARTING_COLUMNS = 30
+# Certificates need singular values of the whole X; this many entries take a second or so.
+LARGEST_CERTIFIED = 2_000_000
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -72,7 +75,10 @@ class ReweightingSolver(FactoredSolver, ABC):
         descent = Descent(objective, fit, self.iterations, self.tolerance, self.joint)
         stop = self._descend(descent, most, monitor)
         monitor.report["rank"] = objective.rank(descent.fit)
-        return term.estimate_factors(*objective.factors(descent.fit)), monitor.summary(stop)
+        left, right = objective.factors(descent.fit)
+        if len(left) * len(right) <= LARGEST_CERTIFIED and not objective.data.homogeneous:
+            monitor.report |= certificates(term, regularizer, left @ right.T)
+        return term.estimate_factors(left, right), monitor.summary(stop)
 
     def _descend(self, descent: Descent, most: int, monitor: Monitor) -> Stop:
         objective, next_growth = descent.objective, 0

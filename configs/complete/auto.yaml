@@ -1,0 +1,2 @@
+description: Chooses the method, and its rank or weight, by held-out entries.
+planner: {}

@@ -1,0 +1,6 @@
+description: Larsson's convex relaxation on blocks without gaps; for banded data such as tracks.
+problem: {type: completion}
+stages:
+  # The rank comes from --rank, or else from held-out entries; it sets each block's mu.
+  - regularizer: {type: rank}
+    solver: {type: blocks}

@@ -1,0 +1,157 @@
+"""`nrsfm.complete`."""
+
+from collections.abc import Mapping
+from dataclasses import replace
+from numbers import Integral
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from nrsfm.api.common import ConfigSource, checksum, config_mapping, one_blas_thread, resolve_config
+from nrsfm.arrays import Array, checked
+from nrsfm.config.overrides import overridden
+from nrsfm.config.schema import parse_config
+from nrsfm.data import Matrix, Tracks
+from nrsfm.errors import InputError
+from nrsfm.estimate import Estimate
+from nrsfm.pipeline import check_memory, run_stages
+from nrsfm.planner.completion import plan
+from nrsfm.planner.completion_presets import settle
+from nrsfm.planner.completion_trials import root_mean_square
+from nrsfm.problems.determinacy import doubts
+from nrsfm.results import Completion
+from nrsfm.summary import Progress
+
+
+def complete(
+    matrix: Matrix | Tracks | ArrayLike,
+    config: ConfigSource = "auto",
+    *,
+    rank: int | None = None,
+    mask: ArrayLike | None = None,
+    settings: Mapping[str, Any] | None = None,
+    seed: int | None = None,
+    progress: Progress | None = None,
+) -> Completion:
+    """Fill the gaps in a matrix whose rows are samples.
+
+    Args:
+        matrix: (m, n) with NaN in the gaps, or a Matrix. Tracks, or an array (F, P, 2) or
+            (F, P, 3), become one row for each frame, as x1, y1, (z1,) x2, ...
+        config: a preset's name, a YAML file, an earlier result's file, or a mapping.
+        rank: the rank to fit. A rank or weight that neither this nor the config gives is chosen
+            by the error on held-out entries.
+        mask: of the matrix's shape, or (F, P) for tracks; true where an entry is observed.
+        settings: changes to the config by dotted keys, as with `--set`.
+        seed: of random starts and of the held-out entries.
+        progress: called with a stage's name, the iterations done, and their limit.
+
+    Raises:
+        InputError: if the data or the config cannot be used.
+    """
+    resolved = resolve_config(config, "complete", settings, seed=seed)
+    data = _as_matrix(matrix, mask)
+    rank = _checked_rank(rank, data.values.shape)
+    way_out = "use --rank, or -c varpro"
+    check_memory(resolved.stages, data.values.shape, way_out)
+    with one_blas_thread():
+        if resolved.planner is not None:
+            chosen = plan(data, resolved.planner, rank, resolved.seed, progress)
+        else:
+            given = overridden(config_mapping(config, "complete"), settings or {})
+            chosen = settle(data, given, rank, resolved.seed, progress)
+        resolved = parse_config({**chosen.config, "seed": resolved.seed}, "complete")
+        run = run_stages(resolved.stages, data, resolved.seed, progress)
+        observed = data.observed
+        completed, factors = _model(run.estimate, observed)
+
+    residuals = completed[observed] - data.values[observed]
+    rms = root_mean_square(residuals)
+    report = {"rms": rms, "residual_norm": rms * len(residuals) ** 0.5, **chosen.report}
+    if factors is not None:
+        report["rank"] = factors[0].shape[1]
+    # A penalty settles what the entries leave open, so then only the lack of all links counts.
+    last = resolved.stages[-1].regularizer
+    needed = (last.rank_cap or 1) if last is not None and last.name == "rank" else 1
+    rows, columns, warnings = doubts(data, needed)
+    return Completion(
+        input=data,
+        completed=completed,
+        factors=factors,
+        report=report | {"undetermined_rows": rows, "undetermined_columns": columns},
+        config=resolved.to_mapping(),
+        stages=run.stages,
+        checksum=checksum(data.values),
+        notes=chosen.notes + run.notes,
+        warnings=warnings + run.warnings,
+    )
+
+
+def _as_matrix(source: Any, mask: Any) -> Matrix:
+    if isinstance(source, Tracks):
+        weights = None if source.confidence is None else np.repeat(source.weights, 2, axis=1)
+        names = source.point_names and tuple(f"{n}_{a}" for n in source.point_names for a in "xy")
+        data = replace(_from_points(source.tracks), weights=weights, column_names=names)
+    elif isinstance(source, Matrix):
+        data = source
+    elif getattr(source, "ndim", None) == 3:
+        data = _from_points(checked("tracks", source, ("frames", "points", "coordinates")))
+    else:
+        data = Matrix(source)
+    if mask is not None:
+        data = replace(data, values=np.where(_entry_mask(mask, data), data.values, np.nan))
+    if min(data.values.shape) < 2:
+        rows, columns = data.values.shape
+        raise InputError(f"the matrix is {rows} × {columns}; give at least 2 rows and 2 columns")
+    if not data.observed.any():
+        raise InputError("the matrix has no observed entries; check its mask and its gaps")
+    return data
+
+
+def _from_points(points: Array) -> Matrix:
+    frames, count, size = points.shape
+    if size not in (2, 3):
+        raise InputError(f"tracks have shape {points.shape}; give (frames, points, 2 or 3)")
+    return Matrix(points.reshape(frames, count * size), point_size=size)
+
+
+def _entry_mask(mask: Any, data: Matrix) -> Array:
+    """(m, n) booleans."""
+    (rows, columns), size = data.values.shape, data.point_size or 1
+    shape = (rows, columns // size, size) if getattr(mask, "ndim", 2) == 3 else (rows, columns)
+    if getattr(mask, "shape", None) == (rows, columns // size):
+        mask = np.repeat(mask, size, axis=1)
+    values = checked("the mask", mask, shape).reshape(rows, columns)
+    if not np.isin(values, (0, 1)).all():
+        raise InputError("the mask must hold only true for observed and false for hidden")
+    return values == 1
+
+
+def _checked_rank(rank: Any, shape: tuple[int, ...]) -> int | None:
+    if rank is None:
+        return None
+    if isinstance(rank, bool) or not isinstance(rank, Integral) or not 1 <= int(rank) <= min(shape):
+        raise InputError(
+            f"a {shape[0]} × {shape[1]} matrix cannot be fitted at rank {rank}; "
+            f"give a rank from 1 to {min(shape)}"
+        )
+    return int(rank)
+
+
+def _model(estimate: Estimate, observed: Array) -> tuple[Array, tuple[Array, Array] | None]:
+    """The matrix and its factors. An empty row or column left at zero takes the others' mean."""
+    empty = ~observed.any(axis=1), ~observed.any(axis=0)
+    if estimate.factors is not None:
+        left, right = map(_with_means, estimate.factors, empty)
+        return left @ right.T, (left, right)
+    assert estimate.matrix is not None
+    return _with_means(_with_means(estimate.matrix.T, empty[1]).T, empty[0]), None
+
+
+def _with_means(rows: Array, empty: Array) -> Array:
+    if not empty.any():
+        return rows
+    sizes = np.abs(rows).max(axis=1)
+    unset = empty & (sizes <= 1e-9 * sizes.max())
+    return np.where(unset[:, None], rows[~empty].mean(axis=0), rows)

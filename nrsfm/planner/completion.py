@@ -1,0 +1,162 @@
+"""The `auto` preset of `complete`: the method that best predicts held-out entries.
+
+A plain fit of low rank wins all ties, and ends the search if its rank is clear. Held-out entries
+lie among observed ones, so they do not show how a method extrapolates into large gaps; a true low
+rank does that well, and shrinkage does not.
+"""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any, Literal
+
+import numpy as np
+
+from nrsfm.arrays import Array
+from nrsfm.component import setting
+from nrsfm.config.presets import load_preset
+from nrsfm.config.schema import parse_settings
+from nrsfm.data import Matrix
+from nrsfm.errors import InputError, blaming
+from nrsfm.planner.completion_paths import RankPath, best_along, best_strength, rank_config
+from nrsfm.planner.completion_presets import Plan
+from nrsfm.planner.completion_trials import Trial, Trials, values_at
+from nrsfm.solvers.factored.starts import leading_triplets
+from nrsfm.solvers.gaussian import step_cost
+from nrsfm.summary import Progress
+
+Method = Literal["rank", "shrunk", "gaussian", "kernel"]
+
+# Another method must beat the plain fit by this ratio, and a robust loss the rest by the next.
+MARGIN = 1.03
+ROBUST_MARGIN = 1.15
+# Methods are tried only where they take seconds: operations for an EM step; rows and columns.
+MOST_GAUSSIAN_WORK = 5e9
+LARGEST_KERNEL_SHAPE = (1000, 40)
+# Columns whose spreads differ by more than this ratio are taken to have different units.
+MIXED_UNITS = 10
+
+
+@dataclass(frozen=True, kw_only=True)
+class CompletionPlanner:
+    """Chooses the method, and its rank or weight, by held-out entries."""
+
+    methods: tuple[Method, ...] = setting(
+        ("rank", "shrunk", "gaussian", "kernel"),
+        "What may be chosen: a fixed rank, a low rank under the nuclear norm, a Gaussian learned "
+        "by EM, the kernel regularizer.",
+    )
+    loss: Literal["auto", "squared", "huber", "l1"] = setting(
+        "auto", "The loss of a fixed-rank fit. Without --rank, `auto` takes Huber's for outliers."
+    )
+
+    def __post_init__(self) -> None:
+        if not self.methods:
+            raise InputError("methods is empty; name at least one")
+
+
+def plan(
+    data: Matrix, settings: Any, rank: int | None, seed: int, progress: Progress | None
+) -> Plan:
+    with blaming("planner"):
+        planner = parse_settings(CompletionPlanner, settings)
+    problem = {"type": "completion", "loss": "squared" if planner.loss == "auto" else planner.loss}
+    if rank is not None:
+        return Plan(rank_config(problem, rank))
+    trials = Trials(data, seed, progress)
+    if not trials.folds:
+        note = "too few entries to hold any out, so this is a fit of rank 1; --rank sets another"
+        return Plan(rank_config(problem, 1), [note])
+    found = _candidates(planner, trials, problem)
+    choice = min(found, key=lambda name: found[name].rms * (1 if "varpro" in name else MARGIN))
+    if planner.loss == "auto" and "rank" in planner.methods and (robust := _robust(trials, found)):
+        name = f"rank {robust.rank} by varpro with the Huber loss"
+        if ROBUST_MARGIN * robust.best.mean_absolute < found[choice].mean_absolute:
+            choice = name
+        found[name] = robust.best
+    chosen = Plan.tested(found[choice].config, choice, found[choice], trials.held)
+    chosen.report["candidates"] = {name: trial.rms for name, trial in found.items()}
+    return chosen
+
+
+def _candidates(
+    planner: CompletionPlanner, trials: Trials, problem: Mapping[str, Any]
+) -> dict[str, Trial]:
+    """The best trial of each method that is worth trying, by its description."""
+    found: dict[str, Trial] = {}
+    allowed = planner.methods if problem["loss"] == "squared" else ("rank",)
+    alone = len(allowed) == 1
+    centred = {"type": "completion", "centre": True, "normalization": _normalization(trials.data)}
+    gaussian = None
+    if "gaussian" in allowed and (alone or step_cost(trials.data.observed) <= MOST_GAUSSIAN_WORK):
+        gaussian = found["a Gaussian learned by EM"] = _gaussian(trials, centred)
+    if "rank" in allowed or "shrunk" in allowed:
+        path = RankPath(trials, problem, gaussian.rms if gaussian else np.inf)
+        if gaussian is not None and not path.clear and (rank := _widest_gap(gaussian)):
+            path.add(rank)
+            path.refine()
+        if "rank" in allowed:
+            found[f"rank {path.rank} by varpro"] = path.best
+            if path.clear and (gaussian is None or path.best.rms < 1.2 * gaussian.rms):
+                return {f"rank {path.rank} by varpro": path.best}
+        if "shrunk" in allowed and (gaussian is None or path.best.rms < 1.3 * gaussian.rms):
+            found["a low rank under the nuclear norm"] = _shrunk(trials, problem, path.rank)
+    small = np.all(np.less_equal(trials.data.values.shape, LARGEST_KERNEL_SHAPE))
+    if "kernel" in allowed and (not found or (small and trials.sampled == 1)):
+        found["the kernel regularizer"] = trials.run(load_preset("complete", "kernel"))
+    return found
+
+
+def _normalization(data: Matrix) -> str:
+    """Each column by itself if they seem to have different units, which tracks never do."""
+    observed = data.observed
+    usable = observed.sum(axis=0) >= 5
+    if data.point_size or len(observed) < observed.shape[1] or not usable.any():
+        return "rms"
+    values = np.where(observed, data.values, np.nan)[:, usable]
+    spreads = np.nanstd(values / (np.nanmax(np.abs(values)) or 1), axis=0)
+    spreads = spreads[spreads > 0]
+    return "columns" if len(spreads) and spreads.max() > MIXED_UNITS * spreads.min() else "rms"
+
+
+def _gaussian(trials: Trials, problem: Mapping[str, Any]) -> Trial:
+    floors = (1, 0.3, 0.1, 0.03, 0.01, 1e-3, 1e-4, 1e-5, 1e-6, 1e-7)
+    stages = [{"solver": {"type": "gaussian", "floor": floor}} for floor in floors]
+    configs = [{"problem": problem, "stages": [stage]} for stage in stages]
+    return best_along(trials, configs, {"iterations": 15, "tolerance": 1e-3})[1]
+
+
+def _widest_gap(trial: Trial) -> int | None:
+    """The rank after which the singular values of a completed matrix at least halve, if any."""
+    matrix = trial.estimates[0].matrix
+    assert matrix is not None
+    wide = matrix if matrix.shape[0] <= matrix.shape[1] else matrix.T
+    values = leading_triplets(wide, len(wide) // 2 + 1, np.random.default_rng(0))[1]
+    drops = values[:-1] / np.maximum(values[1:], 1e-9 * values[0] + np.finfo(float).tiny)
+    drops[:1] = 0
+    return int(drops.argmax()) + 1 if drops.max() > 2 else None
+
+
+def _shrunk(trials: Trials, problem: Mapping[str, Any], rank: int) -> Trial:
+    """Shrinkage lets a fit use a few more dimensions than the plain one can afford."""
+
+    def configured(weight: float) -> Mapping[str, Any]:
+        solver = {"type": "reweighted-varpro", "rank": rank + 2 + rank // 2, "tolerance": 1e-6}
+        stage = {"regularizer": {"type": "nuclear", "weight": weight}, "solver": solver}
+        return {"problem": problem, "stages": [stage]}
+
+    weight, trial = best_strength(trials, configured, 1)
+    return Trial(configured(weight), trial.rms, trial.mean_absolute, trial.estimates)
+
+
+def _robust(trials: Trials, found: Mapping[str, Trial]) -> RankPath | None:
+    """Fits under the Huber loss, if the best method's errors have heavy tails."""
+    best = min(found.values(), key=lambda trial: trial.mean_absolute)
+    fold = trials.folds[0]
+    errors: Array = np.abs(values_at(best.estimates[0], fold.places) - fold.values) / trials.scale
+    # For Gaussian errors, the rms is 1.25 times the mean absolute error.
+    if best.rms < 1.5 * best.mean_absolute or np.median(errors) < 1e-6:
+        return None
+    # Outliers inflate the errors of a plain fit, so the threshold is set well below those.
+    threshold = float(f"{0.3 * np.median(errors):.2g}")
+    problem = {"type": "completion", "loss": "huber", "threshold": threshold}
+    return RankPath(trials, problem, best.mean_absolute)

@@ -1,0 +1,154 @@
+"""Choosing one number, a rank or a penalty's strength, by the error on held-out entries."""
+
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from typing import Any
+
+import numpy as np
+
+from nrsfm.config.schema import parse_config
+from nrsfm.estimate import Estimate
+from nrsfm.planner.completion_trials import Trial, Trials
+from nrsfm.regularizers.base import VARIABLES
+from nrsfm.solvers.factored.starts import leading_triplets
+from nrsfm.summary import Monitor
+
+Config = Mapping[str, Any]
+
+# Errors within this ratio are a tie, which the simpler model wins.
+TIE = 1.01
+# An error below this share of the data is an exact fit.
+EXACT = 1e-6
+# Up to here every rank is tried, each from a fresh start. Higher ones build on the last.
+LOW_RANKS = 8
+HIGHEST_RANK = 100
+# Strengths fall by this factor at a time, measured as a threshold on singular values.
+STRENGTH_STEP = 3.0
+STRENGTH_STEPS = 11
+# Under a change of variables, first-order solvers crawl at weaker ones than this.
+SLOW_STRENGTH_STEPS = 6
+
+
+def rank_config(problem: Config, rank: int) -> Config:
+    stage = {"regularizer": {"type": "rank", "rank": rank}, "solver": {"type": "varpro"}}
+    return {"problem": problem, "stages": [stage]}
+
+
+class RankPath:
+    """Fits of rising rank, for as long as they get better.
+
+    Args:
+        rival: another method's error. High ranks, which are slow, are not tried while it is far
+            ahead.
+    """
+
+    def __init__(self, trials: Trials, problem: Config, rival: float = np.inf) -> None:
+        self.trials, self.problem = trials, problem
+        self.tried: dict[int, Trial] = {}
+        for rank in self._ranks():
+            self.add(rank)
+            worse = sum(other > self.rank for other in self.tried)
+            behind = rank >= LOW_RANKS and self.error(self.best) > 1.3 * rival
+            if behind or worse >= (1 if self.clear else 3) or self._exact(self.best):
+                break
+        self.refine()
+
+    @property
+    def rank(self) -> int:
+        """The lowest one that ties with the best."""
+        enough = max(TIE * min(map(self.error, self.tried.values())), EXACT * self.trials.scale)
+        return min(rank for rank, trial in self.tried.items() if self.error(trial) <= enough)
+
+    @property
+    def best(self) -> Trial:
+        return self.tried[self.rank]
+
+    @property
+    def clear(self) -> bool:
+        """Whether the error drops sharply at the best rank, as it does for a true rank."""
+        lower = [self.error(trial) for rank, trial in self.tried.items() if rank < self.rank]
+        return self._exact(self.best) or 3 * self.error(self.best) < min(lower, default=0)
+
+    def error(self, trial: Trial) -> float:
+        """Under a robust loss the held-out entries have outliers too, which must not decide."""
+        squared = self.problem.get("loss", "squared") == "squared"
+        return trial.rms if squared else trial.mean_absolute
+
+    def add(self, rank: int) -> None:
+        if rank in self.tried:
+            return
+        hasty: dict[str, Any] = {"starts": 1, "tolerance": 1e-4, "iterations": 40}
+        after = None
+        if rank > LOW_RANKS:
+            after = self.tried[min(self.tried, key=lambda other: abs(other - rank - 0.5))]
+            hasty |= {"tolerance": 1e-3, "iterations": 20, "linear_solver": "cg"}
+        self.tried[rank] = self.trials.run(rank_config(self.problem, rank), after, hasty)
+
+    def refine(self) -> None:
+        """Bisect between the best rank and the next lower one tried."""
+        while (below := max((r for r in self.tried if r < self.rank), default=0)) < self.rank - 1:
+            self.add((below + self.rank + 1) // 2)
+
+    def _exact(self, trial: Trial) -> bool:
+        return trial.rms <= EXACT * self.trials.scale
+
+    def _ranks(self) -> Iterator[int]:
+        """Up to the highest rank that has fewer free parameters than there are entries."""
+        observed = self.trials.folds[0].shown.observed
+        rows, columns = int(observed.any(axis=1).sum()), int(observed.any(axis=0).sum())
+        ranks = np.arange(1, min(rows, columns, HIGHEST_RANK) + 1)
+        highest = max(1, int(np.sum(ranks * (rows + columns - ranks) < observed.sum())))
+        rank = 1
+        while rank < highest:
+            yield rank
+            rank = rank + 1 if rank < LOW_RANKS else round(1.25 * rank)
+        yield highest
+
+
+def best_along(
+    trials: Trials, configs: Sequence[Config], hasty: Config, after: Trial | None = None
+) -> tuple[int, Trial]:
+    """The first of ever weaker penalties that ties with the best.
+
+    Each starts from `after`, or else from the one before it.
+    """
+    tried: list[Trial] = []
+    for config in configs:
+        tried.append(trials.run(config, after or (tried[-1] if tried else None), hasty))
+        errors = [trial.rms for trial in tried]
+        index = next(i for i, error in enumerate(errors) if error <= TIE * min(errors))
+        # The strongest penalties may all give the same poor fit, which is no reason to stop.
+        moving = index > 0 or errors[-1] > TIE * errors[0]
+        if (moving and len(tried) > index + 2) or min(errors) <= EXACT * trials.scale:
+            break
+    return index, tried[index]
+
+
+def best_strength(
+    trials: Trials, configured: Callable[[float], Config], power: int, after: Trial | None = None
+) -> tuple[float, Trial]:
+    """The strength for the whole matrix, and its trial.
+
+    Args:
+        configured: a config of one stage, from its strength.
+        power: 1 if the strength is a threshold on singular values, 2 if its square.
+        after: the stage before it, if there is one.
+    """
+    stage = parse_config(configured(1.0), "complete").stages[0]
+    term: Any = stage.problem.build(trials.data, Estimate(), Monitor())
+    pull = term.gradient(np.zeros(term.shape)) if term.loss.robust else 2 * term.start()
+    assert stage.regularizer is not None
+    steps = SLOW_STRENGTH_STEPS if VARIABLES in stage.regularizer.offers else STRENGTH_STEPS
+    if stage.regularizer.convex:
+        top = stage.regularizer.dual_norm(pull)
+    else:
+        top = leading_triplets(pull, 1, np.random.default_rng(0))[1][0]
+    # Under the `top` threshold, X = 0 is the solution.
+    thresholds = (top or 1.0) / STRENGTH_STEP ** np.arange(1, steps + 1)
+    strengths = (thresholds / power) ** power
+    hasty: dict[str, Any] = {"iterations": 300, "tolerance": 1e-4}
+    if hasattr(stage.solver, "linear_solver"):
+        hasty = {"iterations": 20, "tolerance": 1e-3, "linear_solver": "cg"}
+    configs = [configured(float(value)) for value in strengths]
+    index, trial = best_along(trials, configs, hasty, after)
+    # Singular values grow with the root of the number of rows.
+    return float(f"{strengths[index] / trials.sampled ** (power / 2):.3g}"), trial

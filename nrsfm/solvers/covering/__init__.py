@@ -1,0 +1,1 @@
+"""Fully observed blocks of a matrix: finding them, and joining their solutions into one."""
