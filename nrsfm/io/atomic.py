@@ -17,17 +17,22 @@ def replacing(path: str | os.PathLike[str]) -> Iterator[Path]:
     """
     target = Path(os.path.realpath(path))
     temporary = _beside(target)
+    with writing(path):
+        try:
+            yield temporary
+            (_replace_folder if temporary.is_dir() else _replace_file)(temporary, target)
+        finally:
+            _remove(temporary)
+
+
+@contextmanager
+def writing(path: str | os.PathLike[str]) -> Iterator[None]:
+    """Make any OSError inside name `path`, not a temporary file."""
     try:
-        yield temporary
-        if temporary.is_dir():
-            _replace_folder(temporary, target)
-        else:
-            _replace_file(temporary, target)
+        yield
     except OSError as error:
         reason = os.strerror(error.errno) if error.errno else str(error)
         raise OSError(error.errno, f"not written: {reason}", str(path)) from error
-    finally:
-        _remove(temporary)
 
 
 def _beside(target: Path) -> Path:

@@ -41,7 +41,6 @@ def read(path: Path, request: Request) -> Tracks:
     points = samples[..., :3].astype(float) * (1 if scale < 0 else scale)
     points[(samples[..., 3] < 0) | (points == 0).all(axis=2)] = np.nan
 
-    request.layout = replace(request.layout, size=3)
     tracks = assemble(points, "C3D markers", request, ["marked invalid"])
     lists = ("POINT:LABELS", *(f"POINT:LABELS{number}" for number in range(2, 258)))
     labels = [str(label) for name in lists for label in parameters.get(name, ())]
@@ -50,10 +49,10 @@ def read(path: Path, request: Request) -> Tracks:
 
 def _frame_count(parameters: dict[str, Any], in_header: int) -> int:
     """The header counts to 65,535. Longer trials keep their length in the parameters."""
-    ends = [parameters.get(f"TRIAL:ACTUAL_{end}_FIELD") for end in ("START", "END")]
+    ends = [parameters.get(f"TRIAL:ACTUAL_{end}_FIELD", ()) for end in ("START", "END")]
     counts = [in_header]
-    if all(np.size(words) == 2 for words in ends):
-        first, last = (int(words[0]) + 65536 * int(words[1]) for words in ends)  # type: ignore[index]
+    if all(len(words) == 2 for words in ends):
+        first, last = (int(words[0]) + 65536 * int(words[1]) for words in ends)
         counts.append(last - first + 1)
     for name in ("POINT:LONG_FRAMES", "POINT:FRAMES"):
         counts += [int(count) for count in parameters.get(name, ())[:1]]

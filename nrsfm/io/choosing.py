@@ -87,9 +87,7 @@ def other_coordinates(variables: Variables, name: str) -> list[str]:
             found = [
                 other
                 for other in others
-                if is_numeric(y := variables.get(other))
-                and np.shape(y) == x.shape
-                and not is_binary(variables[other])
+                if is_numeric(y := variables.get(other)) and y.shape == x.shape and not is_binary(y)
             ]
             if others[0] in found:
                 return found
@@ -107,9 +105,7 @@ def is_estimate(name: str) -> bool:
 
 
 def _is_table(value: object) -> bool:
-    if not isinstance(value, np.ndarray) or not is_numeric(value):
-        return False
-    return np.count_nonzero(np.array(value.shape) > 1) >= 2
+    return is_numeric(value) and sum(length > 1 for length in value.shape) >= 2
 
 
 def _is_aside(name: str, value: Array) -> bool:

@@ -40,6 +40,7 @@ def find_delimiter(lines: list[str]) -> str:
             for cells in rows
             if len(cells) > 1
             for cell in cells
+            if cell or delimiter != " "
             if cell.strip().count(" ") == 0 or delimiter in ";\t"
             if any(parse_number(cell, decimal) is not None for decimal in ".,")
         )

@@ -17,22 +17,32 @@ VERY_SMOOTH = 0.08
 
 @dataclass(frozen=True)
 class Roughness:
-    """The rms second difference along an axis: as it is, and over the spread along that axis.
+    """The second differences along an axis.
 
-    The relative figure is 1.7 for a random order, and near 0 for video.
+    Attributes:
+        rms: in the points' units.
+        relative: `rms` over the spread along the axis: 1.7 for a random order, near 0 for video.
+        median: in the points' units. Wrong detections hardly change it.
     """
 
-    absolute: float
+    rms: float
     relative: float
+    median: float
 
     def beats(self, other: "Roughness") -> bool:
         """Whether this axis is more like time than the other."""
-        smoother = 2.5 * self.absolute < other.absolute and self.relative < 0.6
-        return smoother or (self.absolute < other.absolute and 4 * self.relative < other.relative)
+        # A grid of points is straight except at the ends of its rows, which is no sign of time.
+        if 30 * self.median < self.rms and other.rms < 6 * self.rms:
+            return False
+        return self.rms < other.rms and (
+            (2.5 * self.rms < other.rms and self.relative < 0.6)
+            or 4 * self.relative < other.relative
+            or 10 * self.median < other.median
+        )
 
     def dwarfs(self, other: "Roughness") -> bool:
         """Whether it is so by far."""
-        return 6 * self.absolute < other.absolute and self.relative < 0.25
+        return 6 * self.rms < other.rms and self.relative < 0.25
 
 
 def roughness(points: Array) -> Roughness:
@@ -40,10 +50,13 @@ def roughness(points: Array) -> Roughness:
     sample = points[:, _chosen(points.shape[1], len(points))]
     scale = _largest(sample)
     sample = sample / scale
-    bend = _mean(np.diff(sample, 2, axis=0) ** 2)
+    bends = np.mean(np.diff(sample, 2, axis=0) ** 2, axis=2)
+    bends = bends[~np.isnan(bends)]
+    if bends.size == 0:
+        return Roughness(np.nan, np.nan, np.nan)
     shuffled = sample[np.random.default_rng(0).permutation(len(sample))]
-    spread = _mean((sample - shuffled) ** 2)
-    return Roughness(scale * bend**0.5, _ratio(bend, spread) ** 0.5)
+    relative = _ratio(bends.mean(), _mean((sample - shuffled) ** 2)) ** 0.5
+    return Roughness(scale * bends.mean() ** 0.5, relative, scale * np.median(bends) ** 0.5)
 
 
 def is_homogeneous(points: Array) -> bool:
@@ -66,7 +79,7 @@ def gaps_agree(gaps: Array) -> bool:
     """Whether the coordinates of (F, P, size) points are hidden together."""
     first = gaps[..., 0]
     disagreements = sum(np.count_nonzero(gaps[..., i] != first) for i in range(1, gaps.shape[2]))
-    return disagreements <= 0.002 * np.count_nonzero(first)
+    return bool(disagreements <= 0.002 * np.count_nonzero(first))
 
 
 def sampled_lines(matrix: Array, axis: int) -> Array:
@@ -82,7 +95,7 @@ def alternation(lines: Array, size: int) -> float:
     # Of two coordinates, lines 1 and 3 apart differ in kind; of three, lines 1 and 2 apart.
     ratio = _ratio(np.fmin(distances[1], distances[5 - size]), distances[size])
     # Squared, because a pattern that repeats throughout says more than one seam does.
-    return _discounted(ratio, np.isfinite(lines).sum()) ** 2
+    return _discounted(ratio, len(lines) * min(lines.shape[1], 3)) ** 2
 
 
 def seams(lines: Array, size: int) -> float:
@@ -90,7 +103,7 @@ def seams(lines: Array, size: int) -> float:
     block = len(lines) // size
     if block < 3:
         return 1.0
-    support = [1.0]
+    support = [_clustering(lines, size)]
     # Lines of one coordinate share their level, or else their ups and downs.
     for values in (lines, lines - _means(lines)[:, None]):
         # Without an order in time, a seam only shows between the means of several lines.
@@ -99,8 +112,20 @@ def seams(lines: Array, size: int) -> float:
             offsets = (np.arange(window, len(lines) - window + 1) + block // 2) % block - block // 2
             elsewhere = np.fmax.reduce(jumps[np.abs(offsets) >= window])
             ratio = _ratio(jumps[offsets == 0].min(), elsewhere)
-            support.append(_discounted(ratio, 4 * min(lines.shape[1], block * size)))
+            support.append(_discounted(ratio, min(4 * lines.shape[1], len(lines) // window)))
     return max(support)
+
+
+def _clustering(lines: Array, size: int) -> float:
+    """Lines in no order are stacked if they are more alike within a block than across blocks."""
+    blocks = lines.reshape(size, -1, lines.shape[1])
+    half = blocks.shape[1] // 2
+    within = _mean(np.abs(blocks - np.roll(blocks, half, axis=1)))
+    # Lines that drift along the axis would cluster in any layout.
+    if not _mean(np.abs(np.diff(blocks, axis=1))) > 0.8 * within:
+        return 1.0
+    across = min(_mean(np.abs(blocks[i] - blocks[i - 1])) for i in range(size))
+    return max(_discounted(_ratio(across, within), 2 * len(lines)), 1.0) ** 2
 
 
 def _jumps(lines: Array, window: int) -> Array:
@@ -116,7 +141,10 @@ def _jumps(lines: Array, window: int) -> Array:
 
 
 def _discounted(ratio: float, samples: int) -> float:
-    """A ratio, less what chance could make of so few samples."""
+    """A ratio, less what chance could make of so few independent samples.
+
+    Tracks have a low rank, so a long line counts for only a few.
+    """
     if np.isnan(ratio):
         return 1.0
     chance = 1 + 3 / max(samples, 1) ** 0.5

@@ -78,7 +78,7 @@ def _are_gaps(points: Array, marked: Array) -> bool:
     in_pixels = np.count_nonzero(others < 0) < 0.02 * others.size
     moving = marked & ~marked.all(axis=0)
     if not moving.any():
-        return in_pixels
+        return bool(in_pixels)
     if np.count_nonzero(moving) > 0.02 * moving.size and len(points) > 50 and in_pixels:
         return True
     # A point that is really there arrives with an ordinary step, and a placeholder with a leap.

@@ -77,14 +77,14 @@ def keypoint_columns(header: list[list[str]]) -> dict[int, Keypoint]:
             return found
     for row in reversed(header):
         for found in map(_paired, _from_patterns(row)):
-            if len(found) > 2:
+            if len({key.point for key in found.values()}) > 1:
                 return found
     return {}
 
 
 def _from_levels(header: list[list[str]]) -> dict[int, Keypoint]:
     """DeepLabCut's rows: scorer, perhaps individuals, bodyparts, and coords."""
-    has_individuals = len(header) > 2 and _key(header[-3][0]) in _ROLES["individual"].split()
+    has_individuals = len(header) > 3 or (len(header) == 3 and "individual" in roles(header[0]))
     individuals = _filled(header[-3]) if has_individuals else [""] * len(header[-1])
     cells = zip(individuals, _filled(header[-2]), header[-1], strict=True)
     return {

@@ -13,12 +13,12 @@ def matches(variables: Variables, request: Request) -> bool:
     x, labels = variables.get("x"), variables.get("s")
     if not (is_numeric(x) and is_numeric(labels)) or request.var not in (None, "x", "y"):
         return False
-    return np.ndim(x) == 3 and np.shape(x)[:2] == (3, np.size(labels))
+    return x.ndim == 3 and x.shape[:2] == (3, labels.size)
 
 
 def read(variables: Variables, request: Request) -> Tracks:
     """The pixels, if they are there. `K` only rescales the image, so it is no calibration."""
-    has_pixels = np.shape(variables.get("y")) == variables["x"].shape
+    has_pixels = np.shape(variables.get("y", ())) == variables["x"].shape
     name = request.var or ("y" if has_pixels else "x")
     points = numbers(variables, name).T
     tracks = assemble(points[..., :2] / points[..., 2:], f"{name} of a Hopkins155 file", request)

@@ -201,7 +201,9 @@ def _coordinates_in_matrix(
     best = support[splits[0]]
     if best > _SOME:
         splits = [r for r in splits if support[r] > max(best / _SOME, 1)]
-    elif not expected.firm and len({r.stacked for r in usual}) > 1:
+    elif all(r.stacked for r in usual):
+        return splits
+    elif not expected.firm and len(usual) > 1:
         return usual
     usual = [r for r in usual if r in splits]
     return [min(usual, key=lambda r: r.order != expected.order)] if usual else splits

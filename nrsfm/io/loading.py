@@ -89,8 +89,9 @@ def load_matrix(
     with blaming(path):
         stored = _read(path, "matrix", var, layout, individual)
         data = stored.input if isinstance(stored, Reconstruction | Completion) else stored
-        data = _thresholded(data, min_confidence)
-        return matrix_of(data) if isinstance(data, Tracks) else data
+        if isinstance(data, Tracks):
+            return matrix_of(_thresholded(data, min_confidence))
+        return _thresholded(data, min_confidence)
 
 
 def load_result(path: PathLike) -> Reconstruction | Completion:

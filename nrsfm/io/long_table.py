@@ -24,7 +24,7 @@ def find_roles(sheet: Sheet, request: Request) -> dict[str, int] | None:
         if {"x", "y"} <= roles.keys() or {"u", "v"} <= roles.keys():
             if {"frame", "point"} <= roles.keys():
                 return roles
-            if request.want in ("tracks", "truth") and len(headings.keypoint_columns([row])) < 5:
+            if request.want in ("tracks", "truth") and not headings.keypoint_columns([row]):
                 lacking = "point" if "frame" in roles else "frame"
                 raise InputError(f"has x and y, but no column of {lacking}s; head one '{lacking}'")
     return None
@@ -57,7 +57,6 @@ def read(sheet: Sheet, roles: dict[str, int], request: Request) -> Tracks:
             reasons.append(f"by the column {sheet.heading(roles[role])}")
     confidence = gathered("confidence")
     confidence = None if confidence is None else confidence[..., 0]
-    request.layout = replace(request.layout, size=coordinates.shape[2])
     tracks = assemble(coordinates, f"{whose}a long table", request, reasons, confidence, images)
     truth = gathered("truth_x", "truth_y", "truth_z")
     is_numbered = len(chosen) == 1 and names == [str(index) for index in range(len(names))]

@@ -8,6 +8,7 @@ import math
 import struct
 import zlib
 from collections.abc import Iterator
+from enum import IntEnum
 from pathlib import Path
 from typing import Any
 
@@ -19,15 +20,38 @@ from nrsfm.io.limits import MAX_VARIABLES, Budget, check_nesting
 from nrsfm.io.variables import Variables, columns_of, densified, flattened, text_of
 
 _HEADER_BYTES = 128
-# Types of elements.
-_MATRIX, _COMPRESSED, _UTF8 = 14, 15, 16
 _NUMBERS = {1: "i1", 2: "u1", 3: "i2", 4: "u2", 5: "i4", 6: "u4", 7: "f4", 9: "f8"}
 _NUMBERS |= {12: "i8", 13: "u8", 16: "u1", 17: "u2", 18: "u4"}
-# Classes of matrices. Those above the last numeric one are objects and functions.
-_CELL, _STRUCT, _OBJECT, _CHAR, _SPARSE, _LAST_NUMERIC = 1, 2, 3, 4, 5, 15
 _COMPLEX_FLAG = 0x800
 
 Element = tuple[int, memoryview]
+
+
+class Type(IntEnum):
+    """What an element's bytes are."""
+
+    INT8 = 1
+    UINT8 = 2
+    INT32 = 5
+    UINT32 = 6
+    DOUBLE = 9
+    MATRIX = 14
+    COMPRESSED = 15
+    UTF8 = 16
+    UTF16 = 17
+
+
+class Class(IntEnum):
+    """What a matrix is to MATLAB. Above the last numeric class come functions and objects."""
+
+    CELL = 1
+    STRUCT = 2
+    OBJECT = 3
+    CHAR = 4
+    SPARSE = 5
+    DOUBLE = 6
+    UINT8 = 9
+    LAST_NUMERIC = 15
 
 
 def read_variables(path: Path, budget: Budget) -> Variables:
@@ -35,9 +59,9 @@ def read_variables(path: Path, budget: Budget) -> Variables:
     parser = _Parser("<" if data[126:128] == b"IM" else ">", budget)
     variables: Variables = {}
     for kind, body in parser.elements(data[_HEADER_BYTES:]):
-        if kind == _COMPRESSED:
+        if kind == Type.COMPRESSED:
             kind, body = parser.inflated(body)
-        if kind != _MATRIX:
+        if kind != Type.MATRIX:
             raise ValueError(f"an element of type {kind} stands where a variable should")
         name, value = parser.matrix(body, depth=0)
         if name:
@@ -60,7 +84,7 @@ class _Parser:
                 kind, size, start, end = kind & 0xFFFF, kind >> 16, offset + 4, offset + 8
             else:
                 start = offset + 8
-                end = start + size + (0 if kind == _COMPRESSED else -size % 8)
+                end = start + size + (0 if kind == Type.COMPRESSED else -size % 8)
             if start + size > len(data):
                 raise ValueError("a variable runs past the end")
             yield kind, data[start : start + size]
@@ -86,18 +110,18 @@ class _Parser:
         parts = self.elements(body)
         flags = int(self._numbers(next(parts))[0])
         kind = flags & 0xFF
-        if kind == _OBJECT or kind > _LAST_NUMERIC:
+        if kind == Class.OBJECT or kind > Class.LAST_NUMERIC:
             return "", None
         shape = tuple(self._numbers(next(parts))[:32].tolist())
         name = bytes(next(parts)[1]).decode("latin-1")
         self._budget.check(name or "an array", shape, 1)
-        if kind == _CELL:
+        if kind == Class.CELL:
             return name, [self.matrix(part, depth + 1)[1] for _, part in parts]
-        if kind == _STRUCT:
+        if kind == Class.STRUCT:
             return name, self._structs(parts, depth)
-        if kind == _CHAR:
-            return name, self._text(next(parts, (_UTF8, body[:0])), shape)
-        if kind == _SPARSE:
+        if kind == Class.CHAR:
+            return name, self._text(next(parts, (Type.UTF8, body[:0])), shape)
+        if kind == Class.SPARSE:
             rows, offsets, entries = (self._numbers(next(parts)) for _ in range(3))
             columns = columns_of(offsets, len(rows))
             count = len(columns)
@@ -122,7 +146,7 @@ class _Parser:
 
     def _text(self, element: Element, shape: tuple[int, ...]) -> Array:
         codes = self._numbers(element)
-        if element[0] == _UTF8:
+        if element[0] == Type.UTF8:
             text = bytes(element[1]).decode(errors="replace")
             codes = np.frombuffer(text.encode("utf-16-le"), "<u2")
         whole = codes.size > 0 and codes.size == math.prod(shape)

@@ -5,6 +5,7 @@ import numpy as np
 from nrsfm.arrays import Array
 from nrsfm.data import Matrix, Tracks
 from nrsfm.errors import InputError
+from nrsfm.io.assembly import gap_words
 from nrsfm.io.choosing import numbers
 from nrsfm.io.layouts import shape_text
 from nrsfm.io.masks import Marks, misfit
@@ -36,8 +37,7 @@ def assemble_matrix(
         values[values == request.layout.gap] = np.nan
         reasons = [*reasons, f"at {request.layout.gap:g}"]
     matrix = Matrix(values, weights=weights)
-    missing = 1 - matrix.observed.mean()
-    hidden = f"{missing:.1%} hidden ({' or '.join(reasons) or 'NaN'})" if missing else "no gaps"
+    hidden = gap_words(matrix.observed, reasons)
     request.notes.append(f"read {name} as a {shape_text(values.shape)} matrix, {hidden}")
     return matrix
 

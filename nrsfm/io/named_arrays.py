@@ -8,8 +8,8 @@ import numpy as np
 from nrsfm.arrays import Array
 from nrsfm.data import Matrix, Tracks
 from nrsfm.errors import InputError
-from nrsfm.io import companions, gaps
-from nrsfm.io.assembly import assemble
+from nrsfm.io import companions
+from nrsfm.io.bare_array import arrange
 from nrsfm.io.choosing import (
     choose_variable,
     is_truth,
@@ -21,7 +21,6 @@ from nrsfm.io.layouts import (
     Expectation,
     NotTracks,
     Reading,
-    infer_reading,
     matching_reading,
     shape_text,
 )
@@ -62,27 +61,6 @@ def _read_tracks(variables: Variables, name: str, request: Request) -> Tracks:
     return companions.attached(tracks, variables, request)
 
 
-def read_array(
-    array: Array, name: str, request: Request, expected: Expectation, marks: Marks | None = None
-) -> tuple[Array, Reading, list[str]]:
-    """(F, P, 2 or 3) points from a float array, its reading, and what marked the gaps."""
-    if np.isinf(array).any():
-        raise InputError(f"{name} holds infinite values; mark a gap with NaN instead")
-    reasons = marks.apply_as_stored(array, request.layout) if marks else []
-    guide = array if reasons else gaps.without_placeholders(array, request.layout)
-    reading = infer_reading(guide, name, request.layout, expected)
-    points = np.ascontiguousarray(reading.arranged(array))
-    if marks:
-        reasons += marks.apply_arranged(points, reading, array.shape, request.layout)
-    return points, reading, reasons
-
-
-def read_bare(array: Array, name: str, request: Request, expected: Expectation) -> Tracks:
-    """The tracks in an array that comes with nothing else."""
-    points, reading, _ = read_array(array, name, request, expected)
-    return assemble(points, f"{name} as {reading.describe()}", request)
-
-
 def _read_variable(variables: Variables, name: str, request: Request) -> tuple[Tracks, Reading]:
     array, label = numbers(variables, name), name
     expected = _expectation(variables, name, array)
@@ -90,15 +68,13 @@ def _read_variable(variables: Variables, name: str, request: Request) -> tuple[T
     if partners := other_coordinates(variables, name):
         array = np.stack([array, *(numbers(variables, other) for other in partners)], axis=2)
         label, expected = " and ".join([name, *partners]), Expectation("fpc")
-    points, reading, reasons = read_array(array, label, request, expected, marks)
-    source = f"{label} as {reading.describe()}"
-    scale = variables.get("scale")
-    if leaf(name) == "shat" and is_numeric(scale) and np.size(scale) == 1 and np.all(scale):
-        points /= float(np.ravel(scale)[0])
-        source += ", divided by scale to match S"
-    seen = _images_of(points, variables, name, request)
-    tracks = assemble(points, source, request, reasons, marks.confidence, seen)
-    return tracks, reading
+    arranged = arrange(array, label, request, expected, marks)
+    scale = np.ravel(variables.get("scale", 0))
+    if leaf(name) == "shat" and is_numeric(scale) and scale.size == 1 and scale[0]:
+        arranged.points /= scale[0]
+        arranged.source += ", divided by scale to match S"
+    images = _images_of(arranged.points, variables, name, request)
+    return arranged.tracks(request, images), arranged.reading
 
 
 def _expectation(variables: Variables, name: str, array: Array) -> Expectation:

@@ -133,7 +133,7 @@ def _matrix(fields: Mapping[str, Any], values: Array) -> Matrix:
 def _reconstruction(fields: Mapping[str, Any]) -> Reconstruction:
     tracks = _tracks(fields, "input_")
     sizes: dict[int | str, int] = {"F": tracks.frames, "P": tracks.points}
-    arrays = {
+    arrays: dict[str, Any] = {
         name: checked(name, fields[name], tuple(sizes.get(axis, axis) for axis in shape))
         for name, shape in _ESTIMATED.items()
         if name in fields

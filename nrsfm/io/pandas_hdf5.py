@@ -16,8 +16,10 @@ from nrsfm.io.sheet import Sheet
 # The headings of some columns, each with one entry for each level, and their (n, k) values.
 Block = tuple[list[tuple[str, ...]], Array]
 
-_DEEPLABCUT_LEVELS = {3: ("scorer", "bodyparts", "coords")}
-_DEEPLABCUT_LEVELS[4] = ("scorer", "individuals", "bodyparts", "coords")
+_DEEPLABCUT_LEVELS: dict[int, tuple[str, ...]] = {
+    3: ("scorer", "bodyparts", "coords"),
+    4: ("scorer", "individuals", "bodyparts", "coords"),
+}
 
 
 def find_frame(nodes: Mapping[str, Any], request: Request) -> str | None:

@@ -7,7 +7,7 @@ from pathlib import Path
 import numpy as np
 
 from nrsfm.arrays import Array
-from nrsfm.io.atomic import replacing
+from nrsfm.io.atomic import replacing, writing
 from nrsfm.io.exports import shapes_of
 from nrsfm.io.native import Stored
 
@@ -27,7 +27,7 @@ def write_ply(data: Stored, path: Path) -> None:
     digits = max(4, len(str(len(shapes) - 1)))
     names = [f"{path.stem}_{frame:0{digits}}{path.suffix}" for frame in range(len(shapes))]
     # No frame appears until all are written.
-    with tempfile.TemporaryDirectory(".partial", ".", path.parent) as staging:
+    with writing(path), tempfile.TemporaryDirectory(".partial", ".", path.parent) as staging:
         for frame, shape in enumerate(shapes):
             Path(staging, str(frame)).write_bytes(_encoded(shape, edges))
         for frame, name in enumerate(names):
@@ -37,7 +37,7 @@ def write_ply(data: Stored, path: Path) -> None:
 
 def _encoded(shape: Array, edges: Array | None) -> bytes:
     """Viewers cannot place a point that is NaN, so it is left out, with its edges."""
-    known = np.isfinite(shape).all(axis=1)
+    known: Array = np.isfinite(shape.sum(axis=1))
     vertices = shape[known]
     edges = np.zeros((0, 2), int) if edges is None else edges[known[edges].all(axis=1)]
     edges = (np.cumsum(known) - 1)[edges]

@@ -1,6 +1,8 @@
 """The columns that say which frame, point or individual a table's row is about."""
 
 import re
+import unicodedata
+from collections import Counter
 
 import numpy as np
 
@@ -34,8 +36,10 @@ def positions(sheet: Sheet, column: int, rows: Array) -> tuple[Array, list[str]]
     if not np.isnan(numbers).any():
         _, firsts, places = np.unique(numbers, return_index=True, return_inverse=True)
         return places, [cells[row] for row in rows[firsts]]
+    chosen = [cells[row] for row in rows.tolist()]
+    spelling = _usual_spellings(Counter(chosen))
     order: dict[str, int] = {}
-    places = np.array([order.setdefault(cells[row], len(order)) for row in rows.tolist()])
+    places = np.array([order.setdefault(spelling[cell], len(order)) for cell in chosen])
     return places, list(order)
 
 
@@ -68,6 +72,19 @@ def check_unique(sheet: Sheet, frame_column: int, rows: Array, keys: Array, what
             f"has duplicate rows for {what} in frame {frame:.40}; remove one, or tell them apart "
             "by a column headed 'individual'"
         )
+
+
+def _usual_spellings(counts: Counter[str]) -> dict[str, str]:
+    """`NOSE` in a few rows is `Nose`, unless both are so frequent that they must be two names."""
+    groups: dict[str, list[str]] = {}
+    for name, _ in counts.most_common():
+        groups.setdefault(unicodedata.normalize("NFKC", name).casefold(), []).append(name)
+    most = max(counts.values())
+    return {
+        name: group[0] if sum(map(counts.__getitem__, group)) <= most else name
+        for group in groups.values()
+        for name in group
+    }
 
 
 def natural_key(name: str) -> list[str]:

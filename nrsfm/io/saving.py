@@ -97,9 +97,10 @@ def _write_file(data: Stored, path: Path, extension: str) -> None:
 
         write_hdf5(to_fields(data), path)
     elif extension == ".mat":
-        from nrsfm.io.matlab_fields import write_mat
+        from nrsfm.io.mat5_writer import write_variables
+        from nrsfm.io.matlab_fields import to_matlab
 
-        write_mat(to_fields(data), path)
+        write_variables(to_matlab(to_fields(data)), path)
     elif extension == ".npz":
         from nrsfm.io.numpy_files import write_npz
 

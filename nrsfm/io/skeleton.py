@@ -32,7 +32,7 @@ def load_skeleton(path: str | os.PathLike[str], tracks: Tracks) -> Tracks:
         for key in sections:
             if key not in _KEYS:
                 raise InputError(f"unknown key '{key}'; {suggestion(key, _KEYS)}")
-        changes = {
+        changes: dict[str, Any] = {
             key: _pairs(key, sections[key], tracks)
             for key in ("edges", "symmetry")
             if key in sections
@@ -40,7 +40,7 @@ def load_skeleton(path: str | os.PathLike[str], tracks: Tracks) -> Tracks:
         edges = changes.get("edges", tracks.edges)
         if "edges" in sections or "lengths" in sections:
             changes["edge_lengths"] = _lengths(sections.get("lengths"), edges)
-        return replace(tracks, **changes)  # type: ignore[arg-type]
+        return replace(tracks, **changes)
 
 
 def _deeplabcut_sections(config: Mapping[str, Any], tracks: Tracks) -> dict[str, Any]:

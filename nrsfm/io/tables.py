@@ -1,5 +1,6 @@
 """What a table holds: tracks in long or wide form, bare numbers, or a labelled matrix."""
 
+import re
 from dataclasses import replace
 
 import numpy as np
@@ -7,10 +8,11 @@ import numpy as np
 from nrsfm.data import Matrix, Tracks
 from nrsfm.errors import InputError
 from nrsfm.io import long_table, wide_table
-from nrsfm.io.headings import keypoint_columns
+from nrsfm.io.bare_array import arrange
+from nrsfm.io.cells import parse_number
+from nrsfm.io.headings import Keypoint, is_index, keypoint_columns
 from nrsfm.io.layouts import Expectation, NotTracks
 from nrsfm.io.matrices import assemble_matrix
-from nrsfm.io.named_arrays import read_bare
 from nrsfm.io.request import Request, listed
 from nrsfm.io.sheet import Sheet
 
@@ -19,7 +21,8 @@ def read(sheet: Sheet, request: Request) -> Tracks | Matrix:
     if request.layout.order is None:
         if roles := long_table.find_roles(sheet, request):
             return long_table.read(sheet, roles, request)
-        if columns := keypoint_columns(sheet.header):
+        columns = keypoint_columns(sheet.header)
+        if columns and not (request.wants_matrix and _keeps_its_columns(sheet, columns)):
             return wide_table.read(sheet, columns, request)
     is_labelled = bool(sheet.header or sheet.texts) and request.layout.order is None
     if (request.wants_matrix and not _lists_tracks(sheet, request)) or (
@@ -51,30 +54,57 @@ def _track_text(sheet: Sheet, request: Request) -> Tracks:
             raise _uneven(sheet)
         order = request.layout.order or "interleaved-transposed"
         request.layout = replace(request.layout, order=order, size=2)
-    return read_bare(values, "the table", request, Expectation("interleaved-transposed"))
+    return arrange(values, "the table", request, Expectation("interleaved-transposed")).tracks(
+        request
+    )
 
 
 def _matrix(sheet: Sheet, request: Request) -> Matrix:
     if len(sheet.widths) > 1:
         raise _uneven(sheet)
-    words = [c for c in sheet.texts if c and np.isnan(sheet.values[:, c]).all()]
-    words = [c for c in words if c not in sheet.blank]
-    has_labels = 0 in sheet.texts
-    kept = np.delete(np.arange(sheet.values.shape[1]), words + [0] * has_labels)
+    words = [c for c in sheet.texts if c not in sheet.blank and np.isnan(sheet.values[:, c]).all()]
+    label = 0 if _first_column_is_labels(sheet) else min(words, default=None)
+    others = [column for column in words if column != label]
+    kept = np.delete(
+        np.arange(sheet.values.shape[1]), others if label is None else [label, *others]
+    )
     if kept.size == 0:
         raise InputError("holds no columns of numbers; give a table of tracks, or a matrix")
-    matrix = assemble_matrix(sheet.values[:, kept], "the table", request, [])
-    if has_labels:
-        request.notes[-1] += "; its first column names the rows"
-    if words:
-        names = [sheet.heading(column) or str(column + 1) for column in words]
-        request.notes[-1] += f"; columns of text are left out: {listed(names)}"
+    row_names = None if label is None else tuple(sheet.texts[label])
+    has_total = row_names is not None and row_names[-1].lower() in ("total", "totals", "sum")
+    rows = slice(len(sheet.values) - has_total)
+    matrix = assemble_matrix(sheet.values[rows, kept], "the table", request, [])
+    if label is not None:
+        request.notes[-1] += f"; column {label + 1} names the rows"
+    left_out = [sheet.heading(column) or f"column {column + 1}" for column in others]
+    if left_out := left_out + ["the row of totals"] * has_total:
+        request.notes[-1] += f"; left out: {listed(left_out)}"
     return replace(
         matrix,
-        row_names=tuple(sheet.texts[0]) if has_labels else None,
-        column_names=tuple(map(sheet.heading, kept)) if sheet.header else None,
-        index_name=sheet.heading(0) if has_labels else "",
+        row_names=row_names and row_names[rows],
+        column_names=tuple(map(sheet.heading, kept.tolist())) if sheet.header else None,
+        index_name="" if label is None else sheet.heading(label),
     )
+
+
+def _first_column_is_labels(sheet: Sheet) -> bool:
+    """Numbers under a heading such as `time` are labels if they rise, or are whole and distinct."""
+    if 0 not in sheet.texts:
+        return False
+    values = sheet.values[:, 0]
+    if any(parse_number(cell) is None for cell in sheet.texts[0]) and np.isnan(values).any():
+        return True
+    is_identifier = (values % 1 == 0).all() and len(np.unique(values)) == len(values)
+    return bool(is_identifier or (np.diff(values) > 0).all() or is_index(sheet.heading(0)))
+
+
+def _keeps_its_columns(sheet: Sheet, columns: dict[int, Keypoint]) -> bool:
+    """Whether a table has other data beside its points, or has them in another order."""
+    axes = "".join(key.axis for key in columns.values())
+    if "confidence" in axes or len(sheet.header) > 1:
+        return False
+    has_others = len(columns.keys() | sheet.texts.keys()) < sheet.values.shape[1]
+    return has_others or not re.fullmatch("(xy)+|(xyz)+", axes)
 
 
 def _uneven(sheet: Sheet) -> InputError:

@@ -1,6 +1,7 @@
 """A text table as people save it: finding its header and its body, and reading its numbers."""
 
 import math
+import re
 from collections import Counter
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -16,6 +17,7 @@ from nrsfm.io.headings import is_label
 from nrsfm.io.request import Request
 from nrsfm.io.sheet import Sheet
 
+_COMMENT = re.compile(r"%|//|#(?![A-Z/0]+[!?]$)")
 _SAMPLE_ROWS = 200
 _SAMPLE_CELLS = 20_000
 _CHUNK_CELLS = 200_000
@@ -94,8 +96,8 @@ class _Form:
         header: list[list[str]] = []
         start = 0
         for index, (_, cells) in enumerate(sample):
-            numbers, words = self._counts(cells)
             headings = self._as_headings(cells)
+            numbers, words = self._counts(headings or cells)
             is_wide = 3 * words >= min(len(self.numeric), 200) and words > 1
             if headings and wanted is not False and words > numbers and (is_wide or self.width < 3):
                 header.append(headings)
@@ -128,7 +130,8 @@ class _Form:
     def _is_remark(self, cells: list[str]) -> bool:
         """A comment, or a line of prose."""
         numbers, words = self._counts(cells)
-        if cells[0].startswith(("#", "%", "//")) and not is_gap(cells[0]):
+        # Spreadsheets' errors, such as #DIV/0!, are no comments.
+        if _COMMENT.match(cells[0]) and not is_gap(cells[0]):
             return 0 in self.numeric or len(cells) != self.width or not numbers
         if len(cells) != self.width:
             return self.is_text(cells[0]) and (words >= numbers)
@@ -152,7 +155,7 @@ class _Form:
         steps = set(np.diff([float(cell) for cell in counted]).tolist())
         # Whole numbers in even steps stand out only above numbers that are not whole.
         whole = all(c.strip().isdecimal() or is_gap(c) for _, cells in body for c in cells[1:])
-        if whole and corner:
+        if whole and corner and not (has_labels and len(counted) > 3):
             return False
         return steps == {1} if len(counted) < 4 else len(steps) == 1 and steps.pop() > 0
 
@@ -165,7 +168,7 @@ class _Form:
                 if not any(cell.strip() for cell in cells):
                     blank += [row] if len(cells) == self.width and not has_labels else []
                     continue
-                if self._is_remark(cells):
+                if self._is_remark(cells) or (has_labels and all(map(is_gap, cells))):
                     continue
                 if not ragged:
                     row = number, self._fitted(number, cells)

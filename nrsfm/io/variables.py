@@ -1,7 +1,7 @@
 """The named arrays of a container, and how MATLAB's nested values become such arrays."""
 
 from collections.abc import Iterator, Sequence
-from typing import Any
+from typing import Any, TypeGuard
 
 import numpy as np
 
@@ -62,7 +62,7 @@ def text_of(codes: Array) -> Array:
     return np.array([text.rstrip() for text in texts] if len(texts) > 1 else "".join(texts))
 
 
-def is_numeric(value: Any) -> bool:
+def is_numeric(value: Any) -> TypeGuard[Array]:
     return isinstance(value, np.ndarray) and value.dtype.kind in "biuf"
 
 

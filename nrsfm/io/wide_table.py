@@ -42,7 +42,6 @@ def read(sheet: Sheet, columns: dict[int, Keypoint], request: Request) -> Tracks
 
     is_deeplabcut = any(row[0].lower() == "bodyparts" for row in sheet.header)
     source = f"{whose or row_whose}a {'DeepLabCut' if is_deeplabcut else 'wide'} table"
-    request.layout = replace(request.layout, size=places.shape[1])
     confidence = None if scores is None else gathered(scores)
     tracks = assemble(gathered(places), source, request, confidence=confidence)
     tracks = replace(tracks, point_names=point_names(chosen, names))

@@ -8,7 +8,6 @@ from nrsfm.arrays import Array
 from nrsfm.data import Matrix, Tracks
 from nrsfm.errors import InputError
 from nrsfm.geometry.fill import spread_indices
-from nrsfm.io.evidence import roughness
 from nrsfm.io.native import Stored
 from nrsfm.metrics.spectrum import Spectrum, estimate_spectrum
 from nrsfm.problems.coverage import Coverage, named
@@ -61,14 +60,16 @@ def _describe_tracks(tracks: Tracks) -> tuple[Facts, list[str]]:
 
     columns = spread_indices(tracks.points, max(4_000_000 // tracks.frames, 50))
     points = np.where(tracks.visible[:, columns, None], tracks.tracks[:, columns], np.nan)
-    is_ordered = roughness(points).relative < 0.7
+    is_ordered = _is_ordered(points)
     facts["order"] = "in time" if is_ordered else "none, or far apart in time"
     spectrum = estimate_spectrum(points.swapaxes(1, 2).reshape(-1, len(columns)), offsets=True)
     obstacles = _coverage_obstacles(tracks)
-    if spectrum is not None:
+    # With so few points that rank 3 cannot be tried, the fits say nothing.
+    if spectrum is not None and len(spectrum.residuals) > 3:
         noise = min(spectrum.noise, _jitter(points)) if is_ordered else spectrum.noise
-        facts |= {"rank": spectrum.rank, "noise": noise, "radius": spectrum.residuals[0] * 2**0.5}
-        obstacles += _shape_obstacles(spectrum, noise, facts["radius"])
+        radius = spectrum.residuals[0] * 2**0.5
+        facts |= {"rank": spectrum.rank, "noise": noise, "radius": radius}
+        obstacles += _shape_obstacles(spectrum, noise, radius)
     return facts, obstacles
 
 
@@ -121,12 +122,22 @@ def _gap_pattern(seen: Array) -> str:
     return f"in runs of {hidden / runs:.3g} frames on average"
 
 
+def _is_ordered(points: Array) -> bool:
+    """Whether neighbouring frames are much more alike than frames taken at random."""
+    shuffled = points[np.random.default_rng(0).permutation(len(points))]
+    step, leap = (np.abs(np.diff(frames, axis=0)).max(axis=2) for frames in (points, shuffled))
+    return _typical(step) < 0.5 * _typical(leap)
+
+
+def _typical(differences: Array) -> float:
+    known = np.abs(differences[~np.isnan(differences)])
+    return float(np.median(known)) if known.size else np.inf
+
+
 def _jitter(points: Array) -> float:
     """The noise that would explain the second differences in time. Motion only adds to it."""
-    bends = np.abs(np.diff(points, 2, axis=0))
-    bends = bends[~np.isnan(bends)]
     # The median of |N(0, 1)| is 0.6745, and a second difference has six times the variance.
-    return float(np.median(bends)) / (0.6745 * 6**0.5) if bends.size else np.inf
+    return _typical(np.diff(points, 2, axis=0)) / (0.6745 * 6**0.5)
 
 
 def _coverage_obstacles(tracks: Tracks) -> list[str]:
@@ -151,13 +162,13 @@ def _coverage_obstacles(tracks: Tracks) -> list[str]:
 
 def _shape_obstacles(spectrum: Spectrum, noise: float, radius: float) -> list[str]:
     obstacles = []
-    beyond_plane = spectrum.residuals[2] if len(spectrum.residuals) > 2 else np.inf
-    if spectrum.rank <= 2 or beyond_plane < 0.003 * radius:
+    is_noisy = noise > 0.05 * radius
+    if (spectrum.rank <= 2 and not is_noisy) or spectrum.residuals[2] < 0.003 * radius:
         obstacles.append(
             "the points move like a flat picture, so the tracks hardly show depth; "
             "film with a camera or a subject that turns"
         )
-    if noise > 0.05 * radius:
+    if is_noisy:
         obstacles.append(
             f"the noise is {noise / radius:.0%} of the subject's radius; check the layout, "
             "and look for wrong detections"
