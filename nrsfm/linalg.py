@@ -50,14 +50,15 @@ def largest_eigenvalue(apply: Callable[[Array], Array], shape: tuple[int, ...]) 
 def conjugate_gradients(
     apply: Callable[[Array], Array],
     target: Array,
-    start: Array | None = None,
+    precondition: Callable[[Array], Array] = lambda residual: residual,
     tolerance: float = 1e-10,
     iterations: int = 500,
 ) -> Array:
     """The x with apply(x) = target, for a positive definite map on arrays of any shape."""
-    solution = np.zeros_like(target) if start is None else start
-    direction = residual = target if start is None else target - apply(start)
-    size, goal = np.vdot(residual, residual), tolerance**2 * np.vdot(target, target)
+    solution, residual = np.zeros_like(target), target
+    direction = precondition(residual)
+    size = np.vdot(residual, direction)
+    goal = tolerance**2 * size
     for _ in range(iterations):
         if size <= goal:
             break
@@ -65,8 +66,9 @@ def conjugate_gradients(
         length = size / np.vdot(direction, image)
         solution = solution + length * direction
         residual = residual - length * image
-        previous, size = size, np.vdot(residual, residual)
-        direction = residual + size / previous * direction
+        smoothed = precondition(residual)
+        previous, size = size, np.vdot(residual, smoothed)
+        direction = smoothed + size / previous * direction
     return solution
 
 

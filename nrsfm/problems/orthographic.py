@@ -37,7 +37,9 @@ class Orthographic(LinearProblem):
     camera_bases: int = setting(
         6, "Basis shapes that the start of unknown cameras allows for; 1 is the rigid start.", ge=1
     )
-    refine_cameras: bool = setting(False, "Refine the rotations together with the shapes.")
+    refine_cameras: bool = setting(
+        False, "Refine unknown cameras' rotations together with the shapes."
+    )
     virtual_points: int | None = setting(
         60,
         "Under the squared loss, tracks of over three times this many points are solved on this "
@@ -87,14 +89,8 @@ class AffineTerm(DataTerm):
         previous = self.previous if self.previous.intrinsics is None else Estimate()
         images = self._images(previous)
         rotations, scales = self._cameras(images, previous)
-        return ShapeTerm(
-            images,
-            rotations,
-            scales,
-            problem.loss_function,
-            previous.shapes,
-            problem.refine_cameras,
-        )
+        refine = problem.refine_cameras and self.views.known_rotations is None
+        return ShapeTerm(images, rotations, scales, problem.loss_function, previous.shapes, refine)
 
     def _images(self, previous: Estimate) -> Images:
         views = self.views
@@ -129,12 +125,9 @@ class AffineTerm(DataTerm):
         return points
 
     def _cameras(self, images: Images, previous: Estimate) -> tuple[Array, Array]:
-        """Rotations (F, 3, 3) and scales (F,): the last stage's, the known ones, or a fit."""
+        """Rotations (F, 3, 3) and scales (F,): the known ones, the last stage's, or a fit."""
         views, problem = self.views, self._problem
-        known = views.known_rotations
-        rotations = known if previous.rotations is None else previous.rotations
-        if known is not None and not problem.refine_cameras:
-            rotations = known
+        rotations = previous.rotations if views.known_rotations is None else views.known_rotations
         scales = previous.scales if views.scaled else np.ones(len(images.points))
         if rotations is None or scales is None:
             fitted, scales = initial_cameras(

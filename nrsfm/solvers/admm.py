@@ -8,6 +8,7 @@ The step is one over the usual penalty ρ. X − Z is then the primal residual a
 dual one too, and the iteration is a fixed-point map that Anderson's method can accelerate.
 """
 
+import math
 from dataclasses import dataclass
 
 from nrsfm.component import setting
@@ -61,6 +62,7 @@ class Admm(Solver):
             step = min(1 / self.penalty, largest_step(regularizer))
         anderson = Anderson(self.acceleration, point.size)
         balance, stop = Balance(), Stop.ITERATION_LIMIT
+        convex, ceiling = regularizer.convex and not term.moves_cameras, math.inf
         for iteration in range(1, self.iterations + 1):
             low_rank, penalty = regularizer.prox_and_value(point, step)
             removed = point - low_rank
@@ -76,10 +78,10 @@ class Admm(Solver):
                 break
             adapted = step
             if self.penalty is None and iteration % EPOCH == 0:
-                if regularizer.convex:
-                    adapted = balance.adapted(step, low_rank, removed / step)
-                elif _is_cycling(monitor.history):
-                    adapted = step / 2
+                if not convex and _is_cycling(monitor.history):
+                    adapted = ceiling = step / 3
+                elif regularizer.convex:
+                    adapted = min(balance.adapted(step, low_rank, removed / step), ceiling)
             if adapted == step:
                 point = anderson.next(point + mismatch, mismatch)
             else:

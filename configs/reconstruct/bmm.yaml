@@ -1,0 +1,6 @@
+description: Dai's block matrix method, the nuclear norm with fixed cameras, cut to a low rank.
+problem: {type: orthographic}
+stages:
+  - regularizer: {type: nuclear, weight: 0.02}
+    solver: {type: admm}
+  - solver: {type: truncate}
