@@ -34,6 +34,8 @@ def is_gap(cell: str) -> bool:
 
 def parse_number(cell: str, decimal: str = ".") -> float | None:
     """A cell's number, NaN for a gap, or None for other text. Digits may be grouped in threes."""
+    if decimal == "." and _NUMBER.fullmatch(cell):
+        return float(cell)
     text = cell.strip().lstrip("'").lower().replace("\N{MINUS SIGN}", "-")
     if text in _GAPS:
         return math.nan

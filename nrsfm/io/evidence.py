@@ -56,7 +56,8 @@ def roughness(points: Array) -> Roughness:
         return Roughness(np.nan, np.nan, np.nan)
     shuffled = sample[np.random.default_rng(0).permutation(len(sample))]
     relative = _ratio(bends.mean(), _mean((sample - shuffled) ** 2)) ** 0.5
-    return Roughness(scale * bends.mean() ** 0.5, relative, scale * np.median(bends) ** 0.5)
+    median = np.partition(bends, len(bends) // 2)[len(bends) // 2]
+    return Roughness(scale * bends.mean() ** 0.5, relative, scale * median**0.5)
 
 
 def is_homogeneous(points: Array) -> bool:

@@ -22,7 +22,7 @@ def choose_individuals(
         first = next(filter(is_seen, range(len(names))), 0)
         others = names[:first] + names[first + 1 :]
         hint = f" (--individual can choose {listed(others)} or all)" if others else ""
-        return [first], f"{names[first]}{hint} of "
+        return [first], f"individual {names[first]}{hint} of "
     if wanted in names or wanted.lower() in lowered:
         index = names.index(wanted) if wanted in names else lowered.index(wanted.lower())
     elif wanted.lower() == "all":
@@ -31,7 +31,7 @@ def choose_individuals(
         index = int(wanted)
     else:
         raise InputError(f"has no individual '{wanted}', only {listed(names)}; choose one of them")
-    return [index], f"{names[index]} of "
+    return [index], f"individual {names[index]} of "
 
 
 def point_names(individuals: list[str], points: list[str]) -> tuple[str, ...]:

@@ -9,6 +9,7 @@ import struct
 import zlib
 from collections.abc import Iterator
 from enum import IntEnum
+from itertools import islice
 from pathlib import Path
 from typing import Any
 
@@ -121,13 +122,15 @@ class _Parser:
             return name, self._structs(parts, depth)
         if kind == Class.CHAR:
             return name, self._text(next(parts, (Type.UTF8, body[:0])), shape)
-        if kind == Class.SPARSE:
-            rows, offsets, entries = (self._numbers(next(parts)) for _ in range(3))
+        data = [self._numbers(part) for part in islice(parts, 3)]
+        # Octave gives a sparse logical matrix the class of a full one.
+        if kind == Class.SPARSE or len(data) == 3:
+            rows, offsets, entries = data
             columns = columns_of(offsets, len(rows))
             count = len(columns)
             values = densified(name, shape, rows[:count], columns, entries[:count], self._budget)
         else:
-            values = self._numbers(next(parts)).reshape(shape, order="F")
+            values = data[0].reshape(shape, order="F")
             self._budget.take(name or "an array", shape, values.itemsize)
         return name, values.astype(complex) if flags & _COMPLEX_FLAG else values
 

@@ -24,7 +24,9 @@ def read(sheet: Sheet, request: Request) -> Tracks | Matrix:
         columns = keypoint_columns(sheet.header)
         if columns and not (request.wants_matrix and _keeps_its_columns(sheet, columns)):
             return wide_table.read(sheet, columns, request)
-    is_labelled = bool(sheet.header or sheet.texts) and request.layout.order is None
+    # Headings that only count the columns, as pandas writes them, say nothing.
+    is_counted = len(sheet.header) == 1 and "".join(sheet.header[0]).isdecimal()
+    is_labelled = bool(sheet.header or sheet.texts) and not (is_counted or request.layout.order)
     if (request.wants_matrix and not _lists_tracks(sheet, request)) or (
         is_labelled and request.want == "anything"
     ):

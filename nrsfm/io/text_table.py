@@ -9,18 +9,18 @@ from itertools import chain, islice
 
 import numpy as np
 
-from nrsfm.arrays import Array
 from nrsfm.errors import InputError
 from nrsfm.io.cells import is_gap, parse_number, plain_cell
 from nrsfm.io.dialect import Row, find_decimal, find_delimiter, rows_of
 from nrsfm.io.headings import is_label
 from nrsfm.io.request import Request
 from nrsfm.io.sheet import Sheet
+from nrsfm.io.text_cells import to_sheet
 
+# Spreadsheets' errors, such as #DIV/0!, are no comments.
 _COMMENT = re.compile(r"%|//|#(?![A-Z/0]+[!?]$)")
 _SAMPLE_ROWS = 200
 _SAMPLE_CELLS = 20_000
-_CHUNK_CELLS = 200_000
 
 
 def read_sheet(text: str, request: Request) -> Sheet:
@@ -35,7 +35,7 @@ def read_sheet(text: str, request: Request) -> Sheet:
     # Only lists of tracks may leave out the end of a line.
     ragged = not header and not labels and delimiter in " \t"
     body = form.body(chain(sample[start:], rows), ragged, has_labels=bool(labels))
-    sheet = _converted(body, form, header, labels, request)
+    sheet = to_sheet(body, header, labels, decimal, request.budget)
     return sheet if delimiter == " " else sheet.without_blank_columns()
 
 
@@ -129,13 +129,15 @@ class _Form:
 
     def _is_remark(self, cells: list[str]) -> bool:
         """A comment, or a line of prose."""
+        is_comment = _COMMENT.match(cells[0]) and not is_gap(cells[0])
+        if not is_comment and len(cells) == self.width and 0 not in self.numeric:
+            return False
         numbers, words = self._counts(cells)
-        # Spreadsheets' errors, such as #DIV/0!, are no comments.
-        if _COMMENT.match(cells[0]) and not is_gap(cells[0]):
+        if is_comment:
             return 0 in self.numeric or len(cells) != self.width or not numbers
         if len(cells) != self.width:
             return self.is_text(cells[0]) and (words >= numbers)
-        return words == 1 and not numbers and 0 in self.numeric and self.is_text(cells[0])
+        return words == 1 and not numbers and self.is_text(cells[0])
 
     def _is_title(self, sample: list[Row], index: int) -> bool:
         """A short row with a header somewhere below it, such as `Exported,2024`."""
@@ -172,8 +174,9 @@ class _Form:
                     continue
                 if not ragged:
                     row = number, self._fitted(number, cells)
-            yield from blank
-            blank = []
+            if blank:
+                yield from blank
+                blank = []
             yield row
 
     def _fitted(self, number: int, cells: list[str]) -> list[str]:
@@ -183,61 +186,3 @@ class _Form:
                 "correct it, or copy the file again if it was cut off"
             )
         return cells[: self.width]
-
-
-def _converted(
-    body: Iterator[Row], form: _Form, header: list[list[str]], labels: list[int], request: Request
-) -> Sheet:
-    """Convert the body in chunks, so that its cells never all exist as strings."""
-    blocks: list[Array] = []
-    texts: dict[int, list[str]] = {column: [] for column in labels}
-    widths: set[int] = set()
-    filled = np.zeros(form.width, dtype=bool)
-    while chunk := list(islice(body, max(_CHUNK_CELLS // form.width, 1))):
-        widths.update(len(cells) for _, cells in chunk)
-        width = max(*widths, form.width)
-        request.budget.take("the table", (len(chunk), width))
-        cells = np.array([row + [""] * (width - len(row)) for _, row in chunk], dtype=object)
-        empty = cells == ""
-        filled |= ~empty[:, : form.width].all(axis=0)
-        for column in labels:
-            names = {cell: plain_cell(cell.strip()) for cell in set(cells[:, column])}
-            texts[column] += map(names.__getitem__, cells[:, column])
-        cells[empty] = "nan"
-        blocks.append(_numbers(cells, [number for number, _ in chunk], labels, form.decimal))
-    if not blocks:
-        raise InputError("holds no rows of numbers; give a table of tracks, or a matrix")
-    width = blocks[-1].shape[1]
-    request.budget.check("the table", (sum(map(len, blocks)), width))
-    values = np.concatenate(
-        [np.pad(b, ((0, 0), (0, width - b.shape[1])), constant_values=np.nan) for b in blocks]
-    )
-    return Sheet(header, values, texts, blank=set(np.flatnonzero(~filled)), widths=widths)
-
-
-def _numbers(cells: Array, lines: list[int], labels: list[int], decimal: str) -> Array:
-    """The numbers of a block of cells. A label that is not a number gives NaN."""
-    values = np.empty(cells.shape)
-    for column in labels:
-        values[:, column] = _parsed(cells[:, column], decimal).astype(float)
-    numeric = np.delete(np.arange(cells.shape[1]), labels)
-    block = cells[:, numeric]
-    try:
-        if decimal == ",":
-            # Points and commas change places, so that a stray point is still an error.
-            block = np.frompyfunc(str.translate, 2, 1)(block, np.array({44: 46, 46: 44}))
-        values[:, numeric] = block.astype(float)
-    except ValueError:
-        parsed = _parsed(cells[:, numeric], decimal)
-        for row, column in np.argwhere(np.equal(parsed, None))[:1]:  # type: ignore[call-overload]
-            raise InputError(
-                f"line {lines[row]}, column {numeric[column] + 1}: "
-                f"{cells[row, numeric[column]]!r:.40} is not a number; correct it or empty it"
-            ) from None
-        values[:, numeric] = parsed
-    return values
-
-
-def _parsed(cells: Array, decimal: str) -> Array:
-    meanings = {cell: parse_number(cell, decimal) for cell in set(cells.flat)}
-    return np.frompyfunc(meanings.__getitem__, 1, 1)(cells)

@@ -1,0 +1,85 @@
+"""From the rows of a text table to numbers and names, in bounded memory."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from nrsfm.arrays import Array
+from nrsfm.errors import InputError
+from nrsfm.io.cells import parse_number, plain_cell
+from nrsfm.io.dialect import Row
+from nrsfm.io.limits import Budget
+from nrsfm.io.sheet import Sheet
+
+_CHUNK_CELLS = 100_000
+# Points and commas change places, so that a stray point is still an error.
+_EXCHANGE = np.array(str.maketrans(".,", ",."))
+
+
+def to_sheet(
+    body: Iterator[Row], header: list[list[str]], labels: list[int], decimal: str, budget: Budget
+) -> Sheet:
+    """The sheet of these rows. The columns in `labels` may hold text."""
+    blocks: list[Array] = []
+    texts: dict[int, list[str]] = {column: [] for column in labels}
+    widths: set[int] = set()
+    filled: set[int] = set()
+    for lines, cells in _chunks(body):
+        widths.add(cells.shape[1])
+        empty = cells == ""
+        filled.update(np.flatnonzero(~empty.all(axis=0)).tolist())
+        values = np.empty(cells.shape)
+        for column in labels:
+            names = {cell: plain_cell(cell.strip()) for cell in set(cells[:, column])}
+            texts[column] += map(names.__getitem__, cells[:, column])
+            values[:, column] = _parsed(cells[:, column], decimal)
+        cells[empty] = "nan"
+        numeric = np.delete(np.arange(cells.shape[1]), labels)
+        values[:, numeric] = _numbers(cells, numeric, lines, decimal)
+        blocks.append(values)
+    if not blocks:
+        raise InputError("holds no rows of numbers; give a table of tracks, or a matrix")
+    width = max(widths)
+    budget.take("the table", (sum(map(len, blocks)), width))
+    if len(widths) > 1:
+        blocks = [
+            np.pad(b, ((0, 0), (0, width - b.shape[1])), constant_values=np.nan) for b in blocks
+        ]
+    return Sheet(header, np.concatenate(blocks), texts, set(range(width)) - filled, widths)
+
+
+def _chunks(body: Iterator[Row]) -> Iterator[tuple[list[int], Array]]:
+    """Runs of rows of one width: their lines' numbers, and their cells as an array of strings."""
+    lines: list[int] = []
+    cells: list[str] = []
+    for number, row in body:
+        if len(cells) >= _CHUNK_CELLS or len(cells) != len(lines) * len(row):
+            yield lines, np.array(cells, dtype=object).reshape(len(lines), -1)
+            lines, cells = [], []
+        lines.append(number)
+        cells += row
+    if lines:
+        yield lines, np.array(cells, dtype=object).reshape(len(lines), -1)
+
+
+def _numbers(cells: Array, columns: Array, lines: list[int], decimal: str) -> Array:
+    """Plain numbers take the quick way; gaps in words and grouped digits take the slow one."""
+    block = cells[:, columns]
+    try:
+        plain = block if decimal == "." else np.frompyfunc(str.translate, 2, 1)(block, _EXCHANGE)
+        return plain.astype(float)
+    except ValueError:
+        parsed = _parsed(block, decimal)
+    if None in parsed:
+        row, column = divmod(parsed.ravel().tolist().index(None), len(columns))
+        raise InputError(
+            f"line {lines[row]}, column {columns[column] + 1}: {block[row, column]!r:.40} is not "
+            "a number; correct it, or leave it empty"
+        )
+    return parsed
+
+
+def _parsed(cells: Array, decimal: str) -> Array:
+    """Objects: each cell's number, or None, which becomes NaN as a float."""
+    meanings = {cell: parse_number(cell, decimal) for cell in set(cells.flat)}
+    return np.frompyfunc(meanings.__getitem__, 1, 1)(cells)
