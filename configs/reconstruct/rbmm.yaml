@@ -1,6 +1,8 @@
 description: Kumar's revised bmm, with weights of one over the singular values, cut to a low rank.
 problem: {type: orthographic}
 stages:
-  - regularizer: {type: weighted-nuclear, weight: 0.1, weights: inverse}
-    solver: {type: admm}
+  - regularizer: {type: nuclear, weight: 0.02}
+    solver: {type: admm, tolerance: 1.0e-3}
+  - regularizer: {type: weighted-nuclear, weight: 0.1, weights: inverse, epsilon: 1.0}
+    solver: {type: admm, tolerance: 1.0e-3}
   - solver: {type: truncate}

@@ -79,7 +79,10 @@ class Admm(Solver):
             adapted = step
             if self.penalty is None and iteration % EPOCH == 0:
                 if not convex and _is_cycling(monitor.history):
-                    adapted = ceiling = step / 3
+                    # Below about 1 / smoothness the plain iteration is sure to descend.
+                    adapted = ceiling = min(step, max(step / 3, 0.5 / term.smoothness_of_squares))
+                    if adapted == step:
+                        anderson = Anderson(0, 0)
                 elif regularizer.convex:
                     adapted = min(balance.adapted(step, low_rank, removed / step), ceiling)
             if adapted == step:

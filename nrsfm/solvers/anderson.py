@@ -17,12 +17,14 @@ class Anderson:
         self._image_changes = np.empty((depth, size))
         self._residual_changes = np.empty((depth, size))
         self._gram = np.zeros((depth, depth))
+        self._spans = np.zeros(depth)
         self.reset()
 
     def reset(self) -> None:
         """Forget the past, as when the map has changed."""
         self._count = 0
-        self._last: tuple[Array, Array, float] | None = None
+        self._last: tuple[Array, Array] | None = None
+        self._least = np.inf
 
     def next(self, image: Array, residual: Array) -> Array:
         """The next point, from the map's image of this one and `residual` = image − point."""
@@ -30,10 +32,11 @@ class Anderson:
             return image
         last, residual = self._last, residual.ravel()
         size = float(residual @ residual)
-        if last is not None and self._count and size > 2 * last[2]:
-            self.reset()
+        if last is not None and self._count and size > 2 * self._least:
+            # The mixture did harm: go on from the last plain image instead.
+            self._count, self._last = 0, None
             return last[0]
-        self._last = image, residual, size
+        self._last, self._least = (image, residual), min(size, self._least)
         if last is None:
             return image
         slot, self._count = self._count % self.depth, self._count + 1
@@ -43,6 +46,8 @@ class Anderson:
         changes = self._residual_changes[:used]
         self._gram[slot, :used] = self._gram[:used, slot] = changes @ changes[slot]
         gram = self._gram[:used, :used]
-        ridge = 1e-10 * (np.trace(gram) + size) + np.finfo(float).tiny
+        # Long steps that barely change the residual must not be multiplied (Fu et al. 2020).
+        self._spans[slot] = self._image_changes[slot] @ self._image_changes[slot]
+        ridge = 1e-7 * (np.trace(gram) + self._spans[:used].sum()) + np.finfo(float).tiny
         mixture = np.linalg.solve(gram + ridge * np.eye(used), changes @ residual)
         return image - (mixture @ self._image_changes[:used]).reshape(image.shape)

@@ -39,7 +39,7 @@ class Penalty(Solver):
         "Raise the penalty when the objective falls by less than this share an iteration.",
         ge=0,
     )
-    first_penalty: float = setting(1e3, "The first ρ, over the regularizer's weight.", gt=0)
+    first_penalty: float = setting(100.0, "The first ρ, over the regularizer's weight.", gt=0)
     last_penalty: float = setting(1e4, "The largest ρ, over the regularizer's weight.", gt=0)
     growth: float = setting(10.0, "What multiplies ρ each time.", gt=1)
 

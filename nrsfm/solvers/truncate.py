@@ -25,7 +25,7 @@ class Truncate(Solver):
 
     rank: int | None = setting(None, "The rank to keep; by default `tail` chooses it.", ge=1)
     tail: float = setting(
-        0.01, "Keep the least rank that changes X by at most this share of its norm.", ge=0, lt=1
+        0.003, "Keep the least rank that changes X by at most this share of its norm.", ge=0, lt=1
     )
 
     def memory(self, shape: tuple[int, ...]) -> float:

@@ -62,10 +62,10 @@ def convex_expression(term, loss, matrix):
     return blocks.weights @ (lengths if loss == "l1" else cp.huber(lengths, THRESHOLD))
 
 
-def convex_minimum(expression):
+def convex_minimum(expression, *constraints):
     import cvxpy as cp
 
-    return cp.Problem(cp.Minimize(expression)).solve(solver="CLARABEL")
+    return cp.Problem(cp.Minimize(expression), list(constraints)).solve(solver="CLARABEL")
 
 
 def assert_gradient(function, point, gradient, seed=0, tolerance=1e-5):

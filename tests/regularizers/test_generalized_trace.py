@@ -1,0 +1,41 @@
+import numpy as np
+import pytest
+
+from nrsfm.errors import InputError
+from nrsfm.regularizers.generalized_trace import GeneralizedTrace
+
+RNG = np.random.default_rng(0)
+MATRIX, GIVEN = RNG.normal(size=(12, 4)), RNG.normal(size=(4, 4))
+
+
+def test_dct_and_mean_weights_match_their_matrices():
+    cosines = np.cos(np.pi * np.outer(np.arange(4), np.arange(4) + 0.5) / 4)
+    cosines /= np.linalg.norm(cosines, axis=1, keepdims=True)
+    rows = np.kron(np.array([[1], [3], [9], [9]]) * cosines, np.eye(3))
+    columns = np.eye(4) - 0.75 / 4
+    penalty = GeneralizedTrace(columns="mean", row_period=3, dct_ratio=9, dct_band=0.5)
+    assert penalty.value(MATRIX) == pytest.approx(np.linalg.norm(rows @ MATRIX @ columns, "nuc"))
+
+
+def test_given_weights_match_the_definition():
+    diagonal = np.arange(1.0, 13)
+    penalty = GeneralizedTrace(rows=tuple(diagonal), columns=tuple(map(tuple, GIVEN)))
+    expected = np.linalg.norm(np.diag(diagonal) @ MATRIX @ GIVEN.T, "nuc")
+    assert penalty.value(MATRIX) == pytest.approx(expected)
+    variables = penalty.variables(MATRIX.shape)
+    assert variables.unweighted(variables.weighted(MATRIX)) == pytest.approx(MATRIX)
+
+
+@pytest.mark.parametrize(
+    ("settings", "words"),
+    [
+        ({"columns": (1.0, 2.0)}, "give 4 weights"),
+        ({"columns": ((1.0,), (1.0, 2.0))}, "give 4 weights"),
+        ({"columns": (1.0, 0.0, 1.0, 1.0)}, "positive"),
+        ({"columns": ((1.0,) * 4,) * 4}, "singular"),
+        ({"row_period": 5}, "does not divide"),
+    ],
+)
+def test_weights_that_do_not_fit_are_refused(settings, words):
+    with pytest.raises(InputError, match=words):
+        GeneralizedTrace(**settings).value(MATRIX)

@@ -1,0 +1,106 @@
+from functools import cache
+
+import cvxpy as cp
+import numpy as np
+import pytest
+from support.terms import convex_expression, convex_minimum, random_term
+
+from nrsfm.regularizers.envelope import Envelope
+from nrsfm.regularizers.generalized_trace import GeneralizedTrace
+from nrsfm.regularizers.kernel import Kernel
+from nrsfm.regularizers.nuclear import Nuclear
+from nrsfm.solvers.admm import Admm
+from nrsfm.solvers.apg import Apg
+from nrsfm.solvers.certificates import duality_gap
+from nrsfm.solvers.irnn import Irnn
+from nrsfm.solvers.lbfgs import Lbfgs
+from nrsfm.solvers.penalty import Penalty
+from nrsfm.solvers.primal_dual import PrimalDual
+from nrsfm.summary import Monitor, Stop
+
+TIGHT = {"tolerance": 1e-6}
+SOLVERS = {
+    "admm": Admm(**TIGHT),
+    "garg": PrimalDual(dualize="regularizer", **TIGHT),
+    "angst": PrimalDual(dualize="data", **TIGHT),
+    "apg": Apg(**TIGHT),
+    "irnn": Irnn(**TIGHT),
+}
+CASES = [("entries", "squared"), ("columns", "huber"), ("rows with offsets", "squared")]
+KINKED = [("entries", "l1"), ("columns", "l1")]
+
+
+def minimized(solver, term, regularizer):
+    estimate, summary = solver.solve(term, regularizer, Monitor())
+    value = regularizer.prepared(term.start()).value(estimate.matrix)
+    return term.value(estimate.matrix) + value, summary
+
+
+@cache
+def nuclear_minimum(layout, loss):
+    term = random_term(layout, loss)
+    matrix = cp.Variable(term.shape)
+    return convex_minimum(convex_expression(term, loss, matrix) + 1.5 * cp.normNuc(matrix))
+
+
+@pytest.mark.parametrize(
+    ("solver", "case"),
+    [(s, c) for s in SOLVERS for c in CASES + (KINKED if s not in ("apg", "irnn") else [])],
+)
+def test_nuclear_norm_reaches_the_minimum_of_cvxpy(solver, case):
+    objective, summary = minimized(SOLVERS[solver], random_term(*case), Nuclear(weight=1.5))
+    assert objective == pytest.approx(nuclear_minimum(*case), rel=1e-5)
+    assert summary.converged
+    assert summary.report["duality_gap"] < 1e-4
+
+
+@pytest.mark.parametrize("solver", ["garg", "angst", "apg"])
+def test_generalized_trace_reaches_the_minimum_of_cvxpy(solver):
+    term, rows = random_term(), np.eye(4) + 0.3 * np.random.default_rng(5).normal(size=(4, 4))
+    matrix = cp.Variable(term.shape)
+    norm = cp.normNuc(rows @ matrix @ (np.eye(6) - 0.75 / 6))
+    regularizer = GeneralizedTrace(rows=tuple(map(tuple, rows)), columns="mean")
+    objective, summary = minimized(SOLVERS[solver], term, regularizer)
+    best = convex_minimum(convex_expression(term, "squared", matrix) + norm)
+    assert objective == pytest.approx(best, rel=1e-5)
+    assert summary.report["duality_gap"] < 1e-4
+
+
+@pytest.mark.parametrize(
+    "solver", [Lbfgs(tolerance=1e-9), Penalty(first_penalty=1)], ids=["lbfgs", "penalty"]
+)
+def test_linear_kernel_reaches_the_nuclear_norms_minimum(solver):
+    regularizer = Kernel(kernel="linear", weight=1.5, epsilon=1e-8)
+    objective, summary = minimized(solver, random_term(), regularizer)
+    assert objective == pytest.approx(nuclear_minimum("entries", "squared"), rel=5e-3)
+    assert summary.converged
+
+
+@pytest.mark.parametrize("case", CASES)
+def test_duality_gap_bounds_the_excess_of_any_point(case):
+    term, regularizer = random_term(*case), Nuclear(weight=1.5)
+    for iterations in (1, 5, 20):
+        matrix = Apg(iterations=iterations).solve(term, regularizer, Monitor())[0].matrix
+        objective = term.value(matrix) + regularizer.value(matrix)
+        excess = 1 - nuclear_minimum(*case) / objective
+        assert duality_gap(term, regularizer, matrix) >= excess - 1e-8
+
+
+@pytest.mark.parametrize("solver", SOLVERS)
+def test_a_run_cut_short_says_so(solver):
+    short = type(SOLVERS[solver])(iterations=2)
+    summary = minimized(short, random_term(), Nuclear())[1]
+    assert (summary.stop, len(summary.history)) == (Stop.ITERATION_LIMIT, 2)
+
+
+@pytest.mark.parametrize("solver", SOLVERS)
+def test_an_overwhelming_weight_gives_zero(solver):
+    estimate, summary = SOLVERS[solver].solve(random_term(), Nuclear(weight=1e4), Monitor())
+    assert summary.converged
+    assert np.abs(estimate.matrix).max() < 1e-3
+
+
+@pytest.mark.parametrize("solver", ["admm", "apg", "irnn"])
+def test_a_non_convex_run_ends_at_a_stationary_point(solver):
+    summary = minimized(SOLVERS[solver], random_term("columns"), Envelope(mu=2.0, rank=2))[1]
+    assert summary.report["olsson"]["stationary"]
