@@ -48,7 +48,7 @@ class Cluster:
         except ImportError:
             raise InputError("--scheduler needs dask; install nrsfm[cluster]") from None
         try:
-            return Client(self.address, timeout=CONNECT_SECONDS, set_as_default=False)
+            return Client(self.address, timeout=CONNECT_SECONDS)
         except (OSError, ValueError, TypeError):
             raise InputError(
                 f"no dask scheduler answers at '{self.address}'; give the address that "
