@@ -9,9 +9,9 @@ from typing import Any, TextIO
 
 import click
 
-from nrsfm.cli.console import printable, show, tell
+from nrsfm.cli.console import show, tell
 from nrsfm.cli.options import PATH, json_option, reading_options
-from nrsfm.errors import InputError, blaming
+from nrsfm.errors import InputError, blaming, printable
 
 Scores = Mapping[str, Mapping[str, float]]
 

@@ -11,7 +11,6 @@ import numpy as np
 from nrsfm.arrays import Array
 from nrsfm.linalg import polar, svd, transposed
 
-
 # Frames are scored in blocks of about this many points, which bounds the temporaries.
 _BLOCK = 30_000
 
@@ -19,7 +18,8 @@ _BLOCK = 30_000
 def comparable(estimate: Array, truth: Array) -> Array:
     """(F, P) booleans: the points that both arrays hold."""
     ones = np.ones(truth.shape[-1])
-    return ~(np.isnan(estimate @ ones) | np.isnan(truth @ ones))
+    with np.errstate(invalid="ignore"):
+        return np.isfinite(estimate @ ones) & np.isfinite(truth @ ones)
 
 
 def blocks(estimate: Array, truth: Array) -> Iterator[tuple[Array, Array, Array]]:

@@ -2,6 +2,7 @@
 
 from dataclasses import replace
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
@@ -28,7 +29,7 @@ class Comparison:
     """
 
     def __init__(self, estimate: Reconstruction | Array, truth: Tracks | Array) -> None:
-        self.result = estimate if isinstance(estimate, Reconstruction) else None
+        self.result = with_cameras(estimate) if isinstance(estimate, Reconstruction) else None
         self.shapes = estimate.shapes if isinstance(estimate, Reconstruction) else estimate
         self.scene = on_frames_of(estimate, truth)
         assert self.scene.truth is not None
@@ -121,17 +122,34 @@ class Comparison:
     @property
     def warnings(self) -> list[str]:
         """What puts the figures in doubt."""
-        lines = []
         if self.shapes is None:
             return []
+        lines = []
         if _MISMATCH < self.viewpoint.miss < np.inf:
             lines.append(
                 f"the truth misses the tracks by {self.viewpoint.miss:.0%} of their radius under "
                 "any camera; check that it holds the same frames and points, in the same order"
             )
+        if self.result is not None and np.isinf(self.viewpoint.miss):
+            lines.append(
+                "no frame shows four true points, so the truth is taken to be in "
+                + ("the camera frame" if self.scene.rotations is None else "its cameras' world")
+            )
         if lost := int((~np.isnan(self.truth[..., 0])).sum() - self.known.sum()):
             lines.append(f"{lost} true points are NaN in the result, and are not scored")
         return lines
+
+
+def with_cameras(result: Reconstruction) -> Reconstruction:
+    """A result from another tool may leave out parts of its cameras; those do nothing."""
+    frames = result.input.frames
+    neutral: dict[str, Any] = {
+        "rotations": np.broadcast_to(np.eye(3), (frames, 3, 3)),
+        "translations": np.zeros((frames, 3)),
+        "scales": np.ones(frames),
+    }
+    absent = {name: value for name, value in neutral.items() if getattr(result, name) is None}
+    return result if result.shapes is None else replace(result, **absent)
 
 
 def on_frames_of(estimate: Reconstruction | Array, truth: Tracks | Array) -> Tracks:

@@ -13,6 +13,7 @@ import numpy as np
 from nrsfm.arrays import Array
 from nrsfm.data import Tracks
 from nrsfm.geometry.projection import dehomogenize, homogeneous
+from nrsfm.geometry.resection import checked_intrinsics
 from nrsfm.linalg import transposed
 from nrsfm.metrics.alignment import lengths
 from nrsfm.metrics.resection import Poses, resect
@@ -31,7 +32,8 @@ class Viewpoint:
         rotations: (F, 3, 3); NaN in frames where they could not be fitted.
         translations: (F, 3) in the points' units.
         scales: (F,) units of the tracks per unit of the points, about their centre.
-        miss: the image distance left unexplained, as a share of the tracks' rms radius.
+        miss: the image distance left unexplained, as a share of the tracks' rms radius; infinite
+            if no frame has enough points to tell.
     """
 
     source: Literal["stored", "identity", "fitted"]
@@ -51,6 +53,8 @@ class Viewpoint:
 
 def find_viewpoint(scene: Tracks) -> Viewpoint:
     """The cameras that take `scene.truth` to `scene.tracks`."""
+    if scene.intrinsics is not None:
+        scene = replace(scene, intrinsics=checked_intrinsics(scene.intrinsics))
     assert scene.truth is not None
     points = _spread(scene.points, _SAMPLE_POINTS)
     shapes, images = scene.truth[:, points], scene.tracks[:, points]
@@ -65,7 +69,7 @@ def find_viewpoint(scene: Tracks) -> Viewpoint:
 
     for view in _candidates(scene):
         if np.isinf(free):
-            return view
+            return replace(view, miss=np.inf)
         seen = shapes[some] @ transposed(view.rotations[some]) + view.translations[some, None]
         still = np.broadcast_to(np.eye(3), (len(some), 3, 3))
         affine = resect(seen, images[some], None, still)
@@ -106,7 +110,7 @@ def _fitted(
     if intrinsics is None:
         translations, scales = np.zeros((len(shapes), 3)), _steadied(poses, shapes.shape[1])
     else:
-        focal = np.sqrt(abs(np.linalg.det(intrinsics[:2, :2] / intrinsics[2, 2])))
+        focal = np.sqrt(abs(np.linalg.det(intrinsics[:2, :2])))
         translations, scales = poses.translations, focal * _filled(poses.scales)
     turns = poses.rotations if rotations is None else rotations
     return Viewpoint(source, turns, translations, scales, poses.miss)

@@ -42,7 +42,7 @@ def _pictures(scene: Scene) -> Iterator[Image.Image]:
     sides = [] if scene.shapes is None else [("3D", 25, 12), ("3D, turned 90°", 115, 12)]
     if scene.triangles is not None or scene.cameras is not None:
         sides = [("3D", 35, 20), ("3D, from above", 0, 70)]
-    figure = Figure(figsize=(_PANEL * (1 + len(sides)), _PANEL + 0.44), dpi=_DOTS_PER_INCH)
+    figure = Figure(figsize=(_PANEL * (1 + len(sides)), _PANEL + 0.52), dpi=_DOTS_PER_INCH)
     canvas = FigureCanvasAgg(figure)
     panels = [place(figure, _PANEL * i, 0.22, _PANEL, _PANEL) for i in range(1 + len(sides))]
     painters = [_image_painter(panels[0], scene)]
@@ -53,8 +53,10 @@ def _pictures(scene: Scene) -> Iterator[Image.Image]:
     keys += ["truth"] * (scene.truth is not None)
     keys += ["outlier"] * int(scene.outliers is not None and scene.outliers.any())
     if sides:
-        figure.legend(handles=list(map(marks.key, keys)), loc="lower right", ncols=len(keys))
-    caption = figure.text(0.01, 0.025, "", color=FAINT)
+        handles = list(map(marks.key, keys))
+        figure.legend(handles=handles, loc="lower right", ncols=len(keys), borderaxespad=0.6)
+    figure.text(0.01, 0.02, "; ".join(scene.remarks), size=5, color=FAINT)
+    caption = figure.text(0.01, 0.07, "", color=FAINT)
 
     # What never changes is drawn once.
     canvas.draw()

@@ -71,7 +71,7 @@ def convergence_chart(axes: Axes, stages: Sequence[Summary]) -> None:
         excess = values - values.min()
         fall = np.where(excess > 0, excess / (excess.max() or 1), np.nan).clip(1e-6)
         # The legend drops labels that start with an underscore.
-        name = label(stage.name.split(" by ")[0], 18).lstrip("_")
+        name = label(stage.name.split(" by ")[0], 22).lstrip("_")
         name += "" if stage.converged else ", not converged"
         steps = done + 1 + np.arange(len(values))
         axes.plot(steps, fall, color=SERIES[index % len(SERIES)], label=name, **_dots_if(len(fall)))
@@ -81,7 +81,10 @@ def convergence_chart(axes: Axes, stages: Sequence[Summary]) -> None:
     axes.set(xlim=(0, done + 1), ylim=(low / 2, low ** -(0.05 + 0.17 * min(len(stages), 4))))
     logarithmic(axes)
     axes.set_yticks([tick for tick in axes.get_yticks() if low / 2 <= tick <= 1])
-    axes.legend(handles=axes.lines[:4], loc="upper right", fontsize=5.5, labelspacing=0.2)
+    drawn = [line for line in axes.lines if np.isfinite(line.get_ydata()).any()]
+    axes.legend(
+        handles=(drawn or axes.lines)[:4], loc="upper right", fontsize=5.5, labelspacing=0.2
+    )
     count_axis(axes, "iteration")
     axes.set_title("objective above its best", y=1)
 
@@ -131,8 +134,9 @@ def _dots_if(count: int) -> dict[str, Any]:
 def _per_frame(axes: Axes, frames: Array, values: Array) -> None:
     count = int(np.isfinite(values).sum())
     axes.plot(frames, values, color=ESTIMATE, **_dots_if(0 if count < len(frames) / 2 else count))
+    axes.lines[-1].set_linewidth(0.9 if count < 100 else 0.6)
     axes.set_ylim(0, 1.25 * np.nanmax([1e-12, *values]))
-    axes.yaxis.set_major_locator(MaxNLocator(4, steps=[1, 2, 5, 10]))
+    axes.yaxis.set_major_locator(MaxNLocator(5, steps=[1, 2, 5, 10]))
     short_numbers(axes)
     count_axis(axes, "frame")
 

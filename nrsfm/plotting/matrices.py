@@ -89,5 +89,7 @@ def _spectrum_chart(axes: Axes, completed: Array) -> None:
     short_numbers(axes)
     if len(values) > 1 and values[0] > 10 * values[-1]:
         logarithmic(axes)
+    else:
+        axes.set_ylim(0, 1.1 * values.max(initial=1e-12))
     charts.count_axis(axes, "index")
     axes.set_title("singular values", y=1)

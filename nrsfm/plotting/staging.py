@@ -13,7 +13,7 @@ from nrsfm.geometry.fill import spread_indices
 from nrsfm.geometry.selection import select_points
 from nrsfm.metrics import shapes as errors
 from nrsfm.metrics.alignment import centred, comparable, ratio
-from nrsfm.metrics.comparison import Comparison, on_frames_of
+from nrsfm.metrics.comparison import Comparison, on_frames_of, with_cameras
 from nrsfm.metrics.viewpoint import find_viewpoint
 from nrsfm.plotting.mesh import surface_mesh
 from nrsfm.plotting.rigid import stage_rigid
@@ -38,7 +38,7 @@ def stage(
     wanted: Sequence[int] = (),
 ) -> Scene:
     """The scene of `item`, which keeps the frames whose numbers are `wanted`."""
-    result = item if isinstance(item, Reconstruction) else None
+    result = with_cameras(item) if isinstance(item, Reconstruction) else None
     data = item if isinstance(item, Tracks) else item.input
     if truth is not None and result is not None:
         truth = on_frames_of(result, truth)
@@ -79,7 +79,9 @@ def stage(
         return scene
 
     result = _thinned(result, data, frames, points)
-    scene.reprojection = result.reprojection * display[:2]
+    # A hidden point may pass the camera, and be projected to infinity.
+    placed = finite(result.reprojection)[..., None]
+    scene.reprojection = np.where(placed, result.reprojection, np.nan) * display[:2]
     scene.outliers, scene.stages = result.outliers, result.stages
     pair = None if truth is None else Comparison(result, truth)
     if pair is not None and pair.shapes is not None:

@@ -10,6 +10,8 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import LogLocator, NullFormatter
 
+from nrsfm.errors import printable
+
 # From Okabe and Ito's palette, which colour-blind readers can tell apart.
 ESTIMATE = "#0072B2"
 TRUTH = "#E69F00"
@@ -77,7 +79,7 @@ def place(figure: Figure, left: float, top: float, width: float, height: float) 
 
 def label(text: str, most: int = 40) -> str:
     """A name from a file, as one short line."""
-    text = "".join(c if c.isprintable() else " " for c in text)
+    text = printable(text)
     return text if len(text) <= most else text[: most - 1] + "…"
 
 

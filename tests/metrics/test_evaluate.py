@@ -115,6 +115,12 @@ def test_frames_and_points_that_the_result_lacks_are_named():
     assert "30 true points" in warnings[0]
 
 
+def test_a_result_without_cameras_is_in_the_camera_frame():
+    scene = make_scene("walker", 10)
+    result = replace(planted(scene), shapes=seen(scene), rotations=None, scales=None)
+    assert nrsfm.evaluate(replace(result, translations=None), scene)["relative"] < 1e-9
+
+
 def test_bare_shapes_are_taken_in_the_units_of_the_truth():
     scene = make_scene("walker", 10)
     assert nrsfm.evaluate(1.1 * scene.truth, scene.truth)["relative"] == pytest.approx(0.1)
@@ -133,6 +139,8 @@ def test_doubtful_figures_come_with_a_warning():
     result = planted(scene)
     assert evaluate_with_warnings(result, scene)[1] == []
     assert "same order" in evaluate_with_warnings(result, scene.truth[:, ::-1])[1][0]
+    few = replace(result, input=Tracks(np.where(np.arange(21)[:, None] < 3, scene.tracks, np.nan)))
+    assert "four true points" in evaluate_with_warnings(few, scene.truth)[1][0]
     assert "camera frame" in evaluate_with_warnings(result, seen(scene), "e3d")[1][0]
 
 
@@ -144,6 +152,7 @@ def test_doubtful_figures_come_with_a_warning():
         (lambda truth: truth[..., :2], "shape"),
         (lambda truth: truth * np.nan, "no frame"),
         (lambda truth: truth * 0, "no frame"),
+        (lambda t: Tracks(t[..., :2], truth=t, intrinsics=np.zeros((3, 3))), "intrinsics"),
         (lambda truth: truth[:0], "empty"),
         (lambda truth: Tracks(truth[..., :2]), "no 3D truth"),
     ],

@@ -23,6 +23,7 @@ def holes():
     result, scene = walker()
     for values in (result.shapes, result.reprojection, result.uncertainty):
         values[0] = values[:, 2] = np.nan
+    result.reprojection[1, 1] = np.inf
     result.rotations[0] = result.scales[0] = result.translations[0] = np.nan
     return result, scene
 
