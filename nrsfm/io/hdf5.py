@@ -1,5 +1,7 @@
 """HDF5 as a container: its arrays and attributes, read without ever leaving the file."""
 
+import mmap
+import struct
 from collections.abc import Iterator, Mapping
 from pathlib import Path
 from typing import Any
@@ -13,8 +15,11 @@ from nrsfm.io.limits import MAX_HDF5_OBJECTS, Budget, check_nesting
 from nrsfm.io.native import format_of
 from nrsfm.io.variables import Variables
 
+_HEAP = b"GCOL\x01"
+
 
 def open_file(path: Path) -> h5py.File:
+    _check_string_heaps(path)
     # Locks fail on some network drives, and a file is never written in place.
     return h5py.File(path, "r", locking=False)
 
@@ -55,6 +60,8 @@ def read_array(dataset: h5py.Dataset, budget: Budget) -> Array:
         raise _elsewhere(name)
     if dataset.shape is None:
         return np.zeros(0)
+    if not _is_plain(dataset.dtype):
+        raise ValueError(f"{name} holds neither numbers nor text")
     budget.check(name, dataset.chunks or (), dataset.dtype.itemsize)
     budget.take(name, dataset.shape, dataset.dtype.itemsize)
     values = np.asarray(dataset[()])
@@ -82,12 +89,14 @@ def variables_of(file: h5py.File, nodes: Mapping[str, Any], budget: Budget) -> V
     }
 
 
-def attribute(node: Any, name: str) -> Any:
+def attribute(node: Any, name: str, encoding: str = "utf-8") -> Any:
     """An attribute as a Python string or number, or None."""
-    value = node.attrs.get(name)
+    if name not in node.attrs or not _is_plain(node.attrs.get_id(name).dtype):
+        return None
+    value = node.attrs[name]
     if isinstance(value, np.ndarray | np.generic):
         value = value.item() if value.size == 1 else None
-    return _decoded(value) if isinstance(value, bytes) else value
+    return value.decode(encoding, errors="replace") if isinstance(value, bytes) else value
 
 
 def write_hdf5(fields: Mapping[str, Any], path: Path) -> None:
@@ -102,6 +111,30 @@ def write_hdf5(fields: Mapping[str, Any], path: Path) -> None:
                 file.create_dataset(name, data=texts, dtype=h5py.string_dtype())
             else:
                 file.create_dataset(name, data=value)
+
+
+def _is_plain(dtype: np.dtype[Any]) -> bool:
+    """The HDF5 library can crash on other types of variable length, if they are damaged."""
+    return not dtype.hasobject or bool(
+        h5py.check_string_dtype(dtype) or h5py.check_ref_dtype(dtype)
+    )
+
+
+def _check_string_heaps(path: Path) -> None:
+    """The HDF5 library loops for ever on a heap of strings in which an entry has no size."""
+    with path.open("rb") as file, mmap.mmap(file.fileno(), 0, access=mmap.ACCESS_READ) as data:
+        start = data.find(_HEAP)
+        while 0 <= start <= len(data) - 16:
+            end = start + struct.unpack_from("<Q", data, start + 8)[0]
+            place = start + 16
+            while place + 16 <= end <= len(data):
+                index, size = struct.unpack_from("<H6xQ", data, place)
+                # Entry 0 is the free space, whose size includes its header.
+                step = 16 + size + -size % 8 if index else size
+                if not 0 < step <= end - place:
+                    raise ValueError("its strings have impossible sizes")
+                place += step
+            start = data.find(_HEAP, place)
 
 
 def _decoded(text: bytes | str) -> str:

@@ -62,7 +62,7 @@ def read_sheet(nodes: Mapping[str, Any], group: str, budget: Budget) -> Sheet:
 
 def _table_blocks(dataset: Any, table: Array) -> Iterator[Block]:
     for name in (table.dtype.names or ())[1:]:
-        labels = _literal(bytes(dataset.attrs[f"{name}_kind"]))
+        labels = _literal(attribute(dataset, f"{name}_kind", "latin-1").encode("latin-1"))
         yield [_levels(label) for label in labels], table[name].reshape(len(table), -1)
 
 

@@ -67,6 +67,19 @@ def test_mutated_colmap_model(name, tmp_path):
     assert_result_or_one_line(io.load, tmp_path / "model" / name)
 
 
+def test_damage_that_would_hang_or_crash_the_hdf5_library(tmp_path):
+    path = tmp_path / "file.h5"
+    io.save(files.full_tracks(), path)
+    data = path.read_bytes()
+    size_of_a_string = data.index(b"GCOL") + 24
+    path.write_bytes(data[:size_of_a_string] + b"\xff" + data[size_of_a_string + 1 :])
+    with pytest.raises(InputError, match="damaged"):
+        io.load(path)
+    type_of_format = data.index(b"format") + 9
+    path.write_bytes(data[:type_of_format] + b"\xff" + data[type_of_format + 1 :])
+    assert io.load(path).frames == 20
+
+
 def test_mutated_settings(tmp_path):
     path = tmp_path / "file"
     path.write_text("edges: &e\n  - [nose, tail]\n  - [0, 3]\nlengths: [1.0e-1, ~]\nsymmetry: *e\n")
