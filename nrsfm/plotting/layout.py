@@ -37,6 +37,7 @@ def convergence_rows(stages: Sequence[Summary]) -> list[Row]:
 
 
 def compose(rows: Sequence[Row], title: str = "", remark: str = "") -> Figure:
+    rows = [row for row in rows if row.panels]
     top = 0.24 if title or remark else 0.0
     height = top + sum(_HEADING + row.height + row.below for row in rows) + _MARGIN / 2
     figure = Figure(figsize=(WIDTH, height))

@@ -10,6 +10,7 @@ from matplotlib.figure import Figure
 from nrsfm.arrays import Array
 from nrsfm.errors import InputError
 from nrsfm.geometry.fill import spread_indices
+from nrsfm.metrics.cameras import reprojection
 from nrsfm.plotting import charts, marks, strips
 from nrsfm.plotting.layout import Row, chart_row, compose, convergence_rows
 from nrsfm.plotting.scene import Scene
@@ -40,7 +41,7 @@ def scene_figure(scene: Scene, kind: str, wanted: Sequence[int], title: str) -> 
 
     error = chart(charts.error_chart, scene.errors)
     uncertainty = chart(charts.uncertainty_chart, scene.uncertainty)
-    fit = chart(charts.reprojection_chart, scene.reprojection)
+    fit = [] if _fits_exactly(scene) else chart(charts.reprojection_chart, scene.reprojection)
     stages = charts.with_history(scene.stages)
     progress = [partial(charts.convergence_chart, stages=stages)] if stages else []
     if scene.reprojection is None:
@@ -53,7 +54,7 @@ def scene_figure(scene: Scene, kind: str, wanted: Sequence[int], title: str) -> 
     rows = {
         "overview": [*shapes, images, summary] if len(shapes) == 1 else [images, *shapes, summary],
         "shapes": shapes,
-        "reprojection": [images, *([chart_row(fit)] if fit else [])],
+        "reprojection": [images, chart_row(fit)],
         "error": [chart_row(error, 1.5)] if error else [],
         "uncertainty": [chart_row(uncertainty, 2.4, left=0.85)] if uncertainty else [],
         "convergence": convergence_rows(stages),
@@ -61,6 +62,14 @@ def scene_figure(scene: Scene, kind: str, wanted: Sequence[int], title: str) -> 
     if not rows:
         raise InputError(_NEEDS[kind])
     return compose(rows, title if kind == "overview" else "", "; ".join(scene.remarks))
+
+
+def _fits_exactly(scene: Scene) -> bool:
+    """A method may keep the tracks as they are, and then there is only rounding to chart."""
+    if scene.reprojection is None:
+        return False
+    low, high = marks.bounds(scene.tracks)
+    return reprojection(scene.reprojection, scene.tracks) < 1e-9 * (high - low).max()
 
 
 def _shown_frames(scene: Scene, wanted: Sequence[int]) -> tuple[Array, float]:

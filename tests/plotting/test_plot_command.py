@@ -60,6 +60,16 @@ def test_each_part_by_itself(cli, files, kind):
     assert words.get(kind, kind) in text and "<b " not in text.replace("<!-- </script><b ", "")
 
 
+def test_the_reprojection_is_charted_unless_it_is_exact(tmp_path):
+    result, _ = pictures.walker()
+    result.stages = []
+    result.uncertainty = None
+    for shift in (0, 2):
+        result.reprojection += shift
+        save_plot(result, tmp_path / "a.svg")
+        assert ("reprojection rms" in (tmp_path / "a.svg").read_text()) == bool(shift)
+
+
 def test_default_name_chosen_frames_and_the_same_file_twice(cli, files):
     assert cli("plot", "result.h5", "--json").json == {"output": "result.png"}
     for name in ("a.pdf", "b.pdf", "a.svg"):
