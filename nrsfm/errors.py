@@ -27,3 +27,8 @@ def suggestion(word: object, choices: Iterable[str]) -> str:
     if nearest:
         return f"did you mean '{nearest[0]}'?"
     return f"choose from {', '.join(choices)}" if choices else "remove it"
+
+
+def printable(text: str) -> str:
+    """One line without control characters, which names from a file could use on a terminal."""
+    return "".join(c if c.isprintable() else " " for c in text)

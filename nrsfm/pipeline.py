@@ -8,9 +8,12 @@ from typing import Any
 
 import numpy as np
 
+from nrsfm.arrays import Array
 from nrsfm.config.schema import Stage
 from nrsfm.errors import InputError
 from nrsfm.estimate import Estimate
+from nrsfm.geometry.projection import dehomogenize, project, to_camera_frame
+from nrsfm.linalg import transposed
 from nrsfm.summary import Monitor, Progress, Summary
 
 
@@ -48,11 +51,25 @@ def run_stages(
     return run
 
 
+def reprojection_of(estimate: Estimate) -> Array:
+    """(F, P, 2): where the estimate puts every point in every image."""
+    if estimate.reprojection is not None:
+        return estimate.reprojection
+    if estimate.projections is not None and estimate.points is not None:
+        return dehomogenize(estimate.points @ transposed(estimate.projections))
+    assert estimate.shapes is not None and estimate.rotations is not None
+    assert estimate.scales is not None and estimate.translations is not None
+    seen = to_camera_frame(
+        estimate.shapes, estimate.rotations, estimate.scales, estimate.translations
+    )
+    return np.ascontiguousarray(project(seen, estimate.intrinsics))
+
+
 def check_memory(stages: Sequence[Stage], shape: tuple[int, ...], way_out: str) -> None:
     """Refuse stages that would not fit in this machine's memory on data of this shape."""
     available = memory_limit()
     for stage in stages:
-        needed = stage.solver.memory(shape)
+        needed = stage.solver.memory(stage.problem.solved_shape(shape))
         if needed > available:
             raise InputError(
                 f"stage '{stage.name}' would need about {needed / 1e9:.3g} GB of memory, and "

@@ -9,10 +9,7 @@ from typing import Any
 
 import click
 
-
-def printable(text: str) -> str:
-    """One line without control characters, which names from a file could use on a terminal."""
-    return "".join(c if c.isprintable() else " " for c in text)
+from nrsfm.errors import printable
 
 
 def say(line: str) -> None:

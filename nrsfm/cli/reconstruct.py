@@ -22,7 +22,11 @@ from nrsfm.errors import blaming
 )
 @config_options
 @click.option("--known-cameras", is_flag=True, help="Use the rotations stored in the input.")
-@click.option("--intrinsics", metavar="FILE|F,CX,CY", help="Select a calibrated pinhole camera.")
+@click.option(
+    "--intrinsics",
+    metavar="FILE|F,CX,CY",
+    help="Select a calibrated pinhole camera. `from-truth` fits one to a frame that has truth.",
+)
 @click.option("--frames", metavar="START:STOP:STEP", help="Take these frames, counted from 0.")
 @click.option("--truth", type=PATH, help="Score against the 3D points in this file.")
 @click.option("--skeleton", type=PATH, help="A YAML file of bones, their lengths and symmetry.")
@@ -70,5 +74,9 @@ def command(
     if as_json:
         summary |= {"notes": [*data.notes, *result.notes], "warnings": result.warnings}
     elif picture:
+        from nrsfm.plotting.output import save_plot
+
+        drawn, truth = job.with_truth(result, data, options)
+        save_plot(drawn, picture, truth, title=tracks.stem)
         summary["picture"] = str(picture)
     show(summary, as_json)

@@ -2,7 +2,7 @@
 
 The centred tracks of K basis shapes have rank 3K, and some 3K×3 combination of their left singular
 vectors is the stack of cameras (Akhter et al. 2008). It is found by making each frame's two rows
-orthonormal, with K grown from the rigid case.
+orthonormal, from two starts: the rigid solution, and a relaxation.
 """
 
 import numpy as np
@@ -10,7 +10,7 @@ import numpy as np
 from nrsfm.arrays import Array
 from nrsfm.geometry.fill import fill_gaps, spread_indices
 from nrsfm.geometry.rotations import rotation_from_rows
-from nrsfm.linalg import transposed
+from nrsfm.linalg import svd, transposed
 
 FITTING_FRAMES = 400
 
@@ -22,29 +22,43 @@ def initial_cameras(
 
     The scales average 1, and are all 1 unless `scaled`. One basis is the rigid factorization.
     """
-    return camera_candidates(points, weights, scaled=scaled, bases=bases)[-1]
-
-
-def camera_candidates(
-    points: Array, weights: Array, *, scaled: bool, bases: int
-) -> list[tuple[Array, Array]]:
-    """The cameras of 1, 2, ... `bases` basis shapes, as far as the tracks' rank allows."""
     filled = fill_gaps(points, weights)
     frames = len(filled)
     # Three constraints a frame must outnumber the unknowns.
     most = 3 * max(1, min(bases, frames // 6))
     motion = _motion_basis(filled - filled.mean(axis=1, keepdims=True), most)
     sample = motion[spread_indices(frames, FITTING_FRAMES)]
-    mixing = _rigid_mixing(sample[..., :3], scaled)
-    candidates = []
-    for rank in [*range(3, motion.shape[2], 3), motion.shape[2]]:
+    starts = [_rigid_mixing(sample[..., :3], scaled)]
+    if motion.shape[2] > 3:
+        starts.append(_narrowed(sample[..., :12], scaled))
+    mixings = [_grown(sample, start, scaled) for start in starts]
+    rows = motion @ min(
+        mixings, key=lambda m: float(np.linalg.norm(_defects(sample, m, scaled)[0]))
+    )
+    sizes = np.linalg.norm(rows, axis=(1, 2))
+    sizes = np.maximum(sizes / sizes.mean(), 1e-2) if scaled else np.ones(frames)
+    return rotation_from_rows(rows), sizes / sizes.mean()
+
+
+def _grown(motion: Array, mixing: Array, scaled: bool) -> Array:
+    """Let in three more singular vectors at a time."""
+    for rank in [*range(len(mixing), motion.shape[2], 3), motion.shape[2]]:
         mixing = np.vstack([mixing, np.zeros((rank - len(mixing), 3))])
-        mixing = _orthonormalize(sample[..., :rank], mixing, scaled)
-        rows = motion[..., :rank] @ mixing
-        sizes = np.linalg.norm(rows, axis=(1, 2))
-        sizes = np.maximum(sizes / sizes.mean(), 1e-3) if scaled else np.ones(frames)
-        candidates.append((rotation_from_rows(rows), sizes / sizes.mean()))
-    return candidates
+        mixing = _orthonormalize(motion[..., :rank], mixing, scaled)
+    return mixing
+
+
+def _narrowed(motion: Array, scaled: bool) -> Array:
+    """Solve for cameras in a space of more dimensions, then drop the weakest ones.
+
+    In three dimensions there are local minima in which a camera axis reverses midway. A wider
+    space lets it turn around.
+    """
+    mixing = np.eye(motion.shape[2])[:, :6] / np.sqrt(6)
+    for columns in (4, 3):
+        left, values, _ = svd(_orthonormalize(motion, mixing, scaled))
+        mixing = (left * values)[:, :columns]
+    return mixing
 
 
 def _motion_basis(centred: Array, most: int) -> Array:
@@ -81,7 +95,7 @@ def _rigid_mixing(motion: Array, scaled: bool) -> Array:
 
 
 def _orthonormalize(motion: Array, mixing: Array, scaled: bool) -> Array:
-    """Levenberg-Marquardt on the (r, 3) matrix that turns (F, 2, r) motion into cameras."""
+    """Levenberg-Marquardt on the (r, c) matrix that turns (F, 2, r) motion into cameras."""
     damping = 1e-3
     residuals, jacobian = _defects(motion, mixing, scaled)
     for _ in range(60):
@@ -105,7 +119,7 @@ def _defects(motion: Array, mixing: Array, scaled: bool) -> tuple[Array, Array]:
     rows = motion @ mixing
 
     def product(i: int, j: int) -> Array:
-        """(F, 1 + 3r): the inner product of two rows, then its derivatives."""
+        """(F, 1 + rc): the inner product of two rows, then its derivatives."""
         slope = motion[:, i, :, None] * rows[:, j, None] + motion[:, j, :, None] * rows[:, i, None]
         return np.column_stack([(rows[:, i] * rows[:, j]).sum(1), slope.reshape(len(rows), -1)])
 

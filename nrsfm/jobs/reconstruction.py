@@ -12,6 +12,7 @@ from nrsfm.api.common import ConfigSource
 from nrsfm.api.reconstruction import reconstruct
 from nrsfm.data import Tracks
 from nrsfm.errors import InputError, blaming
+from nrsfm.geometry.resection import intrinsics_from_truth
 from nrsfm.results import Reconstruction
 from nrsfm.summary import Progress
 
@@ -54,15 +55,19 @@ def read(path: Path, options: Options) -> Tracks:
     )
     if options.skeleton:
         data = io.load_skeleton(options.skeleton, data)
-    if options.intrinsics:
+    if options.truth:
+        # A wrong file is reported now rather than after the solve.
+        truth = _matching_truth(options.truth, data)
+    if options.intrinsics == "from-truth":
+        with blaming(path):
+            known = replace(data, truth=truth.truth) if options.truth else data
+            data = replace(data, intrinsics=intrinsics_from_truth(known))
+    elif options.intrinsics:
         data = replace(data, intrinsics=io.load_intrinsics(options.intrinsics))
     if options.frames is not None:
         with blaming(path):
             chosen = _frame_numbers(options.frames, data.frames)
         data = Clip(**vars(data.select_frames(chosen)), frame_indices=chosen)
-    if options.truth:
-        # A wrong file is reported now rather than after the solve.
-        io.load_truth(options.truth)
     return data
 
 
@@ -72,6 +77,8 @@ def solve(data: Tracks, options: Options, progress: Progress | None = None) -> R
         options.config,
         settings=options.settings,
         known_cameras=options.known_cameras or None,
+        prior=_prior(options.prior) if options.prior else None,
+        mirror=options.mirror or None,
         seed=options.seed,
         progress=progress,
     )
@@ -83,13 +90,38 @@ def score(result: Reconstruction, data: Tracks, options: Options) -> dict[str, f
     """Every protocol that applies."""
     from nrsfm.api.evaluation import evaluate
 
+    with blaming(options.truth or "the truth"):
+        return evaluate(*with_truth(result, data, options))
+
+
+def with_truth(
+    result: Reconstruction, data: Tracks, options: Options
+) -> tuple[Reconstruction, Tracks | None]:
+    """The result and its truth, if there is any, with frames numbered alike."""
     if options.truth:
-        with blaming(options.truth):
-            return evaluate(result, io.load_truth(options.truth))
-    if data.truth is not None:
-        return evaluate(replace(result, frame_indices=None), data)
-    errors = (result.reprojection - result.tracks)[result.input.visible]
-    return {"reprojection": float(np.sqrt(np.nanmean(errors**2)))}
+        return result, io.load_truth(options.truth)
+    if data.truth is None:
+        return result, None
+    return replace(result, frame_indices=None), data
+
+
+def _matching_truth(path: Path, data: Tracks) -> Tracks:
+    truth = io.load_truth(path)
+    if truth.points != data.points or truth.frames not in (1, data.frames):
+        raise InputError(
+            f"{path}: has {truth.frames} frames of {truth.points} points, and the tracks "
+            f"{data.frames} of {data.points}; give the truth of these tracks"
+        )
+    return truth
+
+
+def _prior(path: Path) -> Reconstruction:
+    result = io.load_result(path)
+    if not isinstance(result, Reconstruction) or result.prior is None:
+        raise InputError(
+            f"{path}: holds no learned prior; give a result of auto on a deforming object"
+        )
+    return result
 
 
 def _frame_numbers(text: str, frames: int) -> np.ndarray:

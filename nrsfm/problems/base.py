@@ -29,6 +29,10 @@ class Problem(Component, ABC):
     def offers(self) -> frozenset[str]:
         """What its data term can do, as phrases that read well after "needs"."""
 
+    def solved_shape(self, shape: tuple[int, ...]) -> tuple[int, ...]:
+        """The shape of the data that a solver meets, if the problem first makes it smaller."""
+        return shape
+
     @abstractmethod
     def build(self, data: Any, estimate: Estimate, monitor: Monitor) -> DataTerm:
         """Normalize the data, and take from `estimate` what earlier stages have found.

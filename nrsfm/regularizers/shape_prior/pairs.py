@@ -1,0 +1,107 @@
+"""Student-t terms on the distances of point pairs that keep their length, such as bones."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from nrsfm.arrays import Array
+from nrsfm.problems.views import Skeleton
+from nrsfm.regularizers.shape_prior.posterior import DepthSystem, Posterior
+
+DEGREES_OF_FREEDOM = 3.0
+
+
+@dataclass(frozen=True, eq=False)
+class Spans:
+    """E pairs of points as they are in F frames.
+
+    Attributes:
+        vectors: (3, E, F) from the second point to the first.
+        lengths: (E, F).
+        slopes: (2, E, F) of the length, with the depth of either point.
+        variances: (E, F) of the length, under the posterior.
+    """
+
+    vectors: Array
+    lengths: Array
+    slopes: Array
+    variances: Array
+
+    @classmethod
+    def of(cls, ends: Array, posterior: Posterior) -> "Spans":
+        first, second = ends.T
+        vectors = posterior.points[:, first] - posterior.points[:, second]
+        lengths = np.sqrt(np.einsum("aef,aef->ef", vectors, vectors) + 1e-12)
+        if posterior.rays is None:
+            up, down = vectors[2] / lengths, -vectors[2] / lengths
+        else:
+            up = (vectors * posterior.rays[:, first]).sum(axis=0) / lengths
+            down = -(vectors * posterior.rays[:, second]).sum(axis=0) / lengths
+        within = posterior.covariance
+        variances = up**2 * within[first, first] + down**2 * within[second, second]
+        variances += 2 * up * down * within[first, second]
+        return cls(vectors, lengths, np.stack([up, down]), np.maximum(variances, 0.0))
+
+
+@dataclass(eq=False)
+class Pairs:
+    """Attributes:
+    ends: (E, 2) point indices, with no pair twice.
+    lengths: (E,).
+    variances: (E,) squared scales of the lengths.
+    """
+
+    ends: Array
+    lengths: Array
+    variances: Array
+
+    @classmethod
+    def learned(
+        cls, ends: Array, posterior: Posterior, floor: float, lengths: Array | None = None
+    ) -> "Pairs":
+        """The M-step. Lengths are the estimate's own unless they are given."""
+        spans = Spans.of(ends, posterior)
+        lengths = spans.lengths.mean(axis=1) if lengths is None else lengths
+        squares = (spans.lengths - lengths[:, None]) ** 2 + spans.variances + floor
+        variances = squares.mean(axis=1)
+        for _ in range(3):
+            trust = 1 / (DEGREES_OF_FREEDOM + squares / variances[:, None])
+            variances = (trust * squares).sum(axis=1) / trust.sum(axis=1)
+        return cls(ends, lengths, variances)
+
+    def precisions(self, spans: Spans) -> Array:
+        """(E, F) weights of the squared changes in length."""
+        squares = (spans.lengths - self.lengths[:, None]) ** 2 + spans.variances
+        return (DEGREES_OF_FREEDOM + 1) / (DEGREES_OF_FREEDOM * self.variances[:, None] + squares)
+
+    def contribute(self, system: DepthSystem, posterior: Posterior, weight: float) -> None:
+        spans = Spans.of(self.ends, posterior)
+        weights = weight * self.precisions(spans)
+        points = np.arange(len(system.gradient))
+        first, second = self.ends.T
+        for end, slope in zip((first, second), spans.slopes, strict=True):
+            incidence = (points[:, None] == end).astype(float)
+            system.gradient += incidence @ (
+                weights * slope * (spans.lengths - self.lengths[:, None])
+            )
+            system.hessian[points, points] += incidence @ (weights * slope**2)
+        shared = weights * spans.slopes[0] * spans.slopes[1]
+        system.hessian[first, second] += shared
+        system.hessian[second, first] += shared
+
+
+def bone_lengths(skeleton: Skeleton, posterior: Posterior) -> Array:
+    """(E,) lengths of the skeleton's edges, using what the user has said of them.
+
+    A bone is as long as its longest image or longer, and so is its mirror image. Given lengths may
+    be in any unit, so only their ratios are used.
+    """
+    spans = Spans.of(skeleton.edges, posterior)
+    across = np.linalg.norm(spans.vectors[:2], axis=0)
+    lengths = np.maximum(spans.lengths.mean(axis=1), np.quantile(across, 0.95, axis=1))
+    lengths = np.maximum(lengths, lengths[skeleton.mirrored(skeleton.edges)])
+    given = np.isfinite(skeleton.lengths)
+    if given.any():
+        unit = np.median(lengths[given] / skeleton.lengths[given])
+        lengths[given] = unit * skeleton.lengths[given]
+    return lengths

@@ -1,0 +1,2 @@
+def depth_doubts(solution, known):
+    return []

@@ -1,0 +1,143 @@
+"""EM on one clip, from loose to tight: the whole shape, then its parts, then its motion."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+from nrsfm.arrays import Array
+from nrsfm.geometry.camera_start import initial_cameras
+from nrsfm.problems.views import Skeleton
+from nrsfm.regularizers.learned import Learned
+from nrsfm.regularizers.shape_prior.product import Experts, steadiest_pairs
+from nrsfm.solvers.depth_em.calibration import calibrate
+from nrsfm.solvers.depth_em.clip import Clip
+
+WHOLE_ITERATIONS = 16
+PART_ITERATIONS = 30
+# Floors of variance at the start of either phase, and at the end of the second.
+WHOLE_FLOOR, PART_FLOOR, SETTLED_FLOOR = 3e-3, 3e-4, 3e-6
+MOMENTUM = 0.7
+SHARPNESS = 3.0
+
+
+@dataclass(frozen=True)
+class Freedom:
+    """What is unknown about the camera.
+
+    Attributes:
+        rotation: the rotations.
+        scale: each frame's magnification.
+        perspective: |κ| if that is known, 0 for an affine camera; None if it is unknown.
+    """
+
+    rotation: bool
+    scale: bool
+    perspective: float | None
+
+
+@dataclass(eq=False)
+class Learner:
+    """A clip and the experts on it.
+
+    Attributes:
+        record: called after each iteration with the objective and the rms change of depth.
+        noise_floor: the least variance that the tracks' own errors leave room for.
+    """
+
+    clip: Clip
+    experts: Experts
+    freedom: Freedom
+    record: Callable[[float, float], None]
+    noise_floor: float = 0.0
+
+    def learn_whole(self, iterations: int = WHOLE_ITERATIONS) -> None:
+        """Only the Gaussian of the whole shape, with the cameras held at first."""
+        for index, floor in enumerate(np.geomspace(WHOLE_FLOOR, PART_FLOOR, iterations)):
+            self.experts.whole.turning = self.freedom.rotation and index >= iterations // 3
+            self.iterate(floor, 1.0)
+
+    def learn_parts(self, iterations: int = PART_ITERATIONS) -> None:
+        """Add patches, and later pairs, regrouping them as the depths improve."""
+        clip, experts = self.clip, self.experts
+        experts.whole.turning = self.freedom.rotation
+        last = clip.depths / clip.gains
+        for index, floor in enumerate(np.geomspace(PART_FLOOR, SETTLED_FLOOR, iterations)):
+            progress = index / iterations
+            if index in (0, iterations // 3, 2 * iterations // 3):
+                experts.group_patches(clip.posterior, by_depths=index > 0)
+            if index in (iterations // 2, 3 * iterations // 4):
+                experts.group_pairs(clip.posterior, floor)
+            self.calibrate(floor, sign_open=progress < 0.4)
+            self.iterate(floor, SHARPNESS**progress)
+            # Plain EM crawls, since each M-step learns the last E-step's errors.
+            plain = clip.depths / clip.gains
+            if index < iterations - 3:
+                clip.depths = clip.gains * (plain + MOMENTUM * (plain - last))
+            last = plain
+
+    def refine(
+        self, links: Array | None, iterations: int, tolerance: float, learning: bool
+    ) -> bool:
+        """Iterate at the last floor, with frames linked, until the depths rest; True if they do."""
+        floor = self.experts.settings.floor
+        for index in range(iterations):
+            # The first step only brings frames that are new to the experts into their range.
+            settled = index > 0
+            if settled and self.freedom.scale and self.experts.pairs is not None:
+                calibrate(self.clip, self.experts.pairs, scale=True, perspective=False)
+            change = self.iterate(
+                floor, SHARPNESS, learning and settled, links if settled else None
+            )
+            if change < tolerance and index >= (1 if links is None else 3):
+                return True
+        return False
+
+    def calibrate(self, floor: float, sign_open: bool) -> None:
+        """Update the gains and κ. A known κ is also left free until its sign has shown."""
+        clip, known = self.clip, self.freedom.perspective
+        perspective = known is None or (known > 0 and sign_open and self.freedom.rotation)
+        if not perspective and known:
+            clip.perspective = float(np.copysign(known, clip.perspective))
+        if self.freedom.scale or perspective:
+            pairs = steadiest_pairs(clip.posterior, 4, floor)
+            calibrate(clip, pairs, self.freedom.scale, perspective)
+            clip.rescale(np.exp(-np.log(clip.gains).mean()))
+
+    def iterate(
+        self, floor: float, sharpness: float, learning: bool = True, links: Array | None = None
+    ) -> float:
+        """One M-step and one E-step. Returns the rms change of depth."""
+        clip, experts = self.clip, self.experts
+        floor = max(floor, self.noise_floor)
+        posterior = clip.posterior
+        experts.follow(posterior)
+        if learning:
+            experts.learn(posterior, floor, with_bones=floor <= PART_FLOOR or bool(experts.local))
+        system = experts.system(posterior, sharpness)
+        if links is not None:
+            moments = None if clip.between is None else (clip.covariance, clip.between)
+            experts.link(system, links, moments, floor)
+        change = clip.solve(system)
+        self.record(experts.entropy() / len(clip.depths), change)
+        return change
+
+
+def first_guess(
+    clip: Clip, settings: Learned, known: Array | None, scaled: bool, skeleton: Skeleton | None
+) -> Experts:
+    """Give `clip` the depths of the one rigid shape that best fits the starting cameras."""
+    points = clip.image.T
+    rotations, scales = known, np.ones(len(points))
+    if rotations is None or scaled:
+        found, scales = initial_cameras(points, np.ones(points.shape[:2]), scaled=scaled)
+        rotations = found if known is None else known
+    assert rotations is not None
+    clip.gains = np.exp(np.log(scales).mean()) / scales
+    rows = rotations[:, :2].reshape(-1, 3)
+    seen = (clip.gains * clip.image).transpose(2, 0, 1).reshape(len(rows), -1)
+    # The ridge keeps the shape from growing deep where the cameras barely turn.
+    shape = np.linalg.solve(rows.T @ rows + 1e-3 * len(points) * np.eye(3), rows.T @ seen)
+    clip.depths = shape.T @ rotations[:, 2].T
+    frames_last = np.ascontiguousarray(rotations.transpose(1, 2, 0))
+    return Experts.unlearned(settings, clip.posterior, frames_last, skeleton)

@@ -1,0 +1,191 @@
+"""Expectation-maximization of a learned prior, with each point's depth as the hidden variable.
+
+The tracks are first cleaned in 2D. The E-step then solves one P×P system per frame for the depths,
+and the M-step refits the prior to the shapes and their posterior covariance. With the Gaussian of
+the whole shape alone this is close to EM-PND (Lee, Cho, Choi and Oh, CVPR 2013).
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from nrsfm.arrays import Array
+from nrsfm.component import setting
+from nrsfm.errors import InputError
+from nrsfm.estimate import Estimate, ShapePrior
+from nrsfm.geometry.cleaning import clean_tracks
+from nrsfm.geometry.timeline import continuing, in_time_order
+from nrsfm.problems.views import VIEWS, Views
+from nrsfm.regularizers.learned import MOMENTS, Learned
+from nrsfm.solvers.base import Solver
+from nrsfm.solvers.depth_em.doubts import depth_doubts
+from nrsfm.solvers.depth_em.gaps import Usable
+from nrsfm.solvers.depth_em.landmarks import choose_landmarks, lift
+from nrsfm.solvers.depth_em.learning import Freedom
+from nrsfm.solvers.depth_em.sequence import Sequence
+from nrsfm.solvers.depth_em.solution import Solution
+from nrsfm.summary import Monitor, Stop, Summary
+
+
+@dataclass(frozen=True, kw_only=True)
+class EM(Solver):
+    """Learns a prior and the depths in turn; linear in both frames and points."""
+
+    name = "em"
+    problem_needs = frozenset({VIEWS})
+    regularizer_needs = frozenset({MOMENTS})
+
+    iterations: int = setting(60, "Limit of the last phase, which runs on all frames.", ge=1)
+    tolerance: float = setting(
+        1e-3, "Stop when depths move by less than this share of the rms radius.", gt=0
+    )
+    learning_frames: int | None = setting(
+        None, "Frames that the prior is first learned on; null takes 120 to 1000.", ge=3
+    )
+    landmarks: int = setting(
+        64, "Tracks of over 1.5 times this many points are solved on this many of them.", ge=8
+    )
+    robust: bool = setting(True, "Find outliers, and leave them out.")
+    learn: bool = setting(
+        True, "false applies the prior of --prior or of an earlier stage as it is."
+    )
+
+    def memory(self, shape: tuple[int, ...]) -> float:
+        frames, points = shape[:2]
+        solved = points if points <= 1.5 * self.landmarks else self.landmarks
+        return 8.0 * (25 * frames * points + 30 * min(frames, 1200) * solved**2)
+
+    def solve(self, term: Any, regularizer: Learned, monitor: Monitor) -> tuple[Estimate, Summary]:
+        monitor.limit = None
+        usable = Usable.of(term.views)
+        views = usable.restrict(term.views)
+        given = None if self.learn else _checked_prior(term.previous.prior, usable)
+        landmarks = self.choose(views) if given is None else given.local["landmarks"]
+        sequence = self.sequence(
+            views, landmarks, regularizer, lambda value, step: monitor.record(value, change=step)
+        )
+        if given is None:
+            start = _warm_start(term.previous, usable, views, landmarks)
+            prior, perspective = self._learn(sequence, start)
+        else:
+            prior, perspective = _carried_over(given, views)
+        solution, prior, rested = sequence.finish(
+            prior, perspective, self.learn, self.iterations, self.tolerance
+        )
+        if views.known_rotations is None and _is_mirrored(solution, prior):
+            solution.mirror()
+            solution_sign = -1.0
+        else:
+            solution_sign = 1.0
+        for doubt in depth_doubts(solution, views.known_rotations is not None):
+            monitor.warn(doubt)
+        if len(landmarks) < views.weights.shape[1]:
+            monitor.note(f"solved on {len(landmarks)} landmarks, and lifted to the other points")
+            offsets = views.offsets / views.unit
+            solution = lift(solution, views.points, views.weights, offsets, self.robust)
+        facts = {
+            "landmarks": landmarks,
+            "seen": usable.points.astype(int),
+            "perspective": np.array([solution_sign * solution.perspective]),
+        }
+        estimate = solution.estimate(views, sequence.links)
+        estimate = replace(estimate, prior=replace(prior, local=prior.local | facts))
+        _report(monitor, solution, views, estimate)
+        estimate = usable.extend(estimate, sequence.links is not None, monitor)
+        return estimate, monitor.summary(Stop.CONVERGED if rested else Stop.ITERATION_LIMIT)
+
+    def choose(self, views: Views) -> Array:
+        """The points that EM itself runs on."""
+        count = views.weights.shape[1]
+        if count <= 1.5 * self.landmarks:
+            return np.arange(count)
+        return choose_landmarks(views.points, views.weights, self.landmarks)
+
+    def sequence(
+        self,
+        views: Views,
+        landmarks: Array,
+        settings: Learned,
+        record: Callable[[float, float], None],
+    ) -> Sequence:
+        points, weights = views.points[:, landmarks], views.weights[:, landmarks]
+        ordered = in_time_order(points, weights > 0)
+        links = continuing(points, weights > 0) if ordered else None
+        cleaned = clean_tracks(points, weights, links if settings.temporal else None, self.robust)
+        perspective = 0.0 if views.intrinsics is None else views.unit if views.focal_known else None
+        known = views.known_rotations
+        return Sequence(
+            cleaned,
+            views.offsets / views.unit,
+            links,
+            known,
+            views.skeleton and views.skeleton.among(landmarks),
+            settings,
+            Freedom(known is None, views.scaled, perspective),
+            record,
+        )
+
+    def _learn(
+        self, sequence: Sequence, start: tuple[Array, Array] | None
+    ) -> tuple[ShapePrior, float]:
+        # Neighbouring frames of a video say nearly the same.
+        informative = sequence.frames if sequence.links is None else sequence.frames // 3
+        learner = sequence.begin(self.learning_frames or np.clip(informative, 120, 1000), start)
+        if start is None:
+            learner.learn_whole()
+        learner.learn_parts()
+        return learner.experts.prior(sequence.cleaned.noise), learner.clip.perspective
+
+
+def _checked_prior(prior: ShapePrior | None, usable: Usable) -> ShapePrior:
+    if prior is None:
+        raise InputError("em with learn: false needs a prior; give --prior, or set learn to true")
+    seen = prior.local["seen"] > 0
+    if len(seen) != len(usable.points):
+        raise InputError(
+            f"has {len(usable.points)} points, and the prior was learned on {len(seen)}; "
+            "give a prior of the same points, or drop --prior"
+        )
+    if (seen != usable.points).any():
+        raise InputError("shows other points than those that the prior has seen; drop --prior")
+    return prior
+
+
+def _carried_over(prior: ShapePrior, views: Views) -> tuple[ShapePrior, float]:
+    """The prior with κ for the new clip, whose sign says which mirror image the prior is in."""
+    learned = float(prior.local["perspective"][0])
+    if views.intrinsics is None:
+        return prior, 0.0
+    return prior, float(np.copysign(views.unit, learned)) if views.focal_known else learned
+
+
+def _warm_start(
+    previous: Estimate, usable: Usable, views: Views, landmarks: Array
+) -> tuple[Array, Array] | None:
+    """Depths and rotations from an earlier stage's affine result, if there is a whole one."""
+    shapes, rotations = previous.shapes, previous.rotations
+    if shapes is None or rotations is None or previous.intrinsics is not None or views.scaled:
+        return None
+    depths = usable.cut((shapes @ rotations[:, 2, :, None])[..., 0])[:, landmarks] / views.unit
+    return (depths, rotations[usable.frames]) if np.isfinite(depths).all() else None
+
+
+def _is_mirrored(solution: Solution, prior: ShapePrior) -> bool:
+    """Perspective tells the mirror images apart. Without it, a convention makes runs agree."""
+    if solution.perspective:
+        return solution.perspective < 0
+    mean = prior.mean @ solution.rotations[0].T
+    return bool((mean[:, 2] * (mean[:, :2] ** 2).sum(axis=1)).sum() < 0)
+
+
+def _report(monitor: Monitor, solution: Solution, views: Views, estimate: Estimate) -> None:
+    pixel = 1.0 if views.intrinsics is None else float(views.intrinsics[0, 0])
+    monitor.report["noise"] = solution.noise * views.unit * pixel
+    monitor.report["outliers"] = outliers = int(solution.outliers.sum())
+    if outliers:
+        monitor.note(f"{outliers} observations were judged to be outliers, and are marked")
+    if estimate.intrinsics is not None and not views.focal_known:
+        monitor.report["focal"] = focal = float(estimate.intrinsics[0, 0])
+        monitor.note(f"estimated a focal length of {focal:.4g}")
