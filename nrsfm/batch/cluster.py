@@ -1,5 +1,6 @@
 """Running jobs on the workers of a dask scheduler."""
 
+import logging
 from collections.abc import Callable, Generator, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
@@ -47,6 +48,8 @@ class Cluster:
             from distributed import Client
         except ImportError:
             raise InputError("--scheduler needs dask; install nrsfm[cluster]") from None
+        # The client logs a traceback for each fault that is reported here in one line.
+        logging.getLogger("distributed.client").setLevel(logging.CRITICAL)
         try:
             return Client(self.address, timeout=CONNECT_SECONDS)
         except (OSError, ValueError, TypeError):

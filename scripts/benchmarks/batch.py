@@ -1,0 +1,49 @@
+"""Batch runs.
+
+Both rows time `nrsfm batch` as a whole process, with its start-up, reports and plot. Overhead is
+all of that time but the solves themselves, so it includes reading, scoring and saving each job.
+"""
+
+import json
+import time
+from collections.abc import Iterator
+from typing import Any
+
+import nrsfm
+from benchmarks.harness import ROOT, Bench, Row
+
+
+def measure_throughput(bench: Bench) -> Iterator[Row]:
+    suite = {"inputs": ["walker.h5"], "methods": ["auto"], "seeds": 24}
+    suite["degradations"] = [{"noise": 0.005}]
+    # Two processes use no less CPU time than one, so only wall time can show a gain.
+    one, two = (_run(bench, suite, ROOT / "data", jobs)[0] for jobs in (1, 2))
+    note = f"{one:.1f} s against {two:.1f} s"
+    yield Row("24 jobs of `auto`, `--jobs 2`", "speed-up", one / two, at_least=1.7, note=note)
+
+
+def measure_overhead(bench: Bench) -> Iterator[Row]:
+    jobs = 1000
+    walker = nrsfm.load(ROOT / "data/walker.h5")
+    (bench.scratch / "tiny").mkdir()
+    for number in range(jobs):
+        frames = [(number + 9 * step) % walker.frames for step in range(6)]
+        nrsfm.save(walker.select_frames(frames), bench.scratch / "tiny" / f"{number}.h5")
+    method = {"config": "tnh", "set": {"stages.0.solver.iterations": 1}}
+    suite = {"inputs": ["*.h5"], "methods": [method], "options": {"known-cameras": True}}
+    total, solving = _run(bench, suite, bench.scratch / "tiny", jobs=1)
+    case = "1,000 tiny files, `--jobs 1`"
+    yield Row(case, "ms of overhead per job", 1000 * (total - solving) / jobs, at_most=50)
+    again, _ = _run(bench, suite, bench.scratch / "tiny", jobs=1)
+    yield Row("the same again, with nothing to redo", "ms per job", 1000 * again / jobs)
+
+
+def _run(bench: Bench, suite: dict[str, Any], data: object, jobs: int) -> tuple[float, float]:
+    """The wall seconds of a run, and those of its solves."""
+    path, output = bench.scratch / "suite.yaml", bench.scratch / f"out-{jobs}"
+    path.write_text(json.dumps(suite))
+    started = time.perf_counter()
+    bench.nrsfm("batch", path, "-o", output, "--data", data, "--jobs", jobs)
+    seconds = time.perf_counter() - started
+    rows = json.loads((output / "results.json").read_text())["rows"]
+    return seconds, sum(row["seconds"] for row in rows)
