@@ -33,10 +33,10 @@ def arrange(
     array: Array, name: str, request: Request, expected: Expectation, marks: Marks | None = None
 ) -> Arranged:
     """Work out the layout of a float array, which this may change, and apply its masks."""
-    if np.isinf(array).any():
-        raise InputError(f"{name} holds infinite values; mark a gap with NaN instead")
     layout, marks = request.layout, marks or Marks({}, {})
     reasons = marks.apply_as_stored(array, layout)
+    if np.isinf(array).any():
+        raise InputError(f"{name} holds infinite values; mark a gap with NaN instead")
     guide = array if reasons else without_placeholders(array, layout)
     reading = infer_reading(guide, name, layout, expected)
     points = np.ascontiguousarray(reading.arranged(array))

@@ -59,14 +59,13 @@ def choose_variable(variables: Variables, request: Request) -> str:
 
 
 def numbers(variables: Variables, name: str) -> Array:
-    """A variable as a new float array, without the axes of length 1 that a batch adds."""
+    """A variable as floats that may be changed, without the axes of length 1 that a batch adds."""
     value = variables[name]
     if isinstance(value, list):
         raise InputError(f"{name} holds arrays of different sizes; give every view the same points")
     if not is_numeric(value):
         raise InputError(f"{name} does not hold real numbers; choose another with --var NAME")
-    with np.errstate(invalid="ignore"):
-        return np.array(unbatched(value), dtype=float, order="C")
+    return np.require(unbatched(value), float, "CW")
 
 
 def unbatched(array: Array) -> Array:

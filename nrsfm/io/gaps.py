@@ -10,6 +10,7 @@ from nrsfm.io.request import Layout
 from nrsfm.io.variables import leaf
 
 _PLACEHOLDERS = (-1.0, 0.0)
+_SAMPLE = 2_000_000
 _MEANS_HIDDEN = re.compile(r"occ$|occlu|hidden|missing|invisible|invalid|unobserved|lost|isnan")
 _MEANS_VISIBLE = re.compile(r"^[wv]$|(^|_)vis$|visib|valid|observed|^seen|known|present|omega")
 
@@ -38,8 +39,10 @@ def apply_mask(values: Array, mask: Array, name: str, layout: Layout) -> str:
     on = mask != 0
     hides = layout.mask_hides
     if hides is None:
-        hides = _polarity(values[on], values[~on], name)
-    values[on if hides else ~on] = np.nan
+        step = values.size // _SAMPLE | 1
+        sample, is_on = values.flat[::step], on.flat[::step]
+        hides = _polarity(sample[is_on], sample[~is_on], name)
+    np.copyto(values, np.nan, where=on if hides else ~on)
     return f"where {name} is {int(hides)}"
 
 

@@ -62,6 +62,8 @@ def is_index(heading: str) -> bool:
 
 def roles(headings: list[str]) -> dict[str, int]:
     """The column of each role that has one. No column serves two."""
+    if {"x", "y", "X", "Y", "Z"} <= set(headings):
+        headings = [f"truth_{h}" if h in ("X", "Y", "Z") else h for h in headings]
     columns = {_key(heading): index for index, heading in reversed(list(enumerate(headings)))}
     found: dict[str, int] = {}
     for role, words in _ROLES.items():

@@ -106,8 +106,9 @@ def _read(
     path: PathLike, want: Want, var: str | None, layout: str | None, individual: str | None = None
 ) -> Stored:
     request = Request(Budget(0), want, var, Layout.parse(layout), individual)
+    file = Path(path)
     with parsing():
-        stored = read_file(Path(path), request)
+        stored = read_file(file, request)
     if request.individual is not None:
         request.notes.append("--individual has nothing to choose from, since none are named")
     if not isinstance(stored, Result):

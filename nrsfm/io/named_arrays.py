@@ -106,13 +106,22 @@ def _images_of(points: Array, variables: Variables, name: str, request: Request)
 
 
 def _with_truth(tracks: Tracks, variables: Variables, like: Reading, request: Request) -> Tracks:
-    for name, value in variables.items():
-        if not is_truth(name) or not is_numeric(value) or value.ndim < 2:
-            continue
-        if value.size != 3 * tracks.frames * tracks.points:
-            continue
+    """Attach the 3D points that fit the tracks. Their name matters unless truth is asked for."""
+    frames, points = tracks.frames, tracks.points
+    arrays = {name: value for name, value in variables.items() if is_numeric(value)}
+    moving = [name for name, value in arrays.items() if value.size == 3 * frames * points]
+    rigid = [name for name, value in arrays.items() if value.shape in ((3, points), (points, 3))]
+    names = [name for name in moving + rigid if is_truth(name)]
+    if not names and request.want == "truth" and len(moving) == 1 and not is_estimate(moving[0]):
+        names = moving
+    for name in names:
         array = numbers(variables, name)
-        if reading := matching_reading(array, tracks.frames, tracks.points, like.order):
-            request.notes[-1] += f"; truth from {name}, {shape_text(array.shape)}"
-            return replace(tracks, truth=np.ascontiguousarray(reading.arranged(array)))
+        if name in rigid:
+            truth = np.broadcast_to(array.T if len(array) == 3 else array, (frames, points, 3))
+        elif reading := matching_reading(array, frames, points, like.order):
+            truth = np.ascontiguousarray(reading.arranged(array))
+        else:
+            continue
+        request.notes[-1] += f"; truth from {name}, {shape_text(array.shape)}"
+        return replace(tracks, truth=truth)
     return tracks

@@ -11,7 +11,7 @@ from numpy.lib import format as npy
 from nrsfm.arrays import Array
 from nrsfm.errors import InputError
 from nrsfm.io.limits import Budget
-from nrsfm.io.variables import Variables
+from nrsfm.io.variables import Variables, columns_of, densified
 
 _PICKLED = "holds pickled Python objects, which could run code; save plain arrays with numpy.savez"
 
@@ -45,7 +45,21 @@ def _read_archive(path: Path, budget: Budget) -> Variables:
     plain = {name: values for name, values in variables.items() if values is not None}
     if len(plain) < len(variables) and not any(values.ndim > 1 for values in plain.values()):
         raise InputError(_PICKLED)
-    return plain
+    is_sparse = {"format", "shape", "data"} <= plain.keys()
+    return {"the sparse matrix": _sparse(plain, budget)} if is_sparse else plain
+
+
+def _sparse(parts: Variables, budget: Budget) -> Array:
+    """What `scipy.sparse.save_npz` saves."""
+    kind, entries = parts["format"].item(), parts["data"]
+    if kind == "coo":
+        rows, columns = parts["coords"] if "coords" in parts else (parts["row"], parts["col"])
+    elif kind in ("csc", "csr"):
+        indices = parts["indices"], columns_of(parts["indptr"], len(entries))
+        rows, columns = indices if kind == "csc" else indices[::-1]
+    else:
+        raise InputError(f"holds a sparse matrix of format {kind:.10}; save it after .tocsr()")
+    return densified("the sparse matrix", parts["shape"].tolist(), rows, columns, entries, budget)
 
 
 def write_npz(fields: Mapping[str, Any], path: Path) -> None:

@@ -126,6 +126,20 @@ def test_sparse_matrices_are_hidden_where_they_have_no_entry(version, path):
     assert_array_equal(io.load_tracks(path).tracks, pixels())
 
 
+@pytest.mark.parametrize("kind", ["csr", "csc", "coo"])
+def test_sparse_matrices_from_scipy(kind, tmp_path):
+    matrix = interleaved(pixels())
+    sparse.save_npz(tmp_path / "a.npz", sparse.coo_array(np.nan_to_num(matrix)).asformat(kind))
+    assert_array_equal(io.load_matrix(tmp_path / "a.npz").values, matrix)
+
+
+def test_truth_that_is_rigid_or_has_an_unusual_name(path):
+    tracks = interleaved(pixels())
+    assert_array_equal(io.load(mat(path, W=tracks, X_gt=shapes()[0].T)).truth[9], shapes()[0])
+    assert io.load(mat(path, W=tracks, markers=interleaved(shapes()))).truth is None
+    assert_array_equal(io.load_truth(path).truth, shapes())
+
+
 @pytest.mark.parametrize("x, y", [("track_x", "track_y"), ("X", "Y"), ("u", "v")])
 def test_separate_x_and_y(x, y, path):
     mat(path, **{x: pixels()[..., 0].T, y: pixels()[..., 1].T})

@@ -94,6 +94,13 @@ def test_long_rows_in_any_order_with_or_without_a_header(saved):
         assert_array_equal(io.load(saved(files.csv_text(header + rows))).tracks, pixels())
 
 
+def test_capitals_beside_small_letters_are_the_truth(saved):
+    rows = [[f, p, *pixels()[f, p], *files.shapes()[f, p] + 1] for f, p in np.ndindex(20, 7)]
+    tracks = io.load(saved(files.csv_text([["frame", "point", *"xyXYZ"], *rows])))
+    assert_array_equal(tracks.tracks, pixels())
+    assert_array_equal(tracks.truth, files.shapes() + 1)
+
+
 def test_a_name_in_another_case_is_the_same_point(saved):
     assert io.load(saved(files.long_csv().replace("2,nose", "2,NOSE"))).point_names == files.NAMES
 
