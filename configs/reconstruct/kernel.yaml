@@ -1,7 +1,8 @@
-description: Garg's kernel regularizer, a non-linear low-rank prior on the shapes, started from tnh.
-problem: {type: orthographic, refine_cameras: true}
+description: Garg's kernel regularizer, a non-linear low-rank prior on the shapes.
+problem: {type: orthographic, normalization: noise, refine_cameras: true}
 stages:
-  - regularizer: {type: nuclear, weight: 0.02}
-    solver: {type: admm, tolerance: 1.0e-3}
+  # A free first singular value, or refining the cameras would flatten the mean shape.
+  - regularizer: {type: truncated-nuclear, weight: 0.1, free: 1}
+    solver: {type: admm, tolerance: 1.0e-2}
   - regularizer: {type: kernel, weight: 0.02, width: median, width_factor: 1.4}
     solver: {type: lbfgs}

@@ -1,8 +1,8 @@
 description: Kumar's revised bmm, with weights of one over the singular values, cut to a low rank.
-problem: {type: orthographic}
+problem: {type: orthographic, normalization: noise}
 stages:
   - regularizer: {type: nuclear, weight: 0.02}
     solver: {type: admm, tolerance: 1.0e-3}
   - regularizer: {type: weighted-nuclear, weight: 0.1, weights: inverse, epsilon: 1.0}
-    solver: {type: admm, tolerance: 1.0e-3}
+    solver: {type: admm, tolerance: 5.0e-3}
   - solver: {type: truncate}

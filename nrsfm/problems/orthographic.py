@@ -13,12 +13,15 @@ from nrsfm.estimate import Estimate
 from nrsfm.geometry.camera_start import initial_cameras
 from nrsfm.geometry.fill import fill_gaps
 from nrsfm.geometry.virtual_points import virtual_mixing
-from nrsfm.linalg import transposed
+from nrsfm.linalg import singular_values, transposed
 from nrsfm.problems.base import DataTerm
 from nrsfm.problems.linear import BLOCKS, OPERATOR, LinearProblem
 from nrsfm.problems.shape_term import Images, ShapeTerm
 from nrsfm.problems.views import VIEWS, Views
 from nrsfm.summary import Monitor
+
+# The noise, as a share of the tracks' rms radius, up to which `noise` normalizes as `rms` does.
+_QUIET_NOISE = 0.003
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -29,9 +32,10 @@ class Orthographic(LinearProblem):
     command = "reconstruct"
     scaled: ClassVar[bool] = False
 
-    normalization: Literal["rms", "max", "none"] = setting(
+    normalization: Literal["rms", "noise", "max", "none"] = setting(
         "rms",
-        "What the centred tracks are divided by: their rms distance from the centre; their "
+        "What the centred tracks are divided by: their rms distance from the centre; that, "
+        "raised with their noise so that one weight suits clean and noisy tracks; their "
         "largest coordinate, as in Garg's data; or nothing.",
     )
     camera_bases: int = setting(
@@ -94,24 +98,33 @@ class AffineTerm(DataTerm):
 
     def _images(self, previous: Estimate) -> Images:
         views = self.views
-        unit = {
-            "rms": lambda: views.unit,
-            "max": lambda: views.unit * float(np.abs(views.points).max()),
-            "none": lambda: 1.0,
-        }[self._problem.normalization]()
-        frames, count, _ = self._problem.solved_shape(views.points.shape)
-        if count == views.points.shape[1]:
-            return Images(views.points * (views.unit / unit), views.weights, unit, views.offsets)
-        points, centres = views.points, views.offsets
-        if not views.weights.all():
-            points = self._filled(previous)
-            middle = points.mean(axis=1)
-            points -= middle[:, None]
-            centres = centres + views.unit * middle
-        mixing = virtual_mixing(points, count)
-        self._monitor.note(f"solving on {len(mixing)} virtual points, and lifting back")
-        virtual = mixing @ points * (views.unit / unit)
-        return Images(virtual, np.ones((frames, len(mixing))), unit, centres, mixing)
+        points, weights, centres, mixing = views.points, views.weights, views.offsets, None
+        frames, count, _ = self._problem.solved_shape(points.shape)
+        if count < points.shape[1]:
+            if not weights.all():
+                points = self._filled(previous)
+                middle = points.mean(axis=1)
+                points -= middle[:, None]
+                centres = centres + views.unit * middle
+            mixing = virtual_mixing(points, count)
+            points, weights = mixing @ points, np.ones((frames, len(mixing)))
+            self._monitor.note(f"solving on {len(mixing)} virtual points, and lifting back")
+        size = self._size(points, weights)
+        return Images(points / size, weights, size * views.unit, centres, mixing)
+
+    def _size(self, points: Array, weights: Array) -> float:
+        """What the normalization divides these points by."""
+        problem = self._problem
+        if problem.normalization == "none":
+            return 1 / self.views.unit
+        if problem.normalization == "max":
+            return float(np.abs(self.views.points).max())
+        # Outliers would pass for noise, and lift the Huber threshold above themselves.
+        if problem.normalization == "rms" or problem.loss != "squared":
+            return 1.0
+        radius = float(np.sqrt(np.vdot(points, points) / np.count_nonzero(weights)))
+        excess = _noise(fill_gaps(points, weights)) / np.sqrt(np.mean(weights > 0)) / _QUIET_NOISE
+        return float(np.clip(excess, radius, 10 * radius))
 
     def _filled(self, previous: Estimate) -> Array:
         """(F, P, 2) views with their gaps filled, by the last stage if there was one."""
@@ -135,3 +148,15 @@ class AffineTerm(DataTerm):
             )
             rotations = fitted if rotations is None else rotations
         return rotations, scales
+
+
+def _noise(points: Array) -> float:
+    """The deviation of a coordinate of (F, P, 2) tracks, from their last singular values."""
+    centred = points - points.mean(axis=1, keepdims=True)
+    rows, columns = 2 * len(points), points.shape[1] - 1
+    size = min(rows, columns)
+    signal = max(3 * size // 4, 6)
+    if signal >= size:
+        return 0.0
+    tail = singular_values(transposed(centred).reshape(rows, -1))[signal:size]
+    return float(np.sqrt(tail @ tail / ((rows - signal) * (columns - signal))))

@@ -49,7 +49,9 @@ class Kernel(Regularizer):
     )
     width_factor: float = setting(1.0, "Multiplies the width that a rule gives.", gt=0)
     degree: int = setting(2, "Of the polynomial kernel.", ge=1, le=10)
-    epsilon: float = setting(1e-6, "Added to the kernel matrix's eigenvalues.", gt=0)
+    epsilon: float = setting(
+        1e-7, "Added to the kernel matrix's eigenvalues, times the number of rows.", gt=0
+    )
     landmarks: int = setting(
         200, "With over twice this many rows, use the Nyström form on this many.", ge=1
     )
@@ -82,12 +84,13 @@ class Kernel(Regularizer):
         return self.value_and_gradient(matrix)[0]
 
     def value_and_gradient(self, matrix: Array) -> tuple[float, Array]:
+        floor = self.epsilon * len(matrix)
         if self._landmark_rows is None:
-            value, gradient = self._exact(matrix)
+            value, gradient = self._exact(matrix, floor)
         else:
-            value, gradient = self._nystrom(matrix, self._landmark_rows)
+            value, gradient = self._nystrom(matrix, self._landmark_rows, floor)
         # The constant makes a matrix of rank 0 cost nothing.
-        return self.weight * (value - len(matrix) * math.sqrt(self.epsilon)), self.weight * gradient
+        return self.weight * (value - len(matrix) * math.sqrt(floor)), self.weight * gradient
 
     def _width(self, start: Array) -> float:
         if not isinstance(self.width, str):
@@ -100,24 +103,25 @@ class Kernel(Regularizer):
         variance = np.median(squares) / math.log(4) if self.width == "median" else squares.max() / 9
         return self.width_factor * math.sqrt(variance)
 
-    def _exact(self, matrix: Array) -> tuple[float, Array]:
+    def _exact(self, matrix: Array, floor: float) -> tuple[float, Array]:
         gram = self.function.gram(matrix, matrix)
         eigenvalues, vectors = np.linalg.eigh(gram)
-        roots = np.sqrt(np.maximum(eigenvalues, 0) + self.epsilon)
+        roots = np.sqrt(np.maximum(eigenvalues, 0) + floor)
         vectors /= np.sqrt(roots)
         return float(roots.sum()), self.function.pullback(matrix, matrix, gram, vectors @ vectors.T)
 
-    def _nystrom(self, matrix: Array, rows: Array) -> tuple[float, Array]:
+    def _nystrom(self, matrix: Array, rows: Array, floor: float) -> tuple[float, Array]:
         function, landmarks, others = self.function, matrix[rows], len(matrix) - len(rows)
         cross = function.gram(matrix, landmarks)
         inner = cross[rows]
-        whitening = np.linalg.inv(np.linalg.cholesky(inner + self._jitter(inner)))
+        jitter = (0.1 * floor + 1e-13 * np.trace(inner)) * np.eye(len(inner))
+        whitening = np.linalg.inv(np.linalg.cholesky(inner + jitter))
         features = cross @ whitening.T
         eigenvalues, vectors = np.linalg.eigh(features.T @ features)
         eigenvalues = np.maximum(eigenvalues, 0)
-        roots = np.sqrt(eigenvalues + self.epsilon)
+        roots = np.sqrt(eigenvalues + floor)
         trace, trace_gradient = function.trace(matrix)
-        rest = math.sqrt(max(trace - eigenvalues.sum(), 0) / others + self.epsilon)
+        rest = math.sqrt(max(trace - eigenvalues.sum(), 0) / others + floor)
 
         slopes = 0.5 / roots - 0.5 / rest
         axes = vectors.T @ whitening
@@ -126,6 +130,3 @@ class Kernel(Regularizer):
         gradient = function.pullback(matrix, landmarks, cross, cross_slopes)
         gradient[rows] += function.pullback(landmarks, matrix, cross.T, cross_slopes.T)
         return float(roots.sum()) + others * rest, gradient + 0.5 / rest * trace_gradient
-
-    def _jitter(self, inner: Array) -> Array:
-        return (0.1 * self.epsilon + 1e-13 * np.trace(inner)) * np.eye(len(inner))

@@ -18,7 +18,7 @@ from nrsfm.problems.linear import LinearTerm
 from nrsfm.regularizers.base import PROX, VALUE, Regularizer
 from nrsfm.solvers.anderson import Anderson
 from nrsfm.solvers.base import Solver
-from nrsfm.solvers.certificates import certificates
+from nrsfm.solvers.certificates import certify
 from nrsfm.solvers.splitting import (
     EPOCH,
     Balance,
@@ -90,7 +90,7 @@ class Admm(Solver):
             else:
                 point, step = fitting + removed * (adapted / step), adapted
                 anderson.reset()
-        monitor.report.update(certificates(term, regularizer, low_rank, slopes))
+        certify(term, regularizer, low_rank, monitor, slopes)
         return term.estimate(low_rank), monitor.summary(stop)
 
 
@@ -101,4 +101,4 @@ def _is_cycling(history: list[dict[str, float]]) -> bool:
     def gained(key: str, share: float) -> bool:
         return sum(row[key] for row in recent) < (1 - share) * sum(row[key] for row in before)
 
-    return len(before) == EPOCH and not gained("objective", 1e-4) and not gained("residual", 0.05)
+    return len(before) == EPOCH and not gained("objective", 0) and not gained("residual", 0.05)

@@ -8,6 +8,23 @@ from nrsfm.arrays import Array
 from nrsfm.linalg import singular_values
 from nrsfm.problems.linear import LinearTerm
 from nrsfm.regularizers.base import Regularizer
+from nrsfm.summary import Monitor
+
+
+def certify(
+    term: LinearTerm,
+    regularizer: Regularizer,
+    matrix: Array,
+    monitor: Monitor,
+    slopes: Array | None = None,
+) -> None:
+    """Put the certificates into the report, and warn if a relaxed rank cap has given way."""
+    monitor.report.update(certificates(term, regularizer, matrix, slopes))
+    if (cap := regularizer.rank_cap) and (rank := _rank(singular_values(matrix))) > cap:
+        monitor.warn(
+            f"the solution has rank {rank}, above the cap of {cap}, which the envelope only "
+            "relaxes; use regularizer rank or solver reweighted-varpro to enforce it"
+        )
 
 
 def certificates(
@@ -45,7 +62,7 @@ def olsson_condition(term: LinearTerm, regularizer: Regularizer, matrix: Array) 
     proof by itself. `rip_limit` is 0 if no constant would do.
     """
     values = singular_values(matrix)
-    rank = int(np.count_nonzero(values > 1e-7 * values[0]))
+    rank = _rank(values)
     costs = regularizer.rank_costs(len(values))
     assert costs is not None
     knees = np.sqrt(costs)
@@ -62,3 +79,7 @@ def olsson_condition(term: LinearTerm, regularizer: Regularizer, matrix: Array) 
             limit = min(limit, float(1 - levels[rank] / levels[rank - 1]) / 2)
     norm = float(np.sqrt(term.smoothness_of_squares / 2))
     return {"rank": rank, "stationary": stationary, "rip_limit": limit, "operator_norm": norm}
+
+
+def _rank(values: Array) -> int:
+    return int(np.count_nonzero(values > 1e-7 * values[0]))

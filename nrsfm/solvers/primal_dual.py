@@ -23,7 +23,7 @@ from nrsfm.problems.linear import LinearTerm
 from nrsfm.regularizers.base import VALUE, Regularizer
 from nrsfm.solvers.anderson import Anderson
 from nrsfm.solvers.base import Solver
-from nrsfm.solvers.certificates import certificates
+from nrsfm.solvers.certificates import certify
 from nrsfm.solvers.splitting import EPOCH, Balance, dense_memory, first_step, length, relative
 from nrsfm.summary import Monitor, Stop, Summary
 
@@ -113,7 +113,7 @@ class PrimalDual(Solver):
                 x, y, step = primal, dual, adapted
                 anderson.reset()
         matrix, slopes = saddle.solution(primal, dual)
-        monitor.report.update(certificates(term, regularizer, matrix, slopes))
+        certify(term, regularizer, matrix, monitor, slopes)
         return term.estimate(matrix), monitor.summary(stop)
 
     def _saddle(self, term: LinearTerm, regularizer: Regularizer) -> _Saddle:

@@ -42,6 +42,7 @@ class Balance:
 
     def __init__(self) -> None:
         self._last: tuple[Array, Array] | None = None
+        self._reach = 5.0
 
     def adapted(self, step: float, primal: Array, dual: Array) -> float:
         """The step for the next epoch: the very same one, unless it is far off."""
@@ -51,7 +52,9 @@ class Balance:
         ratio = length(primal - last[0]) / (step * length(dual - last[1]) or math.inf)
         if ratio == 0 or 0.5 < ratio < 2:
             return step
-        return step * min(max(math.sqrt(ratio), 0.2), 5)
+        # Convergence needs the changes to die out; under the L1 loss they would swing for ever.
+        reach, self._reach = self._reach, self._reach**0.85
+        return step if reach < 1.01 else step * min(max(math.sqrt(ratio), 1 / reach), reach)
 
 
 def length(array: Array) -> float:

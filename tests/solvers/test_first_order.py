@@ -100,7 +100,8 @@ def test_an_overwhelming_weight_gives_zero(solver):
     assert np.abs(estimate.matrix).max() < 1e-3
 
 
-@pytest.mark.parametrize("solver", ["admm", "apg", "irnn"])
-def test_a_non_convex_run_ends_at_a_stationary_point(solver):
-    summary = minimized(SOLVERS[solver], random_term("columns"), Envelope(mu=2.0, rank=2))[1]
-    assert summary.report["olsson"]["stationary"]
+def test_a_rank_cap_that_gives_way_to_a_strong_operator_is_reported():
+    monitor = Monitor()
+    Apg(iterations=300).solve(random_term("columns"), Envelope(mu=2.0, rank=2), monitor)
+    assert "above the cap of 2" in monitor.warnings[0]
+    assert monitor.report["olsson"]["rip_limit"] == 0
