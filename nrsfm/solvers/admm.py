@@ -11,6 +11,8 @@ dual one too, and the iteration is a fixed-point map that Anderson's method can 
 import math
 from dataclasses import dataclass
 
+import numpy as np
+
 from nrsfm.component import setting
 from nrsfm.estimate import Estimate
 from nrsfm.problems import linear
@@ -86,7 +88,12 @@ class Admm(Solver):
                 elif regularizer.convex:
                     adapted = min(balance.adapted(step, low_rank, removed / step), ceiling)
             if adapted == step:
-                point = anderson.next(point + mismatch, mismatch)
+                merit = 0.0
+                if not convex:
+                    # The augmented Lagrangian.
+                    coupling = float(np.vdot(removed + mismatch / 2, mismatch)) / step
+                    merit = term.value(fitting) + penalty + coupling
+                point = anderson.next(point + mismatch, mismatch, merit)
             else:
                 point, step = fitting + removed * (adapted / step), adapted
                 anderson.reset()

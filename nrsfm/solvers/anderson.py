@@ -24,15 +24,20 @@ class Anderson:
         """Forget the past, as when the map has changed."""
         self._count = 0
         self._last: tuple[Array, Array] | None = None
-        self._least = np.inf
+        self._least = self._merit = np.inf
 
-    def next(self, image: Array, residual: Array) -> Array:
-        """The next point, from the map's image of this one and `residual` = image − point."""
+    def next(self, image: Array, residual: Array, merit: float = 0.0) -> Array:
+        """The next point, from the map's image of this one and `residual` = image − point.
+
+        A mixture is undone if it raised the residual much, or the point's `merit` at all. Without
+        a merit, saddle points attract the method as much as minima do.
+        """
         if self.depth == 0:
             return image
         last, residual = self._last, residual.ravel()
         size = float(residual @ residual)
-        if last is not None and self._count and size > 2 * self._least:
+        harmed, self._merit = size > 2 * self._least or merit > self._merit, merit
+        if last is not None and self._count and harmed:
             # The mixture did harm: go on from the last plain image instead.
             self._count, self._last = 0, None
             return last[0]
