@@ -6,32 +6,35 @@ rank does that well, and shrinkage does not.
 """
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import cache
 from typing import Any, Literal
 
 import numpy as np
 
-from nrsfm.arrays import Array
 from nrsfm.component import setting
 from nrsfm.config.presets import load_preset
 from nrsfm.config.schema import parse_settings
 from nrsfm.data import Matrix
 from nrsfm.errors import InputError, blaming
-from nrsfm.planner.completion_paths import RankPath, best_along, best_strength, rank_config
+from nrsfm.planner.completion_paths import EXACT, RankPath, best_along, best_strength, rank_config
 from nrsfm.planner.completion_presets import Plan
-from nrsfm.planner.completion_trials import Trial, Trials, values_at
+from nrsfm.planner.completion_trials import Trial, Trials
 from nrsfm.solvers.factored.starts import leading_triplets
 from nrsfm.solvers.gaussian import step_cost
 from nrsfm.summary import Progress
 
 Method = Literal["rank", "shrunk", "gaussian", "kernel"]
 
-# Another method must beat the plain fit by this ratio, and a robust loss the rest by the next.
-MARGIN = 1.03
-ROBUST_MARGIN = 1.15
+# Another method must beat the plain fit by this share, or by more if few entries are held out.
+LEAST_MARGIN = 0.03
+# A robust loss must cut the median error by this ratio.
+ROBUST_MARGIN = 1.8
 # Methods are tried only where they take seconds: operations for an EM step; rows and columns.
-MOST_GAUSSIAN_WORK = 5e9
+MOST_GAUSSIAN_WORK = 3e9
 LARGEST_KERNEL_SHAPE = (1000, 40)
+# Below this, the Gaussian is tried even against a clear rank.
+SLIGHT_GAUSSIAN_WORK = 1e8
 # Columns whose spreads differ by more than this ratio are taken to have different units.
 MIXED_UNITS = 10
 
@@ -42,8 +45,8 @@ class CompletionPlanner:
 
     methods: tuple[Method, ...] = setting(
         ("rank", "shrunk", "gaussian", "kernel"),
-        "What may be chosen: a fixed rank, a low rank under the nuclear norm, a Gaussian learned "
-        "by EM, the kernel regularizer.",
+        "What may be chosen: a fixed rank, a low rank under a weighted nuclear norm, a Gaussian "
+        "learned by EM, the kernel regularizer.",
     )
     loss: Literal["auto", "squared", "huber", "l1"] = setting(
         "auto", "The loss of a fixed-rank fit. Without --rank, `auto` takes Huber's for outliers."
@@ -67,12 +70,18 @@ def plan(
         note = "too few entries to hold any out, so this is a fit of rank 1; --rank sets another"
         return Plan(rank_config(problem, 1), [note])
     found = _candidates(planner, trials, problem)
-    choice = min(found, key=lambda name: found[name].rms * (1 if "varpro" in name else MARGIN))
-    if planner.loss == "auto" and "rank" in planner.methods and (robust := _robust(trials, found)):
+    margin = 1 + max(LEAST_MARGIN, trials.held**-0.5)
+    choice = min(found, key=lambda name: found[name].rms * (1 if "varpro" in name else margin))
+    if (
+        planner.loss == "auto"
+        and "rank" in planner.methods
+        and _has_outliers(found[choice], trials)
+    ):
+        robust = _robust(trials, found[choice])
         name = f"rank {robust.rank} by varpro with the Huber loss"
-        if ROBUST_MARGIN * robust.best.mean_absolute < found[choice].mean_absolute:
-            choice = name
         found[name] = robust.best
+        if ROBUST_MARGIN * robust.best.median < found[choice].median:
+            choice = name
     chosen = Plan.tested(found[choice].config, choice, found[choice], trials.held)
     chosen.report["candidates"] = {name: trial.rms for name, trial in found.items()}
     return chosen
@@ -84,22 +93,31 @@ def _candidates(
     """The best trial of each method that is worth trying, by its description."""
     found: dict[str, Trial] = {}
     allowed = planner.methods if problem["loss"] == "squared" else ("rank",)
-    alone = len(allowed) == 1
-    centred = {"type": "completion", "centre": True, "normalization": _normalization(trials.data)}
-    gaussian = None
-    if "gaussian" in allowed and (alone or step_cost(trials.data.observed) <= MOST_GAUSSIAN_WORK):
-        gaussian = found["a Gaussian learned by EM"] = _gaussian(trials, centred)
+    work = step_cost(trials.data.observed) * len(trials.folds)
+
+    @cache
+    def gaussian() -> Trial | None:
+        if "gaussian" not in allowed or (len(allowed) > 1 and work > MOST_GAUSSIAN_WORK):
+            return None
+        return found.setdefault("a Gaussian learned by EM", _gaussian(trials))
+
+    def rival() -> float:
+        trial = gaussian()
+        return np.inf if trial is None else trial.rms
+
     if "rank" in allowed or "shrunk" in allowed:
-        path = RankPath(trials, problem, gaussian.rms if gaussian else np.inf)
-        if gaussian is not None and not path.clear and (rank := _widest_gap(gaussian)):
+        path = RankPath(trials, problem, rival)
+        if not path.clear and (smooth := gaussian()) and (rank := _widest_gap(smooth)):
             path.add(rank)
             path.refine()
         if "rank" in allowed:
-            found[f"rank {path.rank} by varpro"] = path.best
-            if path.clear and (gaussian is None or path.best.rms < 1.2 * gaussian.rms):
-                return {f"rank {path.rank} by varpro": path.best}
-        if "shrunk" in allowed and (gaussian is None or path.best.rms < 1.3 * gaussian.rms):
-            found["a low rank under the nuclear norm"] = _shrunk(trials, problem, path.rank)
+            plain = {f"rank {path.rank} by varpro": path.best}
+            if path.clear and (work > SLIGHT_GAUSSIAN_WORK or path.best.rms <= 1.2 * rival()):
+                return plain
+            found |= plain
+        if "shrunk" in allowed and path.best.rms < 1.3 * rival():
+            found["a low rank under a weighted nuclear norm"] = _shrunk(trials, problem, path.rank)
+    gaussian()
     small = np.all(np.less_equal(trials.data.values.shape, LARGEST_KERNEL_SHAPE))
     if "kernel" in allowed and (not found or (small and trials.sampled == 1)):
         found["the kernel regularizer"] = trials.run(load_preset("complete", "kernel"))
@@ -118,7 +136,8 @@ def _normalization(data: Matrix) -> str:
     return "columns" if len(spreads) and spreads.max() > MIXED_UNITS * spreads.min() else "rms"
 
 
-def _gaussian(trials: Trials, problem: Mapping[str, Any]) -> Trial:
+def _gaussian(trials: Trials) -> Trial:
+    problem = {"type": "completion", "centre": True, "normalization": _normalization(trials.data)}
     floors = (1, 0.3, 0.1, 0.03, 0.01, 1e-3, 1e-4, 1e-5, 1e-6, 1e-7)
     stages = [{"solver": {"type": "gaussian", "floor": floor}} for floor in floors]
     configs = [{"problem": problem, "stages": [stage]} for stage in stages]
@@ -141,22 +160,22 @@ def _shrunk(trials: Trials, problem: Mapping[str, Any], rank: int) -> Trial:
 
     def configured(weight: float) -> Mapping[str, Any]:
         solver = {"type": "reweighted-varpro", "rank": rank + 2 + rank // 2, "tolerance": 1e-6}
-        stage = {"regularizer": {"type": "nuclear", "weight": weight}, "solver": solver}
+        stage = {"regularizer": {"type": "weighted-nuclear", "weight": weight}, "solver": solver}
         return {"problem": problem, "stages": [stage]}
 
     weight, trial = best_strength(trials, configured, 1)
-    return Trial(configured(weight), trial.rms, trial.mean_absolute, trial.estimates)
+    return replace(trial, config=configured(weight))
 
 
-def _robust(trials: Trials, found: Mapping[str, Trial]) -> RankPath | None:
-    """Fits under the Huber loss, if the best method's errors have heavy tails."""
-    best = min(found.values(), key=lambda trial: trial.mean_absolute)
-    fold = trials.folds[0]
-    errors: Array = np.abs(values_at(best.estimates[0], fold.places) - fold.values) / trials.scale
-    # For Gaussian errors, the rms is 1.25 times the mean absolute error.
-    if best.rms < 1.5 * best.mean_absolute or np.median(errors) < 1e-6:
-        return None
+def _has_outliers(trial: Trial, trials: Trials) -> bool:
+    """Whether the errors have heavy tails, which the model puts down to noise."""
+    floor = trial.config["stages"][-1]["solver"].get("floor", 1)
+    # For Gaussian errors, the rms is 1.5 times the median size.
+    return floor > 1e-4 and trial.rms > 2 * trial.median > EXACT * trials.scale
+
+
+def _robust(trials: Trials, plain: Trial) -> RankPath:
     # Outliers inflate the errors of a plain fit, so the threshold is set well below those.
-    threshold = float(f"{0.3 * np.median(errors):.2g}")
+    threshold = float(f"{0.3 * plain.median / trials.scale:.2g}")
     problem = {"type": "completion", "loss": "huber", "threshold": threshold}
-    return RankPath(trials, problem, best.mean_absolute)
+    return RankPath(trials, problem, lambda: plain.median / ROBUST_MARGIN)

@@ -37,17 +37,20 @@ class RankPath:
     """Fits of rising rank, for as long as they get better.
 
     Args:
-        rival: another method's error. High ranks, which are slow, are not tried while it is far
-            ahead.
+        rival: gives another method's error, if asked. High ranks, which are slow, are not tried
+            while it is far ahead.
     """
 
-    def __init__(self, trials: Trials, problem: Config, rival: float = np.inf) -> None:
+    def __init__(
+        self, trials: Trials, problem: Config, rival: Callable[[], float] = lambda: np.inf
+    ) -> None:
         self.trials, self.problem = trials, problem
+        self._squared = problem.get("loss", "squared") == "squared"
         self.tried: dict[int, Trial] = {}
         for rank in self._ranks():
             self.add(rank)
             worse = sum(other > self.rank for other in self.tried)
-            behind = rank >= LOW_RANKS and self.error(self.best) > 1.3 * rival
+            behind = rank >= LOW_RANKS and not self.clear and self.error(self.best) > 1.3 * rival()
             if behind or worse >= (1 if self.clear else 3) or self._exact(self.best):
                 break
         self.refine()
@@ -55,7 +58,9 @@ class RankPath:
     @property
     def rank(self) -> int:
         """The lowest one that ties with the best."""
-        enough = max(TIE * min(map(self.error, self.tried.values())), EXACT * self.trials.scale)
+        # A median is the noisier figure.
+        tie = TIE if self._squared else TIE**8
+        enough = max(tie * min(map(self.error, self.tried.values())), EXACT * self.trials.scale)
         return min(rank for rank, trial in self.tried.items() if self.error(trial) <= enough)
 
     @property
@@ -70,8 +75,8 @@ class RankPath:
 
     def error(self, trial: Trial) -> float:
         """Under a robust loss the held-out entries have outliers too, which must not decide."""
-        squared = self.problem.get("loss", "squared") == "squared"
-        return trial.rms if squared else trial.mean_absolute
+        wild = trial.rms > 2 * self.trials.scale
+        return trial.rms if self._squared or wild else trial.median
 
     def add(self, rank: int) -> None:
         if rank in self.tried:
@@ -89,7 +94,7 @@ class RankPath:
             self.add((below + self.rank + 1) // 2)
 
     def _exact(self, trial: Trial) -> bool:
-        return trial.rms <= EXACT * self.trials.scale
+        return self.error(trial) <= EXACT * self.trials.scale
 
     def _ranks(self) -> Iterator[int]:
         """Up to the highest rank that has fewer free parameters than there are entries."""

@@ -27,12 +27,13 @@ class Trial:
     """A config and its errors on the held-out entries, in the input's units.
 
     Attributes:
+        median: of the errors' sizes.
         estimates: one for each fold.
     """
 
     config: Mapping[str, Any]
     rms: float
-    mean_absolute: float
+    median: float
     estimates: Sequence[Estimate]
 
 
@@ -88,8 +89,8 @@ class Trials:
             [values_at(e, f.places) - f.values for e, f in zip(estimates, self.folds, strict=True)]
         )
         weights = np.concatenate([fold.weights for fold in self.folds])
-        mean_absolute = float(np.average(np.abs(errors), weights=weights))
-        return Trial(config, root_mean_square(errors, weights), mean_absolute, estimates)
+        median = float(np.median(np.abs(errors)))
+        return Trial(config, root_mean_square(errors, weights), median, estimates)
 
 
 def values_at(estimate: Estimate, places: tuple[Array, ...]) -> Array:

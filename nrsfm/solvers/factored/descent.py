@@ -10,6 +10,7 @@ from nrsfm.summary import Stop
 SLOW_SHARE = 0.1
 # and yet more than this share of what the step before it gained.
 SLOW_RATE = 0.1
+ROUNDING = 1e-5
 
 
 class Descent:
@@ -49,6 +50,7 @@ class Descent:
         objective, start = self.objective, self.fit
         negligible = self.tolerance * abs(start.value) + objective.resolution
         step = (objective.joint_steps if self.joint else objective.projection_steps)(start)
+        trial = None
         for damping in self.damping.trials():
             trial = step(damping)
             if trial is None:
@@ -59,7 +61,9 @@ class Descent:
             if trial.value - start.value <= negligible:
                 return Stop.CONVERGED
         self.damping = Damping()
-        return Stop.STALLED
+        # The shortest step only solves for the inner unknowns again, which is not exact.
+        rounding = trial is not None and trial.value - start.value <= ROUNDING * start.value
+        return Stop.CONVERGED if rounding else Stop.STALLED
 
     def _accept(self, trial: Fit) -> None:
         gain = self.fit.value - trial.value

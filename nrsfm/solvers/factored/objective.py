@@ -80,10 +80,17 @@ class Objective:
         )
 
     def weights(self, fit: Fit | None) -> Array:
-        """(N, 1) weights of the squares that touch the loss at `fit`."""
-        if fit is None or not self.loss.robust:
+        """(N, 1) weights of the squares that touch the loss at `fit`.
+
+        With no point yet, a robust loss only distrusts targets that are unusually large.
+        """
+        if not self.loss.robust:
             return self.data.weights
-        return self.data.weights * self.loss.weights(fit.residuals)[:, None]
+        if fit is not None:
+            return self.data.weights * self.loss.weights(fit.residuals)[:, None]
+        sizes = np.linalg.norm(self.data.targets, axis=1, keepdims=True)
+        usual = 3 * np.median(sizes) or 1.0
+        return self.data.weights * (usual / np.maximum(sizes, usual)) ** 2
 
     def at(self, outer: Array, inner: Array, roots: Array | None = None) -> Fit:
         """Evaluate a point, after balancing it if there is a penalty."""
@@ -157,7 +164,7 @@ class Objective:
         return step
 
     def gram(self, fit: Fit | None) -> Gram:
-        if fit is None or not self.loss.robust:
+        if not self.loss.robust:
             return self._squares
         return Gram(self.data, self.weights(fit))
 

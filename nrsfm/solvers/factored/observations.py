@@ -76,13 +76,16 @@ class Observations:
     """
 
     def __init__(self, blocks: Blocks, homogeneous: bool = False) -> None:
-        self.blocks, self.homogeneous = blocks, homogeneous
         count, depth, height, width = blocks.operators.shape
         extra = 0 if blocks.offsets is None else blocks.offsets.shape[2]
+        # Offsets on the outer side forgo the fastest assembly, which is worth a larger system.
+        self.flipped = blocks.shape[1] < blocks.shape[0] * (2 if extra and height == 1 else 1)
+        # In this order the large factor is read once from end to end, and the small one is cached.
+        order = np.argsort(blocks.rows if self.flipped else blocks.columns, kind="stable")
+        blocks = _selected(blocks, order)
+        self.blocks, self.homogeneous = blocks, homogeneous
         rows = Side(blocks.rows, blocks.shape[0] // height, height, extra)
         columns = Side(blocks.columns, blocks.shape[1] // width, width, 0, homogeneous)
-        # Offsets on the outer side forgo the fastest assembly, which is worth a larger system.
-        self.flipped = columns.rows < rows.rows * (2 if extra and height == 1 else 1)
         self.outer, self.inner = (columns, rows) if self.flipped else (rows, columns)
         operators = transposed(blocks.operators) if self.flipped else blocks.operators
         self.block_size = height * width
@@ -112,8 +115,7 @@ class Observations:
         starved = np.bincount(self.outer.index[kept], minlength=self.outer.groups) == 0
         if kept.all() or starved[self.outer.index].any():
             return self
-        arrays = {name: a[kept] for name, a in vars(self.blocks).items() if hasattr(a, "ndim")}
-        return Observations(replace(self.blocks, **arrays), self.homogeneous)
+        return Observations(_selected(self.blocks, kept), self.homogeneous)
 
     def opposite(self, side: Side) -> Side:
         return self.inner if side is self.outer else self.outer
@@ -208,6 +210,11 @@ def group_sums(side: Side, values: Array) -> Array:
     columns = values.reshape(len(values), -1).T
     sums = [np.bincount(side.index, column, side.groups) for column in columns]
     return np.stack(sums, axis=1).reshape(side.groups, *values.shape[1:])
+
+
+def _selected(blocks: Blocks, which: Array) -> Blocks:
+    arrays = {name: part[which] for name, part in vars(blocks).items() if hasattr(part, "ndim")}
+    return replace(blocks, **arrays)
 
 
 def _block_pattern(first: Side, height: int, second: Side, width: int) -> Pattern:

@@ -23,7 +23,8 @@ class Pattern:
             self._flat = rows * shape[1] + columns
         else:
             self._rows, self._columns = rows, columns
-            self._order = np.argsort(columns, kind="stable")
+            in_order = (columns[1:] >= columns[:-1]).all()
+            self._order = slice(None) if in_order else np.argsort(columns, kind="stable")
             self._indices = rows[self._order]
             self._starts = np.append(0, np.bincount(columns, minlength=shape[1]).cumsum())
 

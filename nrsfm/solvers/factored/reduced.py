@@ -14,6 +14,7 @@ from nrsfm.solvers.factored.schur import Elimination
 # want of observations, get the firm one, which picks their least-norm solution.
 SLIGHT_JITTER = 1e-14
 FIRM_JITTER = 1e-10
+CACHED_NUMBERS = 2**17
 LARGEST_DIRECT_SYSTEM = 5000
 # A direct solve of fewer operations than this is never worth avoiding.
 CHEAP_DIRECT_SOLVE = 1e9
@@ -169,13 +170,23 @@ class Reduced:
 def inverse_roots(blocks: Array, diagonal: Array, free: Array) -> Array:
     """(J, p, q) roots R, with R Rᵀ the inverse of `blocks` + `diagonal` on the q `free` places."""
     count, width, _ = blocks.shape
-    blocks = blocks[:, free[:, None], free] if len(free) < width else blocks
-    largest = (np.einsum("jpp->jp", blocks) + diagonal[free]).max(axis=1, initial=0.0)
+    roots = np.zeros((count, width, len(free)))
+    stride = max(1, CACHED_NUMBERS // width**2)
+    for first in range(0, count, stride):
+        part = blocks[first : first + stride]
+        part = part[:, free[:, None], free] if len(free) < width else part
+        lower = _cholesky(part, diagonal[free])
+        roots[first : first + stride, free] = transposed(_triangular_inverse(lower))
+    return roots
+
+
+def _cholesky(blocks: Array, diagonal: Array) -> Array:
+    largest = (np.einsum("jpp->jp", blocks) + diagonal).max(axis=1, initial=0.0)
 
     def factored(which: Array | slice, jitter: float) -> Array:
         shifted = blocks[which].copy()
         floor = np.where(largest[which] > 0, jitter * largest[which], 1.0)
-        np.einsum("jpp->jp", shifted)[:] += diagonal[free] + floor[:, None]
+        np.einsum("jpp->jp", shifted)[:] += diagonal + floor[:, None]
         return np.linalg.cholesky(shifted)
 
     try:
@@ -185,9 +196,7 @@ def inverse_roots(blocks: Array, diagonal: Array, free: Array) -> Array:
             lower[singular] = factored(singular, FIRM_JITTER)
     except np.linalg.LinAlgError:
         lower = factored(slice(None), FIRM_JITTER)
-    roots = np.zeros((count, width, len(free)))
-    roots[:, free] = transposed(_triangular_inverse(lower))
-    return roots
+    return lower
 
 
 def solved(roots: Array, right: Array) -> Array:

@@ -25,6 +25,7 @@ SAME_OPTIMUM = 3e-4
 # Work is counted in operations; 2e10 take about a second.
 SLIGHT_WORK = 3e10
 SLIGHT_ATTEMPTS = 16
+COSTLY_START = 2e11
 MOST_WORK = 8e11
 FRUITLESS_ATTEMPTS = 25
 # Observed numbers for each unknown of an inner group.
@@ -63,10 +64,13 @@ class Tally:
         """Whether the best optimum has been seen again, or no longer gets better.
 
         A poor optimum can also be seen twice, so attempts that cost little go on for a while.
+        A very costly start is not repeated.
         """
         if self.sightings > 1 and (work > SLIGHT_WORK or self.attempts >= SLIGHT_ATTEMPTS):
             return True
-        return self.fruitless >= FRUITLESS_ATTEMPTS or (work > MOST_WORK and self.attempts > 1)
+        if self.attempts == 1:
+            return work > COSTLY_START
+        return self.fruitless >= FRUITLESS_ATTEMPTS or work > MOST_WORK
 
 
 class Search:
@@ -112,8 +116,11 @@ class Search:
     def _annealed(self, fit: Fit) -> Fit:
         """Lower a nuclear norm's weight step by step; faster while the fit keeps up with it."""
         data = self.objective.data
-        pull = data.pulled_back(self.objective.weights(None) * data.targets)
-        weight = first_weight = 0.1 * float(leading_triplets(pull, 1, self.rng)[1][0])
+        weights = data.weights * self.objective.loss.weights(data.targets)[:, None]
+        pull = data.pulled_back(weights * data.targets)
+        # A robust loss needs the stronger start, or else a column latches on to an outlier.
+        share = 1.0 if self.objective.loss.robust else 0.1
+        weight = first_weight = share * float(leading_triplets(pull, 1, self.rng)[1][0])
         descent = Descent(self.objective, fit, self.iterations, ROUGH_TOLERANCE)
         for _ in range(self.iterations):
             if weight <= 1e-7 * first_weight:

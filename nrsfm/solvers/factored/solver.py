@@ -4,6 +4,8 @@ from abc import ABC
 from dataclasses import dataclass
 from typing import ClassVar, Literal
 
+import numpy as np
+
 from nrsfm.component import setting
 from nrsfm.estimate import Estimate
 from nrsfm.problems.linear import BLOCKS, LinearTerm
@@ -63,7 +65,8 @@ class ReweightingSolver(FactoredSolver, ABC):
     def solve(
         self, term: LinearTerm, regularizer: Regularizer, monitor: Monitor
     ) -> tuple[Estimate, Summary]:
-        regularizer = regularizer.prepared(term.start())
+        start = term.start() if regularizer.needs_start else np.broadcast_to(0.0, term.shape)
+        regularizer = regularizer.prepared(start)
         objective = Objective(Observations.of(term), term.loss, regularizer, self.linear_solver)
         most = min(cap for cap in (self.rank, regularizer.rank_cap, *term.shape) if cap is not None)
         if term.warm:

@@ -38,7 +38,7 @@ def leading_triplets(
 def spectral_start(objective: Objective, rank: int, rng: np.random.Generator) -> Fit:
     """From the leading singular vectors of Aᵀb."""
     data = objective.data
-    left = leading_triplets(data.pulled_back(data.weights * data.targets), rank, rng)[0]
+    left = leading_triplets(data.pulled_back(objective.weights(None) * data.targets), rank, rng)[0]
     # Where Aᵀb has empty rows, as pOSE's depths are, they must not start at a saddle.
     left[~left.any(axis=1)] = 1e-2 * np.abs(left).mean()
     return objective.projected(data.outer.packed(left))
