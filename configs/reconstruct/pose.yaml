@@ -1,5 +1,5 @@
 description: A rigid scene under a pinhole camera. Metric with intrinsics, and projective without.
-problem: {type: pose, eta: 0.05}
+problem: {type: pose, eta: 0.05, homogeneous: true}
 stages:
   - regularizer: {type: rank, rank: 4}
     solver: {type: varpro}

@@ -16,15 +16,13 @@ SOURCES = 5
 REACH = 0.1
 
 
-def landmarks(points: Array, visible: Array, most: int) -> Array:
-    """Indices of at most `most` well-spread points, in an order that the input's cannot change.
-
-    Args:
-        points: (F, P, 2), each frame centred and 0 where hidden.
-        visible: (F, P) booleans.
-    """
-    sightings = visible.sum(axis=0)
-    centres = points.sum(axis=0) / sightings[:, None]
+def landmarks(tracks: Array, most: int) -> Array:
+    """Indices of at most `most` well-spread points of (F, P, 2) tracks with NaN gaps, in an order
+    that the input's cannot change. Long tracks are preferred."""
+    visible = ~np.isnan(tracks[..., 0])
+    known, sightings = np.nan_to_num(tracks), visible.sum(axis=0)
+    middles = np.ones(visible.shape[1]) @ known / visible.sum(axis=1)[:, None]
+    centres = (known.sum(axis=0) - visible.T @ middles) / sightings[:, None]
     order = np.lexsort((centres[:, 1], centres[:, 0]))
     if len(order) <= most:
         return order

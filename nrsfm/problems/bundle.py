@@ -147,6 +147,10 @@ class BundleTerm(DataTerm, ABC):
         """(N, 2)."""
         return self._residuals(scene, self._seen(scene))
 
+    def miss(self, scene: Scene) -> float:
+        """The median size of a residual, which a few lost points do not change."""
+        return float(np.median(np.abs(self.residuals(scene))))
+
     def point_jacobians(self, scene: Scene) -> tuple[Array, Array]:
         """The (N, 2) residuals, and their (N, 2, 3) derivatives by the points' steps."""
         seen = self._seen(scene)

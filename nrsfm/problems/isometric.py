@@ -163,7 +163,7 @@ class IsometricTerm(DataTerm):
         centres = image.sum(axis=1, keepdims=True) / seen.sum(axis=1)[:, None, None]
         image = (image - centres) * seen[..., None]
         most = min(problem.landmarks, max(100, int(MOST_NODES / seen.mean(axis=1).sum())))
-        chosen = landmarks(image, seen, most)
+        chosen = landmarks(np.where(seen[..., None], image, np.nan), most)
         pairs = neighbour_edges(image[:, chosen], seen[:, chosen], problem.neighbours)
         if not len(pairs):
             raise InputError("no two distinct points are seen together twice; give longer tracks")

@@ -95,12 +95,9 @@ class PinholeTerm(MetricTerm):
                 poses.append(upgrade.poses_from_projective(back @ factors[0]))
             return [self.triangulated(cameras, shared) for cameras in poses]
 
-        def miss(scene: Scene) -> float:
-            return float(np.median(np.abs(self.residuals(scene))))
-
         grid = [np.array([zoom, 0, 0]) for zoom in FOCAL_GRID]
         tried = map(scenes, grid if len(self.shared_precision) else [np.zeros(0)])
-        return [self._centred(min(kind, key=miss)) for kind in zip(*tried, strict=True)]
+        return [self._centred(min(kind, key=self.miss)) for kind in zip(*tried, strict=True)]
 
     def variants(self, scene: Scene) -> list[Scene]:
         poses = upgrade.depth_reversed(self._centred(scene).cameras)

@@ -22,6 +22,8 @@ from nrsfm.summary import Monitor, Stop, Summary
 # Starts are compared after this many steps, on about this many points of each frame.
 TRIAL_STEPS = 25
 TRIAL_POINTS = 40
+# A start is not tried if its residuals are this many times those of the best so far.
+HOPELESS = 30
 POINT_DAMPING = 1e-3
 ERROR_SAMPLES = 10
 # A change of the mean squared residual that is lost in rounding.
@@ -185,6 +187,13 @@ def _best_start(term: BundleTerm) -> Scene:
     def doubt(scene: Scene) -> float:
         return few.noise(few.residuals(scene)) * (1 + 10 * few.implausible(scene))
 
-    best = min(map(tried, few.starts()), key=doubt)
-    best = min([best, *map(tried, few.variants(best))], key=doubt)
+    def best_of(best: Scene, others: list[Scene]) -> Scene:
+        for scene in others:
+            if few.miss(scene) < HOPELESS * few.miss(best):
+                best = min(best, tried(scene), key=doubt)
+        return best
+
+    first, *others = sorted(few.starts(), key=few.miss)
+    best = best_of(tried(first), others)
+    best = best_of(best, few.variants(best))
     return term.triangulated(best.cameras, best.shared)
