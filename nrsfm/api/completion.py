@@ -141,7 +141,7 @@ def _checked_rank(rank: Any, shape: tuple[int, ...]) -> int | None:
 
 def _model(estimate: Estimate, observed: Array) -> tuple[Array, tuple[Array, Array] | None]:
     """The matrix and its factors. An empty row or column left at zero takes the others' mean."""
-    empty = ~observed.any(axis=1), ~observed.any(axis=0)
+    empty = [~np.asarray(observed.any(axis=axis)) for axis in (1, 0)]
     if estimate.factors is not None:
         left, right = map(_with_means, estimate.factors, empty)
         return left @ right.T, (left, right)

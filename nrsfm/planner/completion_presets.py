@@ -38,7 +38,8 @@ class Plan:
     @classmethod
     def tested(cls, config: Mapping[str, Any], choice: str, trial: Trial, held: int) -> "Plan":
         note = (
-            f"chose {choice}; expect an rms error of {trial.rms:.3g}, as on {held} held-out entries"
+            f"chose {choice}; expect an rms error of {trial.rms:.3g} and a median of "
+            f"{trial.median:.3g}, as on {held} held-out entries"
         )
         report = {"choice": choice, "expected_rms": trial.rms, "held_out": held}
         return cls(config, [note], report)

@@ -72,7 +72,7 @@ class BlockADMM(Solver):
         self, term: CompletionTerm, regularizer: Spectral, monitor: Monitor
     ) -> tuple[Estimate, Summary]:
         if np.ptp(term.weights) > 0:
-            monitor.warn("solver 'blocks' gives all observed entries the same weight")
+            monitor.note("solver 'blocks' gives all observed entries the same weight")
         regularizer = regularizer.prepared(term.start())
         data = term.entries()
         blocks = self._blocks(~np.isnan(data), regularizer.rank_cap or USUAL_RANK, monitor)

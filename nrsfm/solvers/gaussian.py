@@ -55,7 +55,7 @@ class Gaussian(Solver):
         self, term: CompletionTerm, regularizer: None, monitor: Monitor
     ) -> tuple[Estimate, Summary]:
         if np.ptp(term.weights) > 0:
-            monitor.warn("solver 'gaussian' gives all observed entries the same weight")
+            monitor.note("solver 'gaussian' gives all observed entries the same weight")
         data = term.entries()
         samples = np.where(np.isnan(data), term.start(), data)
         turned = data.shape[0] < data.shape[1]

@@ -45,7 +45,7 @@ class Consensus:
             moved = self._agree()
             apart = np.linalg.norm(self._own - self._agreed)
             misfit = self.misfit()
-            monitor.record(value + misfit, disagreement=apart)
+            monitor.record(value + misfit, disagreement=float(apart))
             if max(apart, moved) <= tolerance * (np.sqrt(misfit) + floor):
                 return Stop.CONVERGED
         return Stop.ITERATION_LIMIT

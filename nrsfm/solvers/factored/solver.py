@@ -79,7 +79,9 @@ class ReweightingSolver(FactoredSolver, ABC):
         stop = self._descend(descent, most, monitor)
         monitor.report["rank"] = objective.rank(descent.fit)
         left, right = objective.factors(descent.fit)
-        if len(left) * len(right) <= LARGEST_CERTIFIED and not objective.data.homogeneous:
+        # Certificates speak of the problem on X, with no limit on the factors.
+        limited = objective.data.homogeneous or left.shape[1] == self.rank
+        if len(left) * len(right) <= LARGEST_CERTIFIED and not limited:
             monitor.report |= certificates(term, regularizer, left @ right.T)
         return term.estimate_factors(left, right), monitor.summary(stop)
 
