@@ -39,7 +39,12 @@ def challenge(estimate: Array, truth: Array) -> float:
 
 def _clamped_rms(distances: Array) -> Array:
     """Along the last axis."""
-    lower, upper = np.percentile(distances, [25, 75], axis=-1, keepdims=True)
+    # On a small scene, the search would spend most of its time in np.percentile's preliminaries.
+    ordered = np.sort(distances, axis=-1)
+    places = np.array([0.25, 0.75]) * (ordered.shape[-1] - 1)
+    below, above = ordered[..., places.astype(int)], ordered[..., np.ceil(places).astype(int)]
+    quartiles = below + places % 1 * (above - below)
+    lower, upper = quartiles[..., :1], quartiles[..., 1:]
     return np.sqrt(np.mean(np.minimum(distances, upper + 1.5 * (upper - lower)) ** 2, axis=-1))
 
 
