@@ -31,7 +31,9 @@ def command(source: Path, output: Path, as_json: bool, **flags: Any) -> None:
     if not isinstance(stored, Result):
         tell(stored.notes)
         # How the old file was read says nothing about the new one.
-        kept = tuple(note for note in stored.notes if not note.startswith("read "))
+        kept = tuple(note for note in stored.notes if not note.startswith(("read ", "--")))
         stored = replace(stored, notes=kept)
     io.save(stored, output)
-    show({"output": str(output), **extent(stored)}, as_json)
+    # The frames of a PLY export go into numbered files.
+    written = output if output.exists() else output.with_stem(f"{output.stem}_*")
+    show({"output": str(written), **extent(stored)}, as_json)

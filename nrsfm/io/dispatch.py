@@ -8,7 +8,7 @@ from nrsfm.errors import InputError
 from nrsfm.io import challenge, colmap, native
 from nrsfm.io.limits import Budget
 from nrsfm.io.native import Stored
-from nrsfm.io.request import Request
+from nrsfm.io.request import Layout, Request
 from nrsfm.io.sniffing import container_of
 from nrsfm.io.text import read_text
 from nrsfm.io.variables import Variables
@@ -87,6 +87,8 @@ def _read_named(variables: Variables, request: Request) -> Stored:
     if native.format_of(variables) and request.var is None:
         from nrsfm.io.matlab_fields import from_matlab
 
+        if request.layout != Layout():
+            request.notes.append("--layout is not used, since a native file states its own")
         return native.from_fields(from_matlab(variables) if request.from_one else variables)
     from nrsfm.io import hopkins, named_arrays, olsson, sleap
 

@@ -12,6 +12,7 @@ from nrsfm.io import companions
 from nrsfm.io.bare_array import arrange
 from nrsfm.io.choosing import (
     choose_variable,
+    is_estimate,
     is_truth,
     numbers,
     other_coordinates,
