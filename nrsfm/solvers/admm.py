@@ -13,6 +13,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from nrsfm.arrays import Array
 from nrsfm.component import setting
 from nrsfm.estimate import Estimate
 from nrsfm.problems import linear
@@ -31,6 +32,8 @@ from nrsfm.solvers.splitting import (
     relative,
 )
 from nrsfm.summary import Monitor, Stop, Summary
+
+History = list[dict[str, float]]
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -58,50 +61,59 @@ class Admm(Solver):
     ) -> tuple[Estimate, Summary]:
         point = term.start()
         regularizer = regularizer.prepared(point)
+        steps = _Steps(term, regularizer)
         if self.penalty is None:
-            step = first_step(term, regularizer, point)
+            step = first_step(term, regularizer, point, 0.2 if steps.convex else 0.03)
         else:
             step = min(1 / self.penalty, largest_step(regularizer))
-        anderson = Anderson(self.acceleration, point.size)
-        balance, stop = Balance(), Stop.ITERATION_LIMIT
-        convex, ceiling = regularizer.convex and not term.moves_cameras, math.inf
-        for iteration in range(1, self.iterations + 1):
+        anderson, stop = Anderson(self.acceleration, point.size), Stop.ITERATION_LIMIT
+        for _ in range(self.iterations):
             low_rank, penalty = regularizer.prox_and_value(point, step)
             removed = point - low_rank
             reflected = low_rank - removed
             slopes = term.prox_slopes(reflected, step)
             fitting = reflected - step * term.adjoint(slopes)
             mismatch = fitting - low_rank
+
             size = length(point)
             residual = relative(length(mismatch), min(size, length(removed) + 1e-5 * size))
             monitor.record(term.value(low_rank) + penalty, residual=residual, penalty=1 / step)
             if residual <= self.tolerance:
                 stop = Stop.CONVERGED
                 break
-            adapted = step
-            if self.penalty is None and iteration % EPOCH == 0:
-                if not convex and _is_cycling(monitor.history):
-                    # Below about 1 / smoothness the plain iteration is sure to descend.
-                    adapted = ceiling = min(step, max(step / 3, 0.5 / term.smoothness_of_squares))
-                    if adapted == step:
-                        anderson = Anderson(0, 0)
-                elif regularizer.convex:
-                    adapted = min(balance.adapted(step, low_rank, removed / step), ceiling)
-            if adapted == step:
-                merit = 0.0
-                if not convex:
-                    # The augmented Lagrangian.
-                    coupling = float(np.vdot(removed + mismatch / 2, mismatch)) / step
-                    merit = term.value(fitting) + penalty + coupling
-                point = anderson.next(point + mismatch, mismatch, merit)
-            else:
+
+            adapted = step if self.penalty else steps.next(step, low_rank, removed, monitor.history)
+            if adapted != step:
                 point, step = fitting + removed * (adapted / step), adapted
                 anderson.reset()
+            elif steps.convex:
+                point = anderson.next(point + mismatch, mismatch)
+            else:
+                coupling = float(np.vdot(removed + mismatch / 2, mismatch)) / step
+                lagrangian = term.value(fitting) + penalty + coupling
+                point = anderson.next(point + mismatch, mismatch, lagrangian)
         certify(term, regularizer, low_rank, monitor, slopes)
         return term.estimate(low_rank), monitor.summary(stop)
 
 
-def _is_cycling(history: list[dict[str, float]]) -> bool:
+class _Steps:
+    """The adaptive penalty: balanced under a convex regularizer, and raised to stop cycling."""
+
+    def __init__(self, term: LinearTerm, regularizer: Regularizer) -> None:
+        self.convex = regularizer.convex and not term.moves_cameras
+        self._balance = Balance() if regularizer.convex else None
+        # Below about one over the smoothness, the iteration descends on any problem.
+        self._safe, self._ceiling = 0.5 / term.smoothness_of_squares, math.inf
+
+    def next(self, step: float, primal: Array, removed: Array, history: History) -> float:
+        if not self.convex and len(history) % EPOCH == 0 and _is_cycling(history):
+            self._ceiling = min(step, max(step / 3, self._safe))
+        elif self._balance and len(history) % (EPOCH // 2) == 0:
+            step = self._balance.adapted(step, primal, removed / step)
+        return min(step, self._ceiling)
+
+
+def _is_cycling(history: History) -> bool:
     """Whether the last epoch gained nothing, as happens on non-convex problems with a long step."""
     recent, before = history[-EPOCH:], history[-2 * EPOCH : -EPOCH]
 

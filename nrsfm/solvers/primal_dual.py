@@ -85,7 +85,7 @@ class PrimalDual(Solver):
     ) -> tuple[Estimate, Summary]:
         saddle = self._saddle(term, regularizer)
         x, y = saddle.start, np.zeros_like(saddle.forward(saddle.start))
-        step = first_step(term, regularizer.plain, x)
+        step = first_step(term, regularizer.plain, x, 0.03)
         anderson = Anderson(self.acceleration, x.size + y.size)
         balance, stop = Balance(), Stop.ITERATION_LIMIT
         for iteration in range(1, self.iterations + 1):

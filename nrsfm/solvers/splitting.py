@@ -22,15 +22,15 @@ def largest_step(regularizer: Regularizer) -> float:
     return 0.9 * regularizer.max_step
 
 
-def first_step(term: LinearTerm, regularizer: Regularizer, start: Array) -> float:
-    """A step at which the regularizer moves the start by a few percent.
+def first_step(term: LinearTerm, regularizer: Regularizer, start: Array, share: float) -> float:
+    """A step at which the regularizer moves the start by about `share` of its norm.
 
     Under a tiny weight that is far longer than the step that the data term suggests.
     """
     step = min(1 / term.smoothness_of_squares, largest_step(regularizer))
     moved = length(regularizer.prox(start, step) - start)
     if moved > 1e-13 * length(start):
-        step *= max(0.03 * length(start) / moved, 1)
+        step *= max(share * length(start) / moved, 1)
     return min(step, largest_step(regularizer))
 
 
