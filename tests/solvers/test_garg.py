@@ -1,0 +1,54 @@
+"""Small versions of the tables of Garg, Eriksson and Reid."""
+
+import numpy as np
+import pytest
+
+import nrsfm
+
+SEQUENCES = ("drink", "pickup", "yoga", "stretch")
+
+
+def e3d(folder, name, preset, every=10, **options):
+    data = nrsfm.load(folder / "mocap" / f"{name}.mat").select_frames(slice(None, None, every))
+    result = nrsfm.reconstruct(data, preset, **options)
+    assert result.converged
+    return nrsfm.evaluate(result, data, ["e3d"])["e3d"]
+
+
+@pytest.mark.parametrize(("preset", "most"), [("tnh", 0.039), ("kernel", 0.0227)])
+def test_table_2(public_data, preset, most):
+    errors = [e3d(public_data, name, preset, known_cameras=True) for name in SEQUENCES]
+    assert np.mean(errors) <= most
+
+
+@pytest.mark.parametrize(("name", "published"), [("pickup", 0.1059), ("stretch", 0.1031)])
+def test_table_4(public_data, name, published):
+    assert e3d(public_data, name, "kernel") <= 1.1 * published
+
+
+@pytest.mark.parametrize("solver", ["admm", "primal-dual"])
+def test_table_5(public_data, solver):
+    settings = {"stages.0.solver.type": solver}
+    assert e3d(public_data, "yoga", "tnh", 1, known_cameras=True, settings=settings) <= 1.1 * 0.0333
+
+
+def test_penalty_method_improves_on_the_nuclear_norm(public_data):
+    settings = {"stages.1.solver": "penalty"}
+    assert e3d(public_data, "yoga", "kernel", known_cameras=True, settings=settings) <= 1.1 * 0.0276
+
+
+def test_nystrom_form_beats_the_nuclear_norm(public_data):
+    settings = {"stages.1.regularizer.landmarks": 50}
+    assert e3d(public_data, "yoga", "kernel", 2, known_cameras=True, settings=settings) <= 0.028
+
+
+@pytest.mark.parametrize(("share", "most"), [(0.05, 2.3), (0.1, 6), (0.25, 22), (0.5, 75)])
+def test_table_1(public_data, share, most):
+    from sklearn.datasets import load_svmlight_file
+
+    samples = load_svmlight_file(public_data / "oil_flow" / "oilTrain100.svml")[0].toarray()
+    errors = []
+    for hidden in np.random.default_rng(0).random((8, *samples.shape)) < share:
+        completed = nrsfm.complete(np.where(hidden, np.nan, samples), "kernel").completed
+        errors.append(np.sum((completed - samples)[hidden] ** 2))
+    assert np.mean(errors) <= most
