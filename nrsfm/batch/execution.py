@@ -9,10 +9,9 @@ from pathlib import Path
 import numpy as np
 
 from nrsfm import io
+from nrsfm.batch.commands import check_config, command_module
 from nrsfm.batch.degradation import Degradation
-from nrsfm.batch.flags import command_module
 from nrsfm.batch.job import Job, Outcome
-from nrsfm.config.schema import parse_config
 from nrsfm.data import Matrix
 from nrsfm.errors import InputError
 from nrsfm.results import Completion
@@ -21,7 +20,7 @@ from nrsfm.results import Completion
 def import_libraries(job: Job) -> None:
     """Load the job's code, so that loading it counts against no time limit."""
     command_module(job.command)
-    parse_config(job.config, job.command)
+    check_config(job.config, job.command)
 
 
 def execute(job: Job, staging: Path) -> Outcome:

@@ -8,11 +8,11 @@ from dataclasses import asdict, dataclass
 from pathlib import Path
 from typing import Any
 
+from nrsfm.batch.commands import check_config
 from nrsfm.batch.flags import merged
 from nrsfm.batch.job import Job, Label
 from nrsfm.batch.suite import Input, Suite, Variant, check_size
 from nrsfm.config.overrides import overridden
-from nrsfm.config.schema import parse_config
 from nrsfm.errors import InputError, blaming
 
 
@@ -99,7 +99,7 @@ def _config(
     if key not in checked:
         with blaming(f"method {variant.method} {variant.parameters}".strip()):
             checked[key] = overridden(variant.config, settings)
-            parse_config(checked[key], command)
+            check_config(checked[key], command)
     return checked[key]
 
 

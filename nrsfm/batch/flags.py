@@ -3,20 +3,12 @@
 import dataclasses
 import shlex
 from collections.abc import Mapping
-from importlib import import_module
-from types import ModuleType
 from typing import Any
 
 from nrsfm import io
+from nrsfm.batch.commands import command_module
 from nrsfm.config.schema import parse_settings
 from nrsfm.errors import InputError, suggestion
-
-COMMANDS = {"reconstruct": "nrsfm.jobs.reconstruction", "complete": "nrsfm.jobs.completion"}
-
-
-def command_module(command: str) -> ModuleType:
-    """The module with the command's `Options`, `read`, `solve` and `score`."""
-    return import_module(COMMANDS[command])
 
 
 def flag_names(command: str) -> list[str]:
@@ -49,6 +41,8 @@ def parse_flags(options: Any, command: str) -> dict[str, Any]:
         else:
             values[name] = ",".join(map(str, value)) if isinstance(value, list) else value
     typed = parse_settings(command_module(command).Options, values)
+    if (typed.seed or 0) < 0:
+        raise InputError(f"seed is {typed.seed}; give a whole number, 0 or more")
     return {**{name: getattr(typed, name) for name in values}, "settings": settings}
 
 

@@ -10,8 +10,9 @@ from typing import Any, TypeVar
 
 from nrsfm import io
 from nrsfm.api.common import config_mapping
+from nrsfm.batch.commands import COMMANDS
 from nrsfm.batch.degradation import Degradation
-from nrsfm.batch.flags import COMMANDS, flag_names, merged, parse_flags, parse_set, python_name
+from nrsfm.batch.flags import flag_names, merged, parse_flags, parse_set, python_name
 from nrsfm.component import setting
 from nrsfm.config.presets import preset_paths
 from nrsfm.config.schema import parse_settings

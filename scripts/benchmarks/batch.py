@@ -1,12 +1,15 @@
 """Batch runs.
 
-Both rows time `nrsfm batch` as a whole process, with its start-up, reports and plot. Overhead is
+These rows time `nrsfm batch` as a whole process, with its start-up, reports and plot. Overhead is
 all of that time but the solves themselves, so it includes reading, scoring and saving each job.
 """
 
 import json
+import subprocess
+import sys
 import time
 from collections.abc import Iterator
+from concurrent.futures import ThreadPoolExecutor
 from typing import Any
 
 import nrsfm
@@ -14,12 +17,16 @@ from benchmarks.harness import ROOT, Bench, Row
 
 
 def measure_throughput(bench: Bench) -> Iterator[Row]:
-    suite = {"inputs": ["walker.h5"], "methods": ["auto"], "seeds": 24}
+    suite = {"inputs": ["walker.h5"], "methods": ["auto"], "seeds": 20}
     suite["degradations"] = [{"noise": 0.005}]
     # Two processes use no less CPU time than one, so only wall time can show a gain.
     one, two = (_run(bench, suite, ROOT / "data", jobs)[0] for jobs in (1, 2))
     note = f"{one:.1f} s against {two:.1f} s"
-    yield Row("24 jobs of `auto`, `--jobs 2`", "speed-up", one / two, at_least=1.7, note=note)
+    yield Row("20 jobs of `auto`, `--jobs 2`", "speed-up", one / two, at_least=1.7, note=note)
+
+    one, two = (_seconds_of_plain_runs(bench, at_a_time) for at_a_time in (1, 2))
+    note = "what this machine's two cores give"
+    yield Row("8 plain commands, two at a time", "speed-up", one / two, note=note)
 
 
 def measure_overhead(bench: Bench) -> Iterator[Row]:
@@ -36,6 +43,17 @@ def measure_overhead(bench: Bench) -> Iterator[Row]:
     yield Row(case, "ms of overhead per job", 1000 * (total - solving) / jobs, at_most=50)
     again, _ = _run(bench, suite, bench.scratch / "tiny", jobs=1)
     yield Row("the same again, with nothing to redo", "ms per job", 1000 * again / jobs)
+
+
+def _seconds_of_plain_runs(bench: Bench, at_a_time: int) -> float:
+    def run(number: int) -> None:
+        command = ["reconstruct", ROOT / "data/walker.h5", "-o", bench.scratch / f"{number}.h5"]
+        subprocess.run([sys.executable, "-m", "nrsfm", *command], check=True, capture_output=True)
+
+    started = time.perf_counter()
+    with ThreadPoolExecutor(at_a_time) as threads:
+        list(threads.map(run, range(8)))
+    return time.perf_counter() - started
 
 
 def _run(bench: Bench, suite: dict[str, Any], data: object, jobs: int) -> tuple[float, float]:

@@ -78,7 +78,10 @@ def test_globs_pass_over_the_output_and_take_odd_names_literally(tmp_path):
     [
         ({"method": ["tnh"]}, "did you mean 'methods'"),
         ({"methods": []}, "methods is empty"),
-        ({"methods": ["tnn"]}, "did you mean 'tnh'"),
+        ({"methods": ["kernal"]}, "did you mean 'kernel'"),
+        ({"methods": ["auto"], "grid": {"planner.modle": [1]}}, "did you mean 'model'"),
+        ({"command": "complete", "methods": [{"name": "auto", "set": "planner.x=1"}]}, "key 'x'"),
+        ({"options": {"seed": -1}}, "0 or more"),
         ({"methods": ["absent.yaml"]}, "no such file"),
         ({"methods": ["tnh", "tnh"]}, "twice"),
         ({"methods": [{"config": QUICK["config"]}]}, "needs a name"),
@@ -107,7 +110,7 @@ def test_a_bad_suite_is_refused_before_anything_is_written(cli, tmp_path, keys, 
 @pytest.mark.parametrize("path", SHIPPED, ids=lambda path: path.stem)
 def test_the_shipped_suites_load_and_find_their_files(path, public_data, repository, tmp_path):
     suite = load_suite(path)
-    data = repository if path.stem == "samples" else public_data
+    data = repository / "data" if path.stem == "samples" else public_data
     if "sequence/" in suite.inputs[0].pattern:
         data = tmp_path
         for entry in suite.inputs:
