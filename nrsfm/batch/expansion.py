@@ -11,6 +11,7 @@ from typing import Any
 from nrsfm.batch.commands import check_config
 from nrsfm.batch.flags import merged
 from nrsfm.batch.job import Job, Label
+from nrsfm.batch.store import is_output
 from nrsfm.batch.suite import Input, Suite, Variant, check_size
 from nrsfm.config.overrides import overridden
 from nrsfm.errors import InputError, blaming
@@ -85,9 +86,7 @@ def _matches(pattern: str, folder: Path, output: Path) -> list[Path]:
     # Path.glob takes no absolute pattern, and would match hidden files.
     found = sorted(map(Path, glob.glob(pattern, root_dir=folder, recursive=True)))  # noqa: PTH207
     # The output may lie under the data folder, and its files are no inputs of a second run.
-    output = Path(os.path.realpath(output))
-    ours = output / "results" if folder.resolve().is_relative_to(output) else output
-    kept = [path for path in found if ours not in Path(os.path.realpath(folder / path)).parents]
+    kept = [path for path in found if not is_output(folder / path, output)]
     return kept or [Path(pattern)]
 
 

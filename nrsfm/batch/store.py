@@ -7,6 +7,7 @@ moment therefore leaves whole files, and at worst a torn last line, whose job is
 
 import hashlib
 import json
+import os
 import re
 import shutil
 import sys
@@ -18,7 +19,11 @@ from typing import IO, Any
 
 from nrsfm.batch.fingerprint import file_digest
 from nrsfm.batch.job import Label, Outcome
+from nrsfm.batch.reports import NAMES
 from nrsfm.errors import InputError
+
+_JOURNAL = ".journal"
+_RESULTS = "results"
 
 
 class Store:
@@ -65,8 +70,8 @@ class Store:
 def open_store(folder: Path) -> Iterator[Store]:
     """Make the folder if need be, and keep other runs out of it."""
     try:
-        (folder / "results").mkdir(parents=True, exist_ok=True)
-        journal = (folder / ".journal").open("a+", encoding="ascii", errors="replace")
+        (folder / _RESULTS).mkdir(parents=True, exist_ok=True)
+        journal = (folder / _JOURNAL).open("a+", encoding="ascii", errors="replace")
     except OSError as error:
         raise InputError(
             f"{folder}: cannot write there ({error.strerror}); give -o another folder"
@@ -80,6 +85,14 @@ def open_store(folder: Path) -> Iterator[Store]:
             yield store
         finally:
             shutil.rmtree(store.staging, ignore_errors=True)
+
+
+def is_output(path: Path, folder: Path) -> bool:
+    """Whether `path` is among the files that an earlier run left in `folder`."""
+    if not os.path.lexists(folder / _JOURNAL):
+        return False
+    path, folder = (Path(os.path.realpath(place)) for place in (path, folder))
+    return path.is_relative_to(folder / _RESULTS) or (path.parent == folder and path.name in NAMES)
 
 
 def _lock(journal: IO[str], folder: Path) -> None:
@@ -103,4 +116,4 @@ def _result_name(label: Label) -> str:
     words = [*filter(None, label[:4]), f"seed{label.seed}"]
     parts = [re.sub(r"[^A-Za-z0-9=]+", "_", word)[-40:].strip("_=") or "_" for word in words]
     digest = hashlib.sha256(json.dumps(label).encode()).hexdigest()[:10]
-    return f"results/{'-'.join(parts)}-{digest}.h5"
+    return f"{_RESULTS}/{'-'.join(parts)}-{digest}.h5"

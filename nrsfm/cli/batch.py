@@ -12,7 +12,7 @@ from nrsfm.cli.console import say, show, tell
 from nrsfm.cli.options import PATH, json_option
 
 if TYPE_CHECKING:
-    from nrsfm.batch.job import Label, Outcome
+    from nrsfm.batch.job import Label, Outcome, Rows
 
 
 def _finite(context: click.Context, parameter: click.Parameter, value: float | None) -> object:
@@ -101,19 +101,28 @@ def command(
 
     failed = sum(not outcome.ok for outcome in rows.values())
     summary = {"jobs": len(jobs), "reused": len(jobs) - len(run.pending), "failed": failed}
-    if unconverged := sum(outcome.ok and not outcome.converged for outcome in rows.values()):
-        tell(
-            warnings=[f"{unconverged} of {len(jobs)} jobs did not converge; results.csv has which"]
-        )
-    regressions = list(baseline.regressions(rows, tolerance)) if baseline else []
+    tell(warnings=_doubts(rows))
+    regressions = []
     if baseline:
         tell(warnings=baseline.gaps(len(jobs)))
+        regressions = list(baseline.regressions(rows, tolerance))
         summary["regressions"] = len(regressions)
     for line in regressions:
         say(f"Worse: {line}")
     files = {"results": str(output / "results.csv"), "summary": str(output / "summary.md")}
     show({**summary, **files}, as_json)
     return 1 if failed or regressions else 0
+
+
+def _doubts(rows: "Rows") -> Iterator[str]:
+    succeeded = [outcome for outcome in rows.values() if outcome.ok]
+    counts = {
+        "did not converge": sum(not outcome.converged for outcome in succeeded),
+        "converged with a warning": sum(o.converged and bool(o.message) for o in succeeded),
+    }
+    for what, count in counts.items():
+        if count:
+            yield f"{count} of {len(rows)} jobs {what}; see the message column of results.csv"
 
 
 @contextmanager

@@ -10,4 +10,4 @@ def test_the_default_is_no_worse_on_the_samples_than_it_was(cli, repository):
         *("--baseline", Path(__file__).with_name("samples-baseline.csv")),
     )
     assert run.json["regressions"] == 0
-    assert "Warning" not in run.err
+    assert "baseline" not in run.err

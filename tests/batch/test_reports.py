@@ -103,7 +103,9 @@ def test_a_baseline_that_guards_nothing_is_refused(tmp_path, text):
 def test_the_gate_sets_the_exit_status(cli, tmp_path):
     write_tracks(tmp_path / "a.h5")
     command = ["batch", write_suite(tmp_path), "-o", "out"]
-    assert cli(*command).status == 0
+    first = cli(*command)
+    assert first.status == 0
+    assert "1 of 1 jobs did not converge" in first.err
     cli(*command, "--baseline", "out/results.csv").refused("overwrite")
     better = float(read_rows(tmp_path / "out")[0]["e3d"]) / 1.2
     (tmp_path / "old.csv").write_text(f"input,method,e3d\na.h5,quick,{better}\n")

@@ -67,10 +67,15 @@ def test_an_input_s_flags_beat_the_method_s_which_beat_the_suite_s(tmp_path):
 
 def test_globs_pass_over_the_output_and_take_odd_names_literally(tmp_path):
     (tmp_path / "out/results").mkdir(parents=True)
-    (tmp_path / "out/results/old.h5").touch()
-    (tmp_path / "take [1].mat").touch()
-    jobs = jobs_of(tmp_path, inputs=["**/*.h5", "take [1].mat", "a.h5"])
-    assert [job.label.input for job in jobs] == ["a.h5", "b.h5", "take [1].mat"]
+    for name in ("out/.journal", "out/results/old.h5", "out/results.csv", "out/mine.csv", "c[1]"):
+        (tmp_path / name).touch()
+    jobs = jobs_of(tmp_path, inputs=["**/*.h5", "out/*.csv", "c[1]", "a.h5"])
+    assert [job.label.input for job in jobs] == ["a.h5", "b.h5", "out/mine.csv", "c[1]"]
+
+
+def test_an_input_is_never_replaced_by_a_report(cli, tmp_path):
+    (tmp_path / "summary.csv").write_text("mine")
+    cli("batch", write_suite(tmp_path, inputs=["*.csv"]), "-o", ".").refused("overwrite")
 
 
 @pytest.mark.parametrize(
