@@ -1,5 +1,5 @@
 description: A deforming shape, affine or pinhole. Olsson's envelope r_h, by reweighted VarPro.
-problem: {type: pose-reshaped, eta: 0.05}
+problem: {type: pose-reshaped, eta: 0.01}
 stages:
-  - regularizer: {type: envelope, mu: 1.0e-5, weights: linear, weight: 1.5e-3, rank: 10}
-    solver: {type: reweighted-varpro, tolerance: 1.0e-4}
+  - regularizer: {type: envelope, mu: 1.0e-5, weights: linear, weight: 1.0e-3, free: 1}
+    solver: {type: reweighted-varpro, tolerance: 1.0e-4, rank: 10}

@@ -1,8 +1,8 @@
 description: A deforming shape, affine or pinhole. Iglesias's weighted nuclear norm, by ADMM then LM.
-problem: {type: pose-reshaped, eta: 0.05}
+problem: {type: pose-reshaped, eta: 0.01}
 stages:
   # ADMM hands over as soon as its first, large steps are done.
-  - regularizer: {type: weighted-nuclear, weights: inverse, weight: 1.5e-4, rank: 10}
+  - regularizer: {type: weighted-nuclear, weights: linear, weight: 1.0e-3}
     solver: {type: admm, tolerance: 0.2}
-  - regularizer: {type: weighted-nuclear, weights: inverse, weight: 1.5e-4, rank: 10}
-    solver: {type: bilinear-lm, tolerance: 1.0e-4, grow: false}
+  - regularizer: {type: weighted-nuclear, weights: linear, weight: 1.0e-3}
+    solver: {type: bilinear-lm, tolerance: 1.0e-4, rank: 10}

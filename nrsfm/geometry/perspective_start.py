@@ -26,10 +26,10 @@ def pinhole_cameras(image: Array, bases: int, known: Array | None = None) -> tup
         known: the rotations, if only the scales are wanted.
     """
     ones = np.ones(image.shape[:2])
-    rotations, scales = initial_cameras(image, ones, scaled=True, bases=bases)
+    rotations, first_scales = initial_cameras(image, ones, scaled=True, bases=bases)
     if known is not None:
-        return known, scales
-    first_depths = _low_rank_depths(image, rotations, scales)[0]
+        return known, first_scales
+    first_depths = _low_rank_depths(image, rotations, first_scales)[0]
     outcomes = []
     for depths in (first_depths, -first_depths):
         for _ in range(ROUNDS):
@@ -39,8 +39,8 @@ def pinhole_cameras(image: Array, bases: int, known: Array | None = None) -> tup
             if np.vdot(found, depths) < 0:
                 found, rotations = -found, rotations * np.outer([1, 1, -1], [1, 1, -1])
             depths = found
-        outcomes.append((cost, rotations, scales))
-    return min(outcomes, key=lambda outcome: outcome[0])[1:]
+        outcomes.append((cost, rotations))
+    return min(outcomes, key=lambda outcome: outcome[0])[1], first_scales
 
 
 def _low_rank_depths(image: Array, rotations: Array, scales: Array) -> tuple[Array, float]:

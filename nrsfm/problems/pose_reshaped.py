@@ -36,13 +36,13 @@ LIFTING_CHUNK = 2000
 
 @dataclass(frozen=True, kw_only=True)
 class PoseReshaped(LinearProblem):
-    """A deforming shape under pOSE, for a pinhole if there are intrinsics, else an affine camera."""
+    """A deforming shape under pOSE: a pinhole if there are intrinsics, else an affine camera."""
 
     name = "pose-reshaped"
     command = "reconstruct"
 
     eta: float = setting(
-        0.05, "The affine error's share under a pinhole. Without intrinsics it is 1.", gt=0, le=1
+        0.01, "The affine error's share under a pinhole. Without intrinsics it is 1.", gt=0, le=1
     )
     camera_bases: int = setting(
         3, "Basis shapes that the start of unknown cameras allows for; 1 is the rigid start.", ge=1
