@@ -48,8 +48,8 @@ def projective_map(sources: Array, pixels: Array) -> Array:
     system = np.zeros((len(points), 2, 3, points.shape[1]))
     system[:, 0, 0] = system[:, 1, 1] = points
     system[:, :, 2] = -images[:, :2, None] * points[:, None]
-    system = system.reshape(2 * len(points), -1)
-    solution = np.linalg.eigh(system.T @ system)[1][:, 0]
+    rows = system.reshape(2 * len(points), -1)
+    solution = np.linalg.eigh(rows.T @ rows)[1][:, 0]
     return np.linalg.solve(after, solution.reshape(3, -1) @ before)
 
 

@@ -137,7 +137,8 @@ class IsometricTerm(DataTerm):
         shapes = self._filled(depths[..., None] * homogeneous(self._image), spread)
 
         shapes, spread = scattered(shapes, self._kept), scattered(spread, self._kept)
-        if (lost := np.isnan(shapes[self._kept, :, 0]).any(axis=0) & self._visible.any(0)).any():
+        lost = np.asarray(np.isnan(shapes[self._kept, :, 0]).any(axis=0) & self._visible.any(0))
+        if lost.any():
             self._monitor.warn(
                 f"{named('point', lost)}: no neighbour is seen in some frames; left as NaN there"
             )
@@ -187,7 +188,7 @@ class IsometricTerm(DataTerm):
         filled = shapes.copy()
         typical = np.nanmedian(spread)
         for frame in np.flatnonzero(np.isnan(shapes[..., 0]).any(axis=1)):
-            points, places, misfits = carried_over(shapes, frame)
+            points, places, misfits = carried_over(shapes, int(frame))
             filled[frame, points] = places
             spread[frame, points] = np.hypot(misfits, typical)
         return filled

@@ -102,10 +102,12 @@ class ReshapedTerm(BlockTerm):
     def start(self) -> Array:
         if self._earlier is None:
             return self.least_norm()
-        shapes = np.broadcast_to(self._earlier[:, self._chosen], (len(self._kept), *self._size))
+        shapes = self._earlier[:, self._chosen]
+        shapes = np.broadcast_to(shapes, (len(self._kept), *shapes.shape[1:]))
         shapes = shapes[self._kept] - shapes[self._kept].mean(axis=1, keepdims=True)
         if self._intrinsics is not None:
-            # A pinhole's shapes may come in any unit; the data term is quadratic in it.
+            # A pinhole's shapes may come in any unit; the data term is quadratic in it,
+            # so three values give the best.
             guess = shapes.reshape(self.shape) / (np.linalg.norm(shapes) or 1.0)
             low, middle, high = (self.value(size * guess) for size in (0, 1, 2))
             return guess * (1 - (high - low) / (2 * (high + low - 2 * middle) or np.inf))
@@ -118,6 +120,7 @@ class ReshapedTerm(BlockTerm):
             shifts = np.column_stack([shifts, np.broadcast_to(depths, len(shifts))])
         shapes = self._with_other_points(matrix, shifts)
         shapes *= self._unit
+        shapes[:, ~self._data.visible[self._kept].any(axis=0)] = np.nan
         translations = (self._turns @ (self._unit * shifts)[..., None])[..., 0]
         if self._intrinsics is None:
             translations[:, :2] += self._centres
@@ -128,10 +131,6 @@ class ReshapedTerm(BlockTerm):
             scales=np.ones(len(self._kept)),
             intrinsics=self._intrinsics,
         )
-
-    @property
-    def _size(self) -> tuple[int, int]:
-        return len(self._chosen), 3
 
     def _landmarks(self, problem: PoseReshaped, usable: Array) -> Array:
         count = problem.solved_shape((0, len(usable), 2))[1]
@@ -188,8 +187,8 @@ class ReshapedTerm(BlockTerm):
         left, values, right = svd(matrix)
         rank = int(np.clip((values > 1e-4 * values[0]).sum(), 1, LIFTING_RANK))
         courses = left[:, :rank]
-        mixtures = (values[:rank, None] * right[:rank]).reshape(rank, -1, 3).swapaxes(0, 1)
-        mixtures = mixtures.reshape(len(self._chosen), -1)
+        modes = (values[:rank, None] * right[:rank]).reshape(rank, -1, 3)
+        mixtures = modes.swapaxes(0, 1).reshape(len(self._chosen), -1)
         spread = mixtures.T @ mixtures / len(mixtures)
         spread += (1e-8 * np.trace(spread) + 1e-30) * np.eye(3 * rank)
         precision = max(self.value(matrix) / self.targets.size, 1e-14) * np.linalg.inv(spread)
@@ -210,13 +209,12 @@ class ReshapedTerm(BlockTerm):
         # A point's 3×3 normal block is [[I, −(1 − η) m], [·, (1 − η) ‖m‖²]]: four numbers.
         x, y, z = lifts.swapaxes(0, 1)
         slants, squares = (eta - 1) * image, (1 - eta) * (image**2).sum(axis=2)
-        parts = [(1.0, x, x), (1.0, y, y)]
+        parts: list[tuple[Array | float, Array, Array]] = [(1.0, x, x), (1.0, y, y)]
         if eta < 1:
             parts += [(2 * slants[..., 0], x, z), (2 * slants[..., 1], y, z), (squares, z, z)]
-        normal = sum(
-            (weights * share).T @ (a[:, :, None] * b[:, None]).reshape(len(a), -1)
-            for share, a, b in parts
-        ).reshape(-1, size, size)
+        normal = np.zeros((len(points), size, size))
+        for share, a, b in parts:
+            normal += np.tensordot(weights * share, a[:, :, None] * b[:, None], (0, 0))
         across = eta * image / (self._unit * self._scales[:, None, None]) - shifts[:, None, :2]
         across -= slants * shifts[:, None, 2:]
         along = -(slants * shifts[:, None, :2]).sum(axis=2) - squares * shifts[:, 2:]

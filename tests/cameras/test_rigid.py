@@ -74,10 +74,10 @@ def test_the_focal_length_can_be_estimated():
 
 def test_a_robust_loss_finds_the_outliers():
     clean = rigid_scene(frames=15, points=60)
-    scene = add_outliers(clean, 0.05, 0)
+    scene = add_outliers(clean, 0.05, seed=1)
     wrong = np.linalg.norm(scene.tracks - clean.tracks, axis=2) > 10
     result = nrsfm.reconstruct(scene, "pose", settings=ROBUST)
-    assert result.outliers[wrong].all()
+    assert wrong.sum() > 20 and result.outliers[wrong].all()
     assert result.outliers[~wrong].mean() < 0.01
     assert error(result, scene) < 1.5 * error(nrsfm.reconstruct(clean, "pose"), clean)
 
