@@ -1,4 +1,12 @@
-"""Reading and writing files. Readers are chosen by content, and writers by extension."""
+"""Reading and writing files. Readers are chosen by content, and writers by extension.
+
+`loading` and `saving` are the way in. `sniffing` tells a file's container, and `dispatch` picks its
+reader in `formats`. A container of named arrays goes on to `inference`, and a table to `tables`.
+Every reader of tracks ends in `assembly`, which states how the file was read.
+
+To add a format, write a module in `formats` with `matches` and `read`, as `formats.bal` has, and
+list it in `dispatch`. Check every size that the file declares against the request's budget.
+"""
 
 from nrsfm.io.dispatch import source_files
 from nrsfm.io.intrinsics import load_intrinsics

@@ -7,7 +7,7 @@ import numpy as np
 from nrsfm.arrays import Array
 from nrsfm.data import Tracks
 from nrsfm.errors import InputError
-from nrsfm.io.gaps import apply_placeholders
+from nrsfm.io.inference.gaps import apply_placeholders
 from nrsfm.io.request import Request
 
 

@@ -5,7 +5,8 @@ from importlib import import_module
 from pathlib import Path
 
 from nrsfm.errors import InputError
-from nrsfm.io import challenge, colmap, native
+from nrsfm.io import challenge, native
+from nrsfm.io.formats import colmap
 from nrsfm.io.limits import Budget
 from nrsfm.io.native import Stored
 from nrsfm.io.request import Layout, Request
@@ -28,7 +29,7 @@ def read_file(path: Path, request: Request) -> Stored:
     if container == "text":
         return _read_text(path, request)
     if container == "c3d":
-        from nrsfm.io import c3d
+        from nrsfm.io.formats import c3d
 
         return c3d.read(path, request)
     if container == "hdf5":
@@ -41,7 +42,7 @@ def read_variables(path: Path) -> Variables:
     container = container_of(path)
     if container not in _CONTAINERS:
         raise InputError("holds no named arrays; give an HDF5, MAT or NumPy file")
-    module = import_module(f"nrsfm.io.{_CONTAINERS[container]}")
+    module = import_module(f"nrsfm.io.formats.{_CONTAINERS[container]}")
     return module.read_variables(path, Budget(path.stat().st_size))
 
 
@@ -59,38 +60,40 @@ def source_files(path: str | os.PathLike[str]) -> list[Path]:
 def _read_text(path: Path, request: Request) -> Stored:
     if challenge.is_challenge(path) and request.layout.order is None:
         return challenge.read_challenge(path, request.layout.truth_from)
-    from nrsfm.io import bal, svmlight, tables, text_table
+    from nrsfm.io.formats import bal, svmlight
+    from nrsfm.io.tables import contents, text_table
 
     text = read_text(path)
     for module in (bal, svmlight):
         if module.matches(text):
             return module.read(text, request)
-    return tables.read(text_table.read_sheet(text, request), request)
+    return contents.read(text_table.read_sheet(text, request), request)
 
 
 def _read_hdf5(path: Path, request: Request) -> Stored:
-    from nrsfm.io import hdf5, pandas_hdf5
+    from nrsfm.io.formats import hdf5, pandas_hdf5
 
     with hdf5.open_file(path) as file:
         nodes = hdf5.walk(file)
         if {"frames", "instances", "pred_points"} <= nodes.keys():
             raise InputError("is a SLEAP project; use its command Export Analysis HDF5")
         if group := pandas_hdf5.find_frame(nodes, request):
-            from nrsfm.io import tables
+            from nrsfm.io.tables import contents
 
-            return tables.read(pandas_hdf5.read_sheet(nodes, group, request.budget), request)
+            return contents.read(pandas_hdf5.read_sheet(nodes, group, request.budget), request)
         variables = hdf5.variables_of(file, nodes, request.budget)
     return _read_named(variables, request)
 
 
 def _read_named(variables: Variables, request: Request) -> Stored:
     if native.format_of(variables) and request.var is None:
-        from nrsfm.io.matlab_fields import from_matlab
+        from nrsfm.io.formats.matlab_fields import from_matlab
 
         if request.layout != Layout():
             request.notes.append("--layout is not used, since a native file states its own")
         return native.from_fields(from_matlab(variables) if request.from_one else variables)
-    from nrsfm.io import hopkins, named_arrays, olsson, sleap
+    from nrsfm.io.formats import hopkins, olsson, sleap
+    from nrsfm.io.inference import named_arrays
 
     for module in (sleap, hopkins, olsson):
         if module.matches(variables, request):

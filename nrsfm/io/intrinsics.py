@@ -12,8 +12,8 @@ from nrsfm.arrays import Array
 from nrsfm.errors import InputError, blaming
 from nrsfm.geometry.resection import checked_intrinsics
 from nrsfm.io.cells import parse_number
-from nrsfm.io.companions import upright
 from nrsfm.io.dispatch import read_variables
+from nrsfm.io.inference.companions import upright
 from nrsfm.io.limits import MAX_YAML_BYTES, Budget
 from nrsfm.io.loading import parsing
 from nrsfm.io.request import Request
@@ -64,7 +64,7 @@ def _from_file(path: Path) -> Any:
     if re.search(rf"(?i)\b({'|'.join(_NAMES)}|cx)\"?\s*:\s*[^\s\d]|\bcx\"?\s*:", text):
         # OpenCV's files start with a directive that YAML does not know, and tag their matrices.
         return _from_mapping(parse_yaml(re.sub(r"^%YAML.*|!!opencv-matrix", "", text)))
-    from nrsfm.io.text_table import read_sheet
+    from nrsfm.io.tables.text_table import read_sheet
 
     # Brackets are what NumPy and MATLAB print around a matrix.
     bare = re.sub(r"[\[\]]", " ", text.replace(";", "\n") if "[" in text else text)

@@ -6,9 +6,9 @@ from nrsfm.arrays import Array
 from nrsfm.data import Matrix, Tracks
 from nrsfm.errors import InputError
 from nrsfm.io.assembly import gap_words
-from nrsfm.io.choosing import numbers
-from nrsfm.io.layouts import shape_text
-from nrsfm.io.masks import Marks, misfit
+from nrsfm.io.inference.choosing import numbers
+from nrsfm.io.inference.layouts import shape_text
+from nrsfm.io.inference.masks import Marks, misfit
 from nrsfm.io.request import Request
 from nrsfm.io.variables import Variables
 

@@ -40,7 +40,7 @@ def save(data: Stored, path: PathLike) -> None:
     extension = target.suffix.lower()
     with blaming(path):
         if extension == ".ply":
-            from nrsfm.io.ply import write_ply
+            from nrsfm.io.formats.ply import write_ply
 
             write_ply(data, target)
         elif extension == ".colmap" and isinstance(data, Reconstruction):
@@ -93,20 +93,20 @@ def _check_place(target: Path, inputs: list[Path]) -> None:
 
 def _write_file(data: Stored, path: Path, extension: str) -> None:
     if extension in (".h5", ".hdf5"):
-        from nrsfm.io.hdf5 import write_hdf5
+        from nrsfm.io.formats.hdf5 import write_hdf5
 
         write_hdf5(to_fields(data), path)
     elif extension == ".mat":
-        from nrsfm.io.mat5_writer import write_variables
-        from nrsfm.io.matlab_fields import to_matlab
+        from nrsfm.io.formats.mat5_writer import write_variables
+        from nrsfm.io.formats.matlab_fields import to_matlab
 
         write_variables(to_matlab(to_fields(data)), path)
     elif extension == ".npz":
-        from nrsfm.io.numpy_files import write_npz
+        from nrsfm.io.formats.numpy_files import write_npz
 
         write_npz(to_fields(data), path)
     else:
-        from nrsfm.io import exports
+        from nrsfm.io.formats import exports
 
         if extension in _TABLES:
             exports.write_table(data, path, "\t" if extension == ".tsv" else ",")

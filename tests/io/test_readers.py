@@ -168,7 +168,7 @@ def test_olsson_views_list_their_points(path):
 def test_cotracker_and_tapir(path):
     guessed, seen = shapes()[..., :2], ~np.isnan(pixels()[..., 0])
     for saved in (
-        {"pred_tracks": guessed[None], "pred_visibility": seen[None]},
+        {"pred_tracks": guessed[None], "pred_visibility": seen[None], "segm_mask": np.eye(9)},
         {"tracks": guessed.swapaxes(0, 1), "visibles": seen.T},
         {"tracks": guessed.swapaxes(0, 1), "occluded": ~seen.T, "query_points": shapes()[0]},
         {"tracks": guessed.swapaxes(0, 1)[None], "occlusion": np.where(seen.T, -4.0, 3.0)[None]},
@@ -223,6 +223,14 @@ def test_a_matrix_stays_as_stored_and_only_its_mask_hides(path):
     assert_array_equal(io.load_matrix(mat(path, M=values, W=2.5 * seen)).weights, 2.5 * seen)
     with pytest.raises(InputError, match="W has shape 9×6"):
         io.load_matrix(mat(path, M=values, W=np.uint8(seen.T)))
+
+
+def test_other_numbers_are_not_taken_for_a_mask(path):
+    first, second = np.random.default_rng(0).normal(size=(2, 6, 9))
+    assert io.load_matrix(npz(path, train=first, valid=second), var="train").observed.all()
+    for names in (("M_observed", "M_true"), ("X", "X_true")):
+        npz(path, **dict(zip(names, (first, second), strict=True)))
+        assert_array_equal(io.load_matrix(path).values, first)
 
 
 def test_tracks_become_one_row_for_each_frame(path):

@@ -78,6 +78,13 @@ def test_track_text_with_a_title_decimal_commas_and_a_short_line(saved):
     assert_array_equal(io.load(saved(text.replace(".", ","))).tracks, pixels())
 
 
+def test_a_matrix_that_was_cut_off_is_not_a_list_of_short_tracks(saved):
+    rows = files.interleaved(files.shapes(20, 8)[..., :2]).tolist()
+    text = "\n".join(" ".join(map(str, row)) for row in [*rows[:-1], rows[-1][:4]])
+    with pytest.raises(InputError, match="from 4 to 8 values"):
+        io.load(saved(text))
+
+
 @pytest.mark.parametrize(
     "heading", ["{axis}{n}", "{axis}_p{n}", "p{n}.{axis}", "p{n} {axis} (px)", "{axis}"]
 )

@@ -7,9 +7,9 @@ import numpy as np
 from nrsfm.arrays import Array
 from nrsfm.errors import InputError
 from nrsfm.io.cells import parse_number, plain_cell
-from nrsfm.io.dialect import Row
 from nrsfm.io.limits import Budget
-from nrsfm.io.sheet import Sheet
+from nrsfm.io.tables.dialect import Row
+from nrsfm.io.tables.sheet import Sheet
 
 _CHUNK_CELLS = 100_000
 # Points and commas change places, so that a stray point is still an error.

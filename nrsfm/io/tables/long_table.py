@@ -7,12 +7,12 @@ import numpy as np
 from nrsfm.arrays import Array
 from nrsfm.data import Tracks
 from nrsfm.errors import InputError
-from nrsfm.io import headings
 from nrsfm.io.assembly import assemble
 from nrsfm.io.individuals import point_names
 from nrsfm.io.request import Request
-from nrsfm.io.row_keys import check_unique, frame_positions, individual_rows, positions
-from nrsfm.io.sheet import Sheet
+from nrsfm.io.tables import headings
+from nrsfm.io.tables.row_keys import check_unique, frame_positions, individual_rows, positions
+from nrsfm.io.tables.sheet import Sheet
 
 
 def find_roles(sheet: Sheet, request: Request) -> dict[str, int] | None:

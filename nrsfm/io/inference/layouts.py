@@ -10,7 +10,7 @@ from dataclasses import dataclass
 
 from nrsfm.arrays import Array
 from nrsfm.errors import InputError
-from nrsfm.io import evidence
+from nrsfm.io.inference import evidence
 from nrsfm.io.request import LAYOUTS, MATRIX_LAYOUTS, Layout
 
 # What the field means by an array whose coordinates lie in these places.

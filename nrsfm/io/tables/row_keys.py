@@ -10,7 +10,7 @@ from nrsfm.arrays import Array
 from nrsfm.errors import InputError
 from nrsfm.io.individuals import choose_individuals
 from nrsfm.io.request import Request
-from nrsfm.io.sheet import Sheet
+from nrsfm.io.tables.sheet import Sheet
 
 
 def individual_rows(

@@ -11,11 +11,11 @@ import numpy as np
 
 from nrsfm.errors import InputError
 from nrsfm.io.cells import is_gap, parse_number, plain_cell
-from nrsfm.io.dialect import Row, find_decimal, find_delimiter, rows_of
-from nrsfm.io.headings import is_label
 from nrsfm.io.request import Request
-from nrsfm.io.sheet import Sheet
-from nrsfm.io.text_cells import to_sheet
+from nrsfm.io.tables.dialect import Row, find_decimal, find_delimiter, rows_of
+from nrsfm.io.tables.headings import is_label
+from nrsfm.io.tables.sheet import Sheet
+from nrsfm.io.tables.text_cells import to_sheet
 
 # Spreadsheets' errors, such as #DIV/0!, are no comments.
 _COMMENT = re.compile(r"%|//|#(?![A-Z/0]+[!?]$)")
@@ -106,7 +106,7 @@ class _Form:
                 start = index + 1
             elif any(cell.strip() for cell in cells):
                 break
-            elif start:
+            elif start and not header:
                 start = index + 1
         if header or wanted is False or start >= len(sample):
             return header, start

@@ -8,9 +8,9 @@ import numpy as np
 from nrsfm.arrays import Array
 from nrsfm.data import Matrix, Tracks
 from nrsfm.errors import InputError
-from nrsfm.io import companions
-from nrsfm.io.bare_array import arrange
-from nrsfm.io.choosing import (
+from nrsfm.io.inference import companions
+from nrsfm.io.inference.bare_array import arrange
+from nrsfm.io.inference.choosing import (
     choose_variable,
     is_estimate,
     is_truth,
@@ -18,14 +18,14 @@ from nrsfm.io.choosing import (
     other_coordinates,
     unbatched,
 )
-from nrsfm.io.layouts import (
+from nrsfm.io.inference.layouts import (
     Expectation,
     NotTracks,
     Reading,
     matching_reading,
     shape_text,
 )
-from nrsfm.io.masks import Marks
+from nrsfm.io.inference.masks import Marks
 from nrsfm.io.matrices import read_matrix
 from nrsfm.io.request import Request
 from nrsfm.io.variables import Variables, is_numeric, leaf, named

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from nrsfm.io.layouts import Reading
+from nrsfm.io.inference.layouts import Reading
 
 _RENAMED = {"tracks": "W", "edges": "list", "intrinsics": "K", "matrix": "M"}
 _INTERLEAVED = {"tracks": 2, "reprojection": 2, "shapes": 3, "truth": 3, "input_truth": 3}

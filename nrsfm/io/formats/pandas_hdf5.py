@@ -8,10 +8,10 @@ import numpy as np
 
 from nrsfm.arrays import Array
 from nrsfm.errors import InputError
-from nrsfm.io.hdf5 import attribute, read_array
+from nrsfm.io.formats.hdf5 import attribute, read_array
 from nrsfm.io.limits import Budget
 from nrsfm.io.request import Request, listed
-from nrsfm.io.sheet import Sheet
+from nrsfm.io.tables.sheet import Sheet
 
 # The headings of some columns, each with one entry for each level, and their (n, k) values.
 Block = tuple[list[tuple[str, ...]], Array]

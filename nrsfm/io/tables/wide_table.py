@@ -7,14 +7,14 @@ import numpy as np
 from nrsfm.arrays import Array
 from nrsfm.data import Matrix, Tracks
 from nrsfm.errors import InputError
-from nrsfm.io import headings
 from nrsfm.io.assembly import assemble
-from nrsfm.io.headings import Keypoint
 from nrsfm.io.individuals import choose_individuals, point_names
 from nrsfm.io.matrices import matrix_of
 from nrsfm.io.request import Request
-from nrsfm.io.row_keys import check_unique, frame_positions, individual_rows
-from nrsfm.io.sheet import Sheet
+from nrsfm.io.tables import headings
+from nrsfm.io.tables.headings import Keypoint
+from nrsfm.io.tables.row_keys import check_unique, frame_positions, individual_rows
+from nrsfm.io.tables.sheet import Sheet
 
 
 def read(sheet: Sheet, columns: dict[int, Keypoint], request: Request) -> Tracks | Matrix:

@@ -11,7 +11,7 @@ from nrsfm.errors import InputError, blaming
 from nrsfm.io.assembly import assemble
 from nrsfm.io.limits import Budget
 from nrsfm.io.request import Request
-from nrsfm.io.row_keys import natural_key
+from nrsfm.io.tables.row_keys import natural_key
 from nrsfm.io.text import read_text
 
 _FILES = ("cameras.txt", "images.txt", "points3D.txt")

@@ -4,7 +4,7 @@ import numpy as np
 
 from nrsfm.data import Tracks
 from nrsfm.io.assembly import assemble
-from nrsfm.io.choosing import numbers
+from nrsfm.io.inference.choosing import numbers
 from nrsfm.io.request import Request
 from nrsfm.io.variables import Variables, is_numeric
 

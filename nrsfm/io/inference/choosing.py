@@ -6,13 +6,13 @@ import numpy as np
 
 from nrsfm.arrays import Array
 from nrsfm.errors import InputError
-from nrsfm.io.gaps import is_binary, names_a_mask
-from nrsfm.io.layouts import possible_readings, shape_text
+from nrsfm.io.inference.gaps import is_binary, names_a_belief
+from nrsfm.io.inference.layouts import possible_readings, shape_text
 from nrsfm.io.request import Request, listed
 from nrsfm.io.variables import Variables, find_variable, is_numeric, leaf, named
 
 # In order of preference. Next to M, W is a mask or weights.
-DATA_NAMES = (
+_DATA_NAMES = (
     *("m", "matrix", "w", "tracks", "pred_tracks", "w2d", "tracks2d", "tracks_2d", "points2d"),
     *("points_2d", "keypoints", "trajectories", "trajs", "measurements", "p", "data"),
 )
@@ -46,11 +46,11 @@ def choose_variable(variables: Variables, request: Request) -> str:
         for other in other_coordinates(variables, x):
             data.pop(other, None)
     plain = {name: value for name, value in data.items() if not is_truth(name)}
-    for wanted in DATA_NAMES:
+    for wanted in _DATA_NAMES:
         if len(names := named(plain, wanted)) == 1:
             return names[0]
     # X is as often the data as the truth.
-    names = list(plain if len(plain) == 1 and not named(data, "x") else data)
+    names = [name for name in data if name in plain or leaf(name) == "x"] or list(data)
     if len(names) > 1:
         raise InputError(f"holds {_catalogue(data)}; choose one with --var NAME")
     if is_estimate(names[0]) and request.want == "truth":
@@ -65,7 +65,7 @@ def numbers(variables: Variables, name: str) -> Array:
         raise InputError(f"{name} holds arrays of different sizes; give every view the same points")
     if not is_numeric(value):
         raise InputError(f"{name} does not hold real numbers; choose another with --var NAME")
-    return np.require(unbatched(value), float, "CW")
+    return np.require(unbatched(value), float, ["C", "W"])
 
 
 def unbatched(array: Array) -> Array:
@@ -109,9 +109,8 @@ def _is_table(value: object) -> bool:
 
 def _is_aside(name: str, value: Array) -> bool:
     """Whether a variable says something about the data, and is not the data."""
-    if leaf(name) in _OTHER_NAMES or is_estimate(name) or is_binary(value):
-        return True
-    return names_a_mask(name) and leaf(name) != "w"
+    is_named_so = leaf(name) in _OTHER_NAMES or is_estimate(name) or names_a_belief(name)
+    return is_named_so or is_binary(value)
 
 
 def _may_be_tracks(variables: Variables, name: str) -> bool:

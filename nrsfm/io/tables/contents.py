@@ -7,14 +7,15 @@ import numpy as np
 
 from nrsfm.data import Matrix, Tracks
 from nrsfm.errors import InputError
-from nrsfm.io import long_table, wide_table
-from nrsfm.io.bare_array import arrange
 from nrsfm.io.cells import parse_number
-from nrsfm.io.headings import Keypoint, is_index, keypoint_columns
-from nrsfm.io.layouts import Expectation, NotTracks
+from nrsfm.io.inference.bare_array import arrange
+from nrsfm.io.inference.evidence import alternation, sampled_lines
+from nrsfm.io.inference.layouts import Expectation, NotTracks
 from nrsfm.io.matrices import assemble_matrix
 from nrsfm.io.request import Request, listed
-from nrsfm.io.sheet import Sheet
+from nrsfm.io.tables import long_table, wide_table
+from nrsfm.io.tables.headings import Keypoint, is_index, keypoint_columns
+from nrsfm.io.tables.sheet import Sheet
 
 
 def read(sheet: Sheet, request: Request) -> Tracks | Matrix:
@@ -51,14 +52,14 @@ def _lists_tracks(sheet: Sheet, request: Request) -> bool:
 def _track_text(sheet: Sheet, request: Request) -> Tracks:
     """OpenCV's and Oxford's files have one track on each line, which may stop early."""
     values = np.delete(sheet.values, list(sheet.texts), axis=1)
-    if len(sheet.widths) > 1:
-        if any(width % 2 for width in sheet.widths):
-            raise _uneven(sheet)
-        order = request.layout.order or "interleaved-transposed"
-        request.layout = replace(request.layout, order=order, size=2)
-    return arrange(values, "the table", request, Expectation("interleaved-transposed")).tracks(
-        request
-    )
+    expected = Expectation("interleaved-transposed")
+    if len(sheet.widths) <= 1:
+        return arrange(values, "the table", request, expected).tracks(request)
+    is_paired = request.layout.order or alternation(sampled_lines(values, axis=1), 2) > 1
+    if any(width % 2 for width in sheet.widths) or not is_paired:
+        raise _uneven(sheet)
+    request.layout = replace(request.layout, order=request.layout.order or expected.order, size=2)
+    return arrange(values, "lines of unequal length", request, expected).tracks(request)
 
 
 def _matrix(sheet: Sheet, request: Request) -> Matrix:

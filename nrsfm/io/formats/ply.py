@@ -8,7 +8,7 @@ import numpy as np
 
 from nrsfm.arrays import Array
 from nrsfm.io.atomic import replacing, writing
-from nrsfm.io.exports import shapes_of
+from nrsfm.io.formats.exports import shapes_of
 from nrsfm.io.native import Stored
 
 # Up to this many points a file is text, which is easier to look into.

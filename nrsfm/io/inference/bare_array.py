@@ -8,10 +8,10 @@ from nrsfm.arrays import Array
 from nrsfm.data import Tracks
 from nrsfm.errors import InputError
 from nrsfm.io.assembly import assemble
-from nrsfm.io.evidence import is_homogeneous
-from nrsfm.io.gaps import without_placeholders
-from nrsfm.io.layouts import Expectation, Reading, infer_reading
-from nrsfm.io.masks import Marks
+from nrsfm.io.inference.evidence import is_homogeneous
+from nrsfm.io.inference.gaps import without_placeholders
+from nrsfm.io.inference.layouts import Expectation, Reading, infer_reading
+from nrsfm.io.inference.masks import Marks
 from nrsfm.io.request import Request
 
 

@@ -6,9 +6,9 @@ import numpy as np
 
 from nrsfm.arrays import Array
 from nrsfm.errors import InputError
-from nrsfm.io import gaps
-from nrsfm.io.choosing import CONFIDENCE_NAMES, numbers, other_coordinates, unbatched
-from nrsfm.io.layouts import Reading, shape_text
+from nrsfm.io.inference import gaps
+from nrsfm.io.inference.choosing import CONFIDENCE_NAMES, numbers, other_coordinates, unbatched
+from nrsfm.io.inference.layouts import Reading, shape_text
 from nrsfm.io.request import Layout
 from nrsfm.io.variables import Variables, is_numeric, leaf
 
@@ -35,12 +35,14 @@ class Marks:
             value = unbatched(value)
             if gaps.is_binary(value):
                 fits = value.size in (data.size, data.size / 2) and max(value.shape) in data.shape
-                if fits or (gaps.names_a_mask(name) and min(value.shape) > 1):
+                # A tracker's segm_mask has the size of the image, and is not about the points.
+                is_meant = leaf(name) in ("w", "mask") or set(value.shape) & set(data.shape)
+                if fits or (gaps.names_a_mask(name) and is_meant and min(value.shape) > 1):
                     marks.masks[name] = value
             elif leaf(name) in CONFIDENCE_NAMES or (leaf(name), leaf(data_name)) == ("w", "m"):
                 if min(value.shape) > 1:
                     marks.weights[name] = numbers(variables, name)
-            elif gaps.names_a_mask(name) and len(leaf(name)) > 1:
+            elif gaps.names_a_belief(name):
                 marks._add_probabilities(name, numbers(variables, name))
         # Arrays of 0 and 1 with other names, such as labels, count only if nothing else does.
         by_name = {name: mask for name, mask in marks.masks.items() if gaps.names_a_mask(name)}

@@ -1,0 +1,1 @@
+"""Tables from text or pandas: their cells, their headings, and what they hold."""
