@@ -23,6 +23,8 @@ from nrsfm.regularizers.kernels import (
     KernelFunction,
     Polynomial,
     Rbf,
+    Whitened,
+    Whitening,
     farthest_rows,
     squared_distances,
 )
@@ -55,6 +57,17 @@ class Kernel(Regularizer):
     landmarks: int = setting(
         200, "With over twice this many rows, use the Nyström form on this many.", ge=1
     )
+    whitening: float = setting(
+        0.0,
+        "Measure distances after mixing the points by their covariance in the start, to minus "
+        "this power; 0 is Garg's kernel.",
+        ge=0,
+        le=1,
+    )
+    point_size: int = setting(
+        1, "How many neighbouring columns make a point for `whitening`.", ge=1
+    )
+    _whiten: Whitening | None = field(default=None, init=False, compare=False, repr=False)
     _landmark_rows: Array | None = field(default=None, init=False, compare=False, repr=False)
 
     def __post_init__(self) -> None:
@@ -68,13 +81,26 @@ class Kernel(Regularizer):
     def prepared(self, start: Array) -> Self:
         if start.ndim != 2:
             raise InputError("the kernel regularizer needs a matrix; for a vector use nuclear")
-        prepared = replace(self, width=self._width(start))
-        if len(start) > 2 * self.landmarks:
-            object.__setattr__(prepared, "_landmark_rows", farthest_rows(start, self.landmarks))
+        if start.shape[1] % self.point_size:
+            raise InputError(
+                f"point_size {self.point_size} does not divide the {start.shape[1]} columns; "
+                "change it"
+            )
+        whiten = Whitening.of(start, self.point_size, self.whitening) if self.whitening else None
+        rows = start if whiten is None else whiten(start)
+        prepared = replace(self, width=self._width(rows))
+        object.__setattr__(prepared, "_whiten", whiten)
+        if len(rows) > 2 * self.landmarks:
+            object.__setattr__(prepared, "_landmark_rows", farthest_rows(rows, self.landmarks))
         return prepared
 
     @property
     def function(self) -> KernelFunction:
+        return self._inner if self._whiten is None else Whitened(self._inner, self._whiten)
+
+    @property
+    def _inner(self) -> KernelFunction:
+        """The kernel between rows that are already whitened."""
         if self.kernel == "linear":
             return Polynomial(1.0, 1, 0.0)
         assert not isinstance(self.width, str), "the width comes from prepared()"
@@ -84,13 +110,15 @@ class Kernel(Regularizer):
         return self.value_and_gradient(matrix)[0]
 
     def value_and_gradient(self, matrix: Array) -> tuple[float, Array]:
-        floor = self.epsilon * len(matrix)
+        floor, whiten = self.epsilon * len(matrix), self._whiten or (lambda rows: rows)
         if self._landmark_rows is None:
-            value, gradient = self._exact(matrix, floor)
+            value, gradient = self._exact(whiten(matrix), floor)
         else:
-            value, gradient = self._nystrom(matrix, self._landmark_rows, floor)
+            value, gradient = self._nystrom(whiten(matrix), self._landmark_rows, floor)
         # The constant makes a matrix of rank 0 cost nothing.
-        return self.weight * (value - len(matrix) * math.sqrt(floor)), self.weight * gradient
+        return self.weight * (value - len(matrix) * math.sqrt(floor)), self.weight * whiten(
+            gradient
+        )
 
     def _width(self, start: Array) -> float:
         if not isinstance(self.width, str):
@@ -104,14 +132,14 @@ class Kernel(Regularizer):
         return self.width_factor * math.sqrt(variance)
 
     def _exact(self, matrix: Array, floor: float) -> tuple[float, Array]:
-        gram = self.function.gram(matrix, matrix)
+        gram = self._inner.gram(matrix, matrix)
         eigenvalues, vectors = np.linalg.eigh(gram)
         roots = np.sqrt(np.maximum(eigenvalues, 0) + floor)
         vectors /= np.sqrt(roots)
-        return float(roots.sum()), self.function.pullback(matrix, matrix, gram, vectors @ vectors.T)
+        return float(roots.sum()), self._inner.pullback(matrix, matrix, gram, vectors @ vectors.T)
 
     def _nystrom(self, matrix: Array, rows: Array, floor: float) -> tuple[float, Array]:
-        function, landmarks, others = self.function, matrix[rows], len(matrix) - len(rows)
+        function, landmarks, others = self._inner, matrix[rows], len(matrix) - len(rows)
         cross = function.gram(matrix, landmarks)
         inner = cross[rows]
         jitter = (0.1 * floor + 1e-13 * np.trace(inner)) * np.eye(len(inner))

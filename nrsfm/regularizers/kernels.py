@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from nrsfm.arrays import Array
+from nrsfm.linalg import svd, transposed
 
 
 class KernelFunction(ABC):
@@ -76,6 +77,50 @@ class Polynomial(KernelFunction):
     def _slope(self, products: Array) -> Array:
         bases = self.offset + products / self.width**2
         return self.degree / self.width**2 * bases ** (self.degree - 1)
+
+
+@dataclass(frozen=True, eq=False)
+class Whitening:
+    """A symmetric mixing of the P points in each row: `axes` (k, P) shrink by (k,) `shrinkage`."""
+
+    axes: Array
+    shrinkage: Array
+
+    @classmethod
+    def of(cls, rows: Array, point_size: int, power: float) -> "Whitening":
+        """The points' covariance over the rows, to the power −`power`, up to scale."""
+        changes = (rows - rows.mean(axis=0)).reshape(len(rows), -1, point_size)
+        _, values, axes = svd(transposed(changes).reshape(-1, changes.shape[1]))
+        # The floor keeps directions that hold only noise from dominating the distances.
+        floor = 0.3 * (values @ values) / changes.shape[1] or 1.0
+        return cls(axes, 1 - (1 + values**2 / floor) ** -power)
+
+    def __call__(self, rows: Array) -> Array:
+        points = rows.reshape(len(rows), self.axes.shape[1], -1)
+        flat = transposed(points).reshape(-1, points.shape[1])
+        removed = (flat @ self.axes.T * self.shrinkage) @ self.axes
+        return rows - transposed(removed.reshape(transposed(points).shape)).reshape(rows.shape)
+
+
+@dataclass(frozen=True)
+class Whitened(KernelFunction):
+    """Another kernel, between whitened rows."""
+
+    inner: KernelFunction
+    whiten: Whitening
+
+    def gram(self, left: Array, right: Array) -> Array:
+        return self.inner.gram(self.whiten(left), self.whiten(right))
+
+    def pullback(self, left: Array, right: Array, gram: Array, slopes: Array) -> Array:
+        return self.whiten(self.inner.pullback(self.whiten(left), self.whiten(right), gram, slopes))
+
+    def pushforward(self, rows: Array, gram: Array, move: Array) -> Array:
+        return self.inner.pushforward(self.whiten(rows), gram, self.whiten(move))
+
+    def trace(self, rows: Array) -> tuple[float, Array]:
+        total, gradient = self.inner.trace(self.whiten(rows))
+        return total, self.whiten(np.broadcast_to(gradient, rows.shape))
 
 
 def squared_distances(left: Array, right: Array) -> Array:

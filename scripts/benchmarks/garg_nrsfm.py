@@ -4,6 +4,8 @@ Drink, pickup, yoga and stretch from the CMU motion capture data, by the presets
 each frame before it hides points, whereas we estimate the translations from what is left. Table 2
 with gaps is the mean over three masks. In Table 4 the paper starts from a rigid factorization, and
 the presets from a non-rigid one. Our `bmm` in Table 5 stands beside the figures of Dai's own code.
+The `kernel` preset whitens the points and widens the kernel; `kernel-plain` does neither, as in
+the paper, and `kernel-max` is the preset with the other width rule.
 """
 
 import statistics
@@ -19,9 +21,11 @@ TABLE_2 = {
     ("tnh", "complete"): (0.0369, 0.039),
     ("kernel-max", "complete"): (0.0242, None),
     ("kernel", "complete"): (0.0227, 0.0227),
+    ("kernel-plain", "complete"): (0.0227, None),
     ("tnh", "half"): (0.0747, None),
     ("kernel-max", "half"): (0.0565, None),
     ("kernel", "half"): (0.0551, 0.062),
+    ("kernel-plain", "half"): (0.0551, None),
 }
 TABLE_4 = {
     ("tnh", "complete"): (0.0947, 0.1282, 0.2912, 0.1094),

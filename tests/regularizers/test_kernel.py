@@ -7,19 +7,19 @@ from nrsfm.regularizers.kernel import Kernel
 from nrsfm.regularizers.kernels import robust_components
 
 KERNELS = ["rbf", "polynomial", "linear"]
-ROWS = np.random.default_rng(0).normal(size=(14, 5))
+ROWS = np.random.default_rng(0).normal(size=(14, 6))
 
 
 @pytest.mark.parametrize("kernel", KERNELS)
-@pytest.mark.parametrize("landmarks", [4, 100])
-def test_gradient_matches_finite_differences(kernel, landmarks):
-    penalty = Kernel(kernel=kernel, landmarks=landmarks, epsilon=1e-4).prepared(ROWS)
+@pytest.mark.parametrize("settings", [{}, {"landmarks": 4}, {"whitening": 0.3, "point_size": 3}])
+def test_gradient_matches_finite_differences(kernel, settings):
+    penalty = Kernel(kernel=kernel, epsilon=1e-5, **settings).prepared(ROWS)
     assert_gradient(penalty.value, ROWS, penalty.value_and_gradient(ROWS)[1])
 
 
 @pytest.mark.parametrize("kernel", KERNELS)
 def test_pushforward_matches_finite_differences(kernel):
-    function = Kernel(kernel=kernel).prepared(ROWS).function
+    function = Kernel(kernel=kernel, whitening=0.2).prepared(ROWS).function
     move = np.random.default_rng(1).normal(size=ROWS.shape)
     after, before = (function.gram(rows, rows) for rows in (ROWS + 1e-6 * move, ROWS - 1e-6 * move))
     found = function.pushforward(ROWS, function.gram(ROWS, ROWS), move)
@@ -27,7 +27,7 @@ def test_pushforward_matches_finite_differences(kernel):
 
 
 def test_linear_kernel_is_the_nuclear_norm():
-    penalty = Kernel(kernel="linear", weight=1, epsilon=1e-12).prepared(ROWS)
+    penalty = Kernel(kernel="linear", weight=1, epsilon=1e-13).prepared(ROWS)
     assert penalty.value(ROWS) == pytest.approx(np.linalg.norm(ROWS, "nuc"), rel=1e-5)
 
 

@@ -8,8 +8,9 @@ import nrsfm
 SEQUENCES = ("drink", "pickup", "yoga", "stretch")
 
 
-def e3d(folder, name, preset, every=10, **options):
+def e3d(folder, name, preset, every=10, hide=0.0, **options):
     data = nrsfm.load(folder / "mocap" / f"{name}.mat").select_frames(slice(None, None, every))
+    data.tracks[np.random.default_rng(0).random(data.visible.shape) < hide] = np.nan
     result = nrsfm.reconstruct(data, preset, **options)
     assert result.converged
     return nrsfm.evaluate(result, data, ["e3d"])["e3d"]
@@ -19,6 +20,11 @@ def e3d(folder, name, preset, every=10, **options):
 def test_table_2(public_data, preset, most):
     errors = [e3d(public_data, name, preset, known_cameras=True) for name in SEQUENCES]
     assert np.mean(errors) <= most
+
+
+def test_table_2_with_half_of_the_points_hidden(public_data):
+    errors = [e3d(public_data, name, "kernel", hide=0.5, known_cameras=True) for name in SEQUENCES]
+    assert np.mean(errors) <= 0.062
 
 
 @pytest.mark.parametrize(("name", "published"), [("pickup", 0.1059), ("stretch", 0.1031)])
@@ -33,7 +39,7 @@ def test_table_5(public_data, solver):
 
 
 def test_penalty_method_improves_on_the_nuclear_norm(public_data):
-    settings = {"stages.1.solver": "penalty"}
+    settings = {"stages.1.solver": {"type": "penalty", "last_penalty": 1e3, "tolerance": 1e-5}}
     assert e3d(public_data, "yoga", "kernel", known_cameras=True, settings=settings) <= 1.1 * 0.0276
 
 
