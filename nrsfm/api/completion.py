@@ -62,6 +62,7 @@ def complete(
             given = overridden(config_mapping(config, "complete"), settings or {})
             chosen = settle(data, given, rank, resolved.seed, progress)
         resolved = parse_config({**chosen.config, "seed": resolved.seed}, "complete")
+        check_memory(resolved.stages, data.values.shape, way_out)
         run = run_stages(resolved.stages, data, resolved.seed, progress)
         observed = data.observed
         completed, factors = _model(run.estimate, observed)

@@ -72,11 +72,8 @@ def plan(
     found = _candidates(planner, trials, problem)
     margin = 1 + max(LEAST_MARGIN, trials.held**-0.5)
     choice = min(found, key=lambda name: found[name].rms * (1 if "varpro" in name else margin))
-    if (
-        planner.loss == "auto"
-        and "rank" in planner.methods
-        and _has_outliers(found[choice], trials)
-    ):
+    may_change_loss = planner.loss == "auto" and "rank" in planner.methods
+    if may_change_loss and _has_outliers(found[choice], trials):
         robust = _robust(trials, found[choice])
         name = f"rank {robust.rank} by varpro with the Huber loss"
         found[name] = robust.best
@@ -93,7 +90,7 @@ def _candidates(
     """The best trial of each method that is worth trying, by its description."""
     found: dict[str, Trial] = {}
     allowed = planner.methods if problem["loss"] == "squared" else ("rank",)
-    work = step_cost(trials.data.observed) * len(trials.folds)
+    work = step_cost(trials.data.observed) * len(trials.folds) / trials.sampled
 
     @cache
     def gaussian() -> Trial | None:

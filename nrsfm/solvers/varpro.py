@@ -16,6 +16,7 @@ from nrsfm.estimate import Estimate
 from nrsfm.problems.base import Problem
 from nrsfm.problems.linear import LinearTerm
 from nrsfm.regularizers.base import Regularizer
+from nrsfm.solvers.damping import Damping
 from nrsfm.solvers.factored.descent import Descent
 from nrsfm.solvers.factored.objective import Fit, Objective
 from nrsfm.solvers.factored.observations import Observations
@@ -55,6 +56,8 @@ class VarPro(FactoredSolver):
         objective = Objective(data.informative(rank), term.loss, None, self.linear_solver)
         fit = self._best_start(objective, term, rank, monitor)
         descent = Descent(objective, fit, self.iterations, self.tolerance)
+        # Near an optimum, damping would only shorten the steps and so feign convergence.
+        descent.damping = Damping(1e-9)
         for fit in descent:
             monitor.record(fit.value)
         if objective.data is not data:

@@ -9,6 +9,7 @@ from nrsfm.problems.losses import Loss
 from nrsfm.solvers.factored import pattern, reduced, schur
 from nrsfm.solvers.factored.objective import Objective
 from nrsfm.solvers.factored.observations import Observations
+from nrsfm.solvers.factored.steps import JointSteps
 
 RANK = 3
 # Residuals, block height, block width, free offsets.
@@ -86,7 +87,7 @@ def test_a_step_solves_the_damped_normal_equations(term, method, dense_share, mo
     jacobian = np.hstack([outer, inner])
     shift = np.diag(np.append(damping(data.outer, outer), damping(data.inner, inner)))
     expected = -np.linalg.solve(jacobian.T @ jacobian + shift, jacobian.T @ residuals)
-    moved = objective.joint_steps(fit)(0.01)
+    moved = JointSteps(objective, fit).take(0.01)
     step = np.append(moved.outer - fit.outer, moved.inner - fit.inner)
     np.testing.assert_allclose(step, expected, atol=1e-7)
 

@@ -4,12 +4,14 @@ from collections.abc import Iterator
 
 from nrsfm.solvers.damping import Damping
 from nrsfm.solvers.factored.objective import Fit, Objective
+from nrsfm.solvers.factored.steps import JointSteps, ProjectionSteps
 from nrsfm.summary import Stop
 
 # Progress is slow when a step gains less than this share of the objective,
 SLOW_SHARE = 0.1
 # and yet more than this share of what the step before it gained.
 SLOW_RATE = 0.1
+REPEATS = 4
 ROUNDING = 1e-5
 
 
@@ -49,14 +51,16 @@ class Descent:
         """Take one step, and say why to stop, if it is time to."""
         objective, start = self.objective, self.fit
         negligible = self.tolerance * abs(start.value) + objective.resolution
-        step = (objective.joint_steps if self.joint else objective.projection_steps)(start)
+        steps = JointSteps(objective, start) if self.joint else ProjectionSteps(objective, start)
         trial = None
         for damping in self.damping.trials():
-            trial = step(damping)
+            trial = steps.take(damping)
             if trial is None:
                 continue
             if trial.value < start.value:
                 self._accept(trial)
+                self.damping.relax()
+                self._repeat(steps, start, negligible)
                 return Stop.CONVERGED if start.value - self.fit.value <= negligible else None
             if trial.value - start.value <= negligible:
                 return Stop.CONVERGED
@@ -72,4 +76,13 @@ class Descent:
             if SLOW_RATE * last_gain < gain < SLOW_SHARE * trial.value:
                 trial = self.objective.extrapolated(self._earlier, trial)
         self._earlier, self.fit = self.fit, trial
-        self.damping.relax()
+
+    def _repeat(self, steps: JointSteps | ProjectionSteps, start: Fit, negligible: float) -> None:
+        """While progress is slow the equations change little, so their factorization is reused."""
+        if start.value - self.fit.value > SLOW_SHARE * self.fit.value:
+            return
+        for _ in range(REPEATS):
+            trial = steps.repeat(self.fit)
+            if trial is None or trial.value >= self.fit.value - negligible:
+                return
+            self._accept(trial)

@@ -1,9 +1,7 @@
-"""The objective as a function of the factors, and the steps that lower it."""
+"""The objective as a function of the factors."""
 
-from collections.abc import Callable
 from copy import copy
 from dataclasses import dataclass
-from functools import cached_property
 
 import numpy as np
 
@@ -11,8 +9,8 @@ from nrsfm.arrays import Array
 from nrsfm.linalg import svd
 from nrsfm.problems.losses import Loss
 from nrsfm.regularizers.base import Regularizer
-from nrsfm.solvers.factored.observations import Gram, Observations, Side
-from nrsfm.solvers.factored.reduced import Reduced, Strategy, inverse_roots, solved
+from nrsfm.solvers.factored.observations import Gram, Observations
+from nrsfm.solvers.factored.reduced import Strategy, inverse_roots, solved
 
 
 @dataclass(frozen=True, eq=False)
@@ -33,10 +31,6 @@ class Fit:
     value: float
     singular_values: Array | None = None
     roots: Array | None = None
-
-
-# From a relative damping to the point that the step leads to, or None if there is no step.
-Stepper = Callable[[float], Fit | None]
 
 
 class Objective:
@@ -122,19 +116,6 @@ class Objective:
         inner -= solved(roots, data.adjoint(data.inner, gram.weights * residuals, outer))
         return self.at(outer, inner, roots)
 
-    def projection_steps(self, fit: Fit) -> Stepper:
-        """Variable projection: damp the outer step only, then solve for the inner unknowns."""
-        model = _Quadratic(self, fit)
-        roots = model.inner_roots(0.0) if fit.roots is None else fit.roots
-        gauge = None if model.ridge.any() else model.gauge()
-        system, right = model.reduced(roots, fit.roots is not None, gauge)
-
-        def step(damping: float) -> Fit | None:
-            change = system.solve(right, damping * model.outer_scale)
-            return None if change is None else self.projected(fit.outer + change, fit, model.gram)
-
-        return step
-
     def extrapolated(self, earlier: Fit, fit: Fit) -> Fit:
         """The best point found on the line from `earlier` through `fit`, and beyond it."""
         side, gram = self.data.outer, self.gram(fit)
@@ -147,21 +128,6 @@ class Objective:
                 break
             best = trial
         return best
-
-    def joint_steps(self, fit: Fit) -> Stepper:
-        """Levenberg-Marquardt on both factors at once."""
-        model = _Quadratic(self, fit)
-
-        def step(damping: float) -> Fit | None:
-            roots = model.inner_roots(damping)
-            system, right = model.reduced(roots, inner_is_optimal=False)
-            change = system.solve(right, damping * model.outer_scale)
-            if change is None:
-                return None
-            inner_change = solved(roots, model.inner_gradient + system.to_inner(change))
-            return self.at(fit.outer + change, fit.inner - inner_change)
-
-        return step
 
     def gram(self, fit: Fit | None) -> Gram:
         if not self.loss.robust:
@@ -181,69 +147,20 @@ class Objective:
         factor = side.factor(outer)
         if side.homogeneous:
             centred = factor[:, :-1] - factor[:, :-1].mean(axis=0)
-            basis = np.linalg.qr(centred)[0] * np.sqrt(side.rows)
+            basis = _orthonormal(centred) * np.sqrt(side.rows)
             factor = np.column_stack([basis, np.ones(side.rows)])
         elif self.data.inner.homogeneous:
-            basis, last = np.linalg.qr(factor[:, :-1])[0], factor[:, -1]
+            basis, last = _orthonormal(factor[:, :-1]), factor[:, -1]
             factor = np.column_stack([basis, last - basis @ (basis.T @ last)])
         else:
-            factor = np.linalg.qr(factor)[0]
+            factor = _orthonormal(factor)
         return side.packed(factor, side.offsets(outer))
 
 
-class _Quadratic:
-    """The Gauss-Newton model at one point. Gradients and normal blocks are both halved."""
-
-    def __init__(self, objective: Objective, fit: Fit) -> None:
-        self.data, self.strategy, self.fit = objective.data, objective.strategy, fit
-        self.gram = objective.gram(fit)
-        self.ridge = objective.ridge(fit, objective.rank(fit))
-        self.outer_normal = self._normal(self.data.outer, fit.inner)
-        self.outer_scale = self._scale(self.data.outer, self.outer_normal)
-        self.outer_gradient = self._gradient(self.data.outer, fit.outer, fit.inner)
-
-    @cached_property
-    def inner_normal(self) -> Array:
-        return self._normal(self.data.inner, self.fit.outer)
-
-    @cached_property
-    def inner_gradient(self) -> Array:
-        return self._gradient(self.data.inner, self.fit.inner, self.fit.outer)
-
-    def inner_roots(self, damping: float) -> Array:
-        side, normal = self.data.inner, self.inner_normal
-        free = side.free(len(self.ridge))
-        return inverse_roots(normal, damping * self._scale(side, normal), free)
-
-    def gauge(self) -> Array:
-        """(rows, k): a basis of the outer factor's span, as long as a typical diagonal entry."""
-        factor = self.data.outer.factor(self.fit.outer)
-        basis = np.linalg.qr(factor[:, : factor.shape[1] - self.data.inner.homogeneous])[0]
-        return basis * np.sqrt(self.outer_scale[0])
-
-    def reduced(
-        self, roots: Array, inner_is_optimal: bool, gauge: Array | None = None
-    ) -> tuple[Reduced, Array]:
-        """The equations for the outer step, and their right-hand side."""
-        point = self.fit.outer, self.fit.inner
-        system = Reduced(self.strategy, self.gram, point, self.outer_normal, roots, gauge)
-        if inner_is_optimal:
-            return system, -self.outer_gradient
-        return system, system.to_outer(solved(roots, self.inner_gradient)) - self.outer_gradient
-
-    def _normal(self, side: Side, other: Array) -> Array:
-        return self.gram.normal_blocks(side, other) + np.diag(side.spread(self.ridge))
-
-    def _gradient(self, side: Side, own: Array, other: Array) -> Array:
-        pull = self.data.adjoint(side, self.gram.weights * self.fit.residuals, other)
-        return pull + side.spread(self.ridge) * own
-
-    def _scale(self, side: Side, normal: Array) -> Array:
-        """(p,) the unit of damping: the mean diagonal entry, for the factor and the offsets."""
-        diagonal = np.einsum("jpp->p", normal) / side.groups
-        in_factor = side.spread(np.ones(len(self.ridge))) > 0
-        means = [diagonal[part].mean() if part.any() else 0 for part in (in_factor, ~in_factor)]
-        return np.maximum(np.where(in_factor, *means), 1e-100)
+def _orthonormal(columns: Array) -> Array:
+    """QR with fixed signs, so that a small change of the columns is a small change of the basis."""
+    basis, triangle = np.linalg.qr(columns)
+    return basis * np.where(np.diag(triangle) < 0, -1, 1)
 
 
 def balanced(left: Array, right: Array) -> tuple[Array, Array, Array]:

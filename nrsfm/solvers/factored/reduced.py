@@ -18,6 +18,8 @@ CACHED_NUMBERS = 2**17
 LARGEST_DIRECT_SYSTEM = 5000
 # A direct solve of fewer operations than this is never worth avoiding.
 CHEAP_DIRECT_SOLVE = 1e9
+# A factorization that costs this many passes over the observations serves several steps.
+COSTLY_SOLVE = 20
 CG_ITERATIONS = 200
 CG_TOLERANCE = 1e-2
 TYPICAL_CG_ITERATIONS = 10
@@ -44,7 +46,11 @@ class Strategy:
         cost = self.elimination.cost(rank)
         if self.method == "direct" or cost < CHEAP_DIRECT_SOLVE:
             return 0
-        return int(cost / self._pass_cost(rank))
+        return int(self.passes_per_solve(rank))
+
+    def passes_per_solve(self, rank: int) -> float:
+        """The cost of a direct solve, in passes over the observations."""
+        return self.elimination.cost(rank) / self._pass_cost(rank)
 
     def step_cost(self, rank: int) -> float:
         """Operations for one whole step, roughly: a measure of work that needs no clock."""
@@ -83,6 +89,7 @@ class Reduced:
     ) -> None:
         self.strategy, self.gram, self.normal, self.roots = strategy, gram, normal, roots
         self.outer, self.inner = point
+        self._lower: Array | None = None
         self.side, self.gauge = gram.observations.outer, gauge
         self.rank = self.side.rank(self.outer)
         self.free = self.side.free(self.rank)
@@ -111,6 +118,20 @@ class Reduced:
             self.strategy.method = "direct"
         return self._factor_and_solve(right, damping)
 
+    @property
+    def worth_reusing(self) -> bool:
+        """Whether there is a Cholesky factor, and it cost far more than `solve_again` does."""
+        return self._lower is not None and self.strategy.passes_per_solve(self.rank) > COSTLY_SOLVE
+
+    def solve_again(self, right: Array) -> Array:
+        """The solution for another `right`, from the last Cholesky factor."""
+        from scipy.linalg.lapack import dpotrs
+
+        flat = dpotrs(self._lower, right[:, self.free].ravel(), lower=1)[0]
+        solution = np.zeros_like(right)
+        solution[:, self.free] = flat.reshape(len(right), -1)
+        return solution
+
     @cached_property
     def matrix(self) -> Array:
         """The undamped matrix, on the free unknowns."""
@@ -131,16 +152,13 @@ class Reduced:
         return matrix[np.ix_(kept, kept)]
 
     def _factor_and_solve(self, right: Array, damping: Array) -> Array | None:
-        from scipy.linalg.lapack import dposv
+        from scipy.linalg.lapack import dpotrf
 
         damped = self.matrix.copy()
         damped.ravel()[:: len(damped) + 1] += np.tile(damping[self.free], len(right))
-        _, flat, failed = dposv(damped.T, right[:, self.free].ravel(), lower=1, overwrite_a=1)
-        if failed:
-            return None
-        solution = np.zeros_like(right)
-        solution[:, self.free] = flat.reshape(len(right), -1)
-        return solution
+        lower, failed = dpotrf(damped.T, lower=1, clean=0, overwrite_a=1)
+        self._lower = None if failed else lower
+        return None if failed else self.solve_again(right)
 
     def _iterate(self, right: Array, damping: Array, limit: int) -> tuple[Array, bool]:
         """Conjugate gradients, preconditioned by the diagonal blocks of U."""

@@ -94,7 +94,8 @@ class Search:
                 break
             self.attempt += 1
             start = next(starts) if hop is None else hop(tally.best)
-            tally.add(self._descended(start), hop is None, self.objective.resolution)
+            fit = self._descended(start, tally.best.value)
+            tally.add(fit, hop is None, self.objective.resolution)
         return tally
 
     def _starts(self) -> Iterator[Fit]:
@@ -107,10 +108,15 @@ class Search:
             yield self._annealed(random_start(objective, self.rank, self.rng))
             yield random_start(objective, self.rank, self.rng)
 
-    def _descended(self, fit: Fit) -> Fit:
+    def _descended(self, fit: Fit, best: float = np.inf) -> Fit:
+        """Descend, but give up once the present pace is too slow to get near `best`."""
         descent = Descent(self.objective, fit, self.iterations, ROUGH_TOLERANCE)
+        values = []
         for step in descent:
             self._record(step.value)
+            values.append(step.value)
+            if len(values) > 8 and step.value - 10 * (values[-4] - step.value) > 1.005 * best:
+                break
         return descent.fit
 
     def _annealed(self, fit: Fit) -> Fit:
