@@ -46,6 +46,15 @@ def measure_table_2(bench: Bench):
         yield Row(case, "e3d", error, published=published, at_most=most)
 
 
+def measure_penalty_method(bench: Bench):
+    changes = ["solver=penalty", "regularizer.whitening=0", "regularizer.width_factor=1"]
+    flags = ["-c", "kernel", "--known-cameras", "--frames", "::10", "-o", "out.h5", "--json"]
+    flags += [f"--set=stages.1.{change}" for change in changes]
+    run = bench.nrsfm("reconstruct", bench.data("mocap/pickup.mat"), *flags)
+    case = "Table 2, kernel-plain by the penalty method, complete, pickup"
+    yield Row(case, "e3d", run.json["e3d"], published=0.0279)
+
+
 def measure_table_4(bench: Bench):
     run = bench.suite("garg-table4")
     for (method, gaps), figures in TABLE_4.items():

@@ -39,7 +39,7 @@ def test_table_5(public_data, solver):
 
 
 def test_penalty_method_improves_on_the_nuclear_norm(public_data):
-    settings = {"stages.1.solver": {"type": "penalty", "last_penalty": 1e3, "tolerance": 1e-5}}
+    settings = {"stages.1.solver": "penalty", "stages.1.regularizer.whitening": 0}
     assert e3d(public_data, "yoga", "kernel", known_cameras=True, settings=settings) <= 1.1 * 0.0276
 
 
