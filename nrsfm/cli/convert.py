@@ -23,11 +23,16 @@ def command(source: Path, output: Path, as_json: bool, **flags: Any) -> None:
     .txt, .ply or .colmap.
     """
     from nrsfm import io
+    from nrsfm.data import Tracks
+    from nrsfm.io.inference.choosing import is_estimate
     from nrsfm.jobs.inspection import extent
     from nrsfm.results import Result
 
     io.check_output(output, [source])
     stored = io.load(source, **flags)
+    if isinstance(stored, Tracks) and stored.truth is not None and is_estimate(flags["var"] or ""):
+        # Beside the file's own tracks, another method's shapes would pass for their truth.
+        stored = replace(stored, tracks=stored.truth[..., :2], confidence=None)
     if not isinstance(stored, Result):
         tell(stored.notes)
         # How the old file was read says nothing about the new one.

@@ -5,6 +5,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+from scipy.io import savemat
 from support import files
 
 from nrsfm import Matrix, Tracks, io
@@ -68,6 +69,17 @@ def test_convert_through_every_format(cli):
     assert io.load("5.tsv").point_names == files.NAMES
     np.testing.assert_array_equal(io.load("8.h5").tracks, files.pixels())
     assert io.load("8.h5").notes == ()
+
+
+def test_a_converted_estimate_can_be_scored(cli):
+    world = files.interleaved(files.shapes() @ files.turns(20))
+    tracks = files.interleaved(files.shapes()[..., :2])
+    savemat("run.mat", {"W": tracks, "S": world, "Shat": 1.1 * world})
+    flags = ("--truth", "run.mat", "--protocol", "e3d", "--json")
+    direct = cli("evaluate", "run.mat", "--var", "Shat", *flags).json["e3d"]
+    assert cli("convert", "run.mat", "estimate.h5", "--var", "Shat").status == 0
+    assert cli("evaluate", "estimate.h5", *flags).json["e3d"] == pytest.approx(direct)
+    assert direct > 0.1
 
 
 def test_convert_refuses_and_leaves_nothing(cli):
