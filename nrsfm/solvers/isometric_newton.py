@@ -33,6 +33,9 @@ ANCHORING = 25.0
 SHARED_NOISE = 3.0
 # With more than this share of wrong observations, solve again without them.
 TOLERATED_OUTLIERS = 0.005
+# Median strains above which a second start is tried, and above which the user is warned.
+DOUBTFUL_STRAIN = 0.01
+IMPLAUSIBLE_STRAIN = 0.02
 
 
 class LinkCost(Protocol):
@@ -99,7 +102,7 @@ class IsometricNewton(Solver):
     regularizer_needs = None
 
     iterations: int = setting(
-        400, "The most Newton steps, over the first and the last phase.", ge=1
+        600, "The most Newton steps, over the first and the last phase.", ge=1
     )
     tolerance: float = setting(1e-4, "Stop when a step gains less than this for each link.", gt=0)
     cauchy_scale: float = setting(
@@ -130,7 +133,17 @@ class IsometricNewton(Solver):
             limit = Limit(weights, softness, term.node_sums(pull, pull))
             ranges, lengths, _ = self._descend(term, limit, ranges, lengths, monitor)
 
-        ranges = smoothed_ranges(term, weights, ranges, lengths)
+        smooth = smoothed_ranges(term, weights, ranges, lengths)
+        fits = [self._freed(term, weights, smooth, monitor)]
+        if _median_strain(term, *fits[0][:2]) > DOUBTFUL_STRAIN and fits[0][2] is Stop.CONVERGED:
+            # A creased or torn surface may be better off without the smooth one.
+            fits.append(self._freed(term, weights, ranges, monitor))
+        return min(fits, key=lambda fit: _median_strain(term, *fit[:2]))
+
+    def _freed(
+        self, term: IsometricTerm, weights: Array, ranges: Array, monitor: Monitor
+    ) -> tuple[Array, Array, Stop]:
+        """The last phase, from these ranges."""
         lengths = _medians(term.distances(ranges), term.edges)
         ranges, lengths = ranges / lengths.mean(), lengths / lengths.mean()
         anchors = lengths[term.edges]
@@ -192,6 +205,10 @@ def _noise(changes: Array) -> float:
     return max(1.48 * float(np.median(np.abs(changes))), 1e-4)
 
 
+def _median_strain(term: IsometricTerm, ranges: Array, lengths: Array) -> float:
+    return float(np.median(np.abs(term.distances(ranges) / lengths - 1)))
+
+
 def _outliers(term: IsometricTerm, ranges: Array, lengths: Array) -> Array:
     """(N,) booleans: nodes most of whose links are far from their (M,) lengths."""
     changes = np.abs(term.distances(ranges) - lengths)
@@ -205,9 +222,14 @@ def _estimate(term: IsometricTerm, ranges: Array, lengths: Array, monitor: Monit
     changes = np.abs(distances - lengths)
     noise = _noise(changes)
     strains = changes / lengths
+    if (strain := _median_strain(term, ranges, lengths)) > IMPLAUSIBLE_STRAIN:
+        monitor.warn(
+            f"a typical edge changes its length by {strain:.1%}: the subject is not a surface "
+            "that keeps its lengths, or the tracks are very noisy"
+        )
     angles = changes / ranges[term.first]
     monitor.report.update(
-        median_strain=float(np.median(strains)),
+        median_strain=strain,
         strain_90=float(np.quantile(strains, 0.9)),
         median_change_in_radians=float(np.median(angles)),
         edges=int(term.edges.max()) + 1,

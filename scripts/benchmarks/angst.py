@@ -3,7 +3,8 @@
 `-c generalized-trace` with no settings and no intrinsics. The error is the mean distance in pixels
 from an observed point to the reprojection of the solution's best rank-4 approximation. Synthetic
 figures are means over three scenes. The plain trace norm gets the best of three weights; the paper
-gives neither its weights nor its focal length in pixels.
+gives neither its weights nor its focal length in pixels. Here the plain norm is far worse than the
+generalized one, but does not fail as badly as in the paper.
 """
 
 import numpy as np

@@ -1,8 +1,10 @@
 """Iglesias, Olsson and Valtonen Örnhag: convergence on pOSE (Fig. 1).
 
 The problem is their eq. 17, on centred tracks of norm 1, with their weights: the truncated nuclear
-norm on Door, and the weighted one on Back. Every solver starts from the least-norm fit. The rows
-give the final objective; that of `bilinear-lm` is bounded by the best of the others.
+norm on Door, and the weighted one on Back. The first-order solvers start from the least-norm fit,
+and are stopped after 60 iterations on Door and 120 on Back, far from convergence. `bilinear-lm`
+grows its factors from zero, for at most 30 steps. The rows give its final objective, bounded by the
+best of the others.
 """
 
 from matplotlib.figure import Figure as Canvas
