@@ -49,7 +49,7 @@ class Kernel(Regularizer):
         "A number, or a rule on the distances between the start's rows: the RBF kernel is 0.5 at "
         "their `median`, or their `max` is three widths.",
     )
-    width_factor: float = setting(1.0, "Multiplies the width that a rule gives.", gt=0)
+    width_factor: float = setting(1.0, "Multiplies the width that a rule gives.", ge=1e-6, le=1e6)
     degree: int = setting(2, "Of the polynomial kernel.", ge=1, le=10)
     epsilon: float = setting(
         1e-7, "Added to the kernel matrix's eigenvalues, times the number of rows.", gt=0
@@ -71,8 +71,10 @@ class Kernel(Regularizer):
     _landmark_rows: Array | None = field(default=None, init=False, compare=False, repr=False)
 
     def __post_init__(self) -> None:
-        if not isinstance(self.width, str) and not self.width > 0:
-            raise InputError(f"width is {self.width}; give a positive number, median or max")
+        if not isinstance(self.width, str) and not 1e-100 < self.width < 1e100:
+            raise InputError(
+                f"width is {self.width}; give a positive number of ordinary size, median or max"
+            )
 
     @property
     def needs_start(self) -> bool:

@@ -8,12 +8,10 @@ The step is one over the usual penalty ρ. X − Z is then the primal residual a
 dual one too, and the iteration is a fixed-point map that Anderson's method can accelerate.
 """
 
-import math
 from dataclasses import dataclass
 
 import numpy as np
 
-from nrsfm.arrays import Array
 from nrsfm.component import setting
 from nrsfm.estimate import Estimate
 from nrsfm.problems import linear
@@ -21,10 +19,9 @@ from nrsfm.problems.linear import LinearTerm
 from nrsfm.regularizers.base import PROX, VALUE, Regularizer
 from nrsfm.solvers.anderson import Anderson
 from nrsfm.solvers.base import Solver
-from nrsfm.solvers.certificates import certify
+from nrsfm.solvers.certificates import certified
 from nrsfm.solvers.splitting import (
-    EPOCH,
-    Balance,
+    Steps,
     dense_memory,
     first_step,
     largest_step,
@@ -32,8 +29,6 @@ from nrsfm.solvers.splitting import (
     relative,
 )
 from nrsfm.summary import Monitor, Stop, Summary
-
-History = list[dict[str, float]]
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -61,7 +56,7 @@ class Admm(Solver):
     ) -> tuple[Estimate, Summary]:
         point = term.start()
         regularizer = regularizer.prepared(point)
-        steps = _Steps(term, regularizer)
+        steps = Steps(term, regularizer, interval=10)
         if self.penalty is None:
             step = first_step(term, regularizer, point, 0.2 if steps.convex else 0.03)
         else:
@@ -92,32 +87,6 @@ class Admm(Solver):
                 coupling = float(np.vdot(removed + mismatch / 2, mismatch)) / step
                 lagrangian = term.value(fitting) + penalty + coupling
                 point = anderson.next(point + mismatch, mismatch, lagrangian)
-        certify(term, regularizer, low_rank, monitor, slopes)
-        return term.estimate(low_rank), monitor.summary(stop)
-
-
-class _Steps:
-    """The adaptive penalty: balanced under a convex regularizer, and raised to stop cycling."""
-
-    def __init__(self, term: LinearTerm, regularizer: Regularizer) -> None:
-        self.convex = regularizer.convex and not term.moves_cameras
-        self._balance = Balance() if regularizer.convex else None
-        # Below about one over the smoothness, the iteration descends on any problem.
-        self._safe, self._ceiling = 0.5 / term.smoothness_of_squares, math.inf
-
-    def next(self, step: float, primal: Array, removed: Array, history: History) -> float:
-        if not self.convex and len(history) % EPOCH == 0 and _is_cycling(history):
-            self._ceiling = min(step, max(step / 3, self._safe))
-        elif self._balance and len(history) % (EPOCH // 2) == 0:
-            step = self._balance.adapted(step, primal, removed / step)
-        return min(step, self._ceiling)
-
-
-def _is_cycling(history: History) -> bool:
-    """Whether the last epoch gained nothing, as happens on non-convex problems with a long step."""
-    recent, before = history[-EPOCH:], history[-2 * EPOCH : -EPOCH]
-
-    def gained(key: str, share: float) -> bool:
-        return sum(row[key] for row in recent) < (1 - share) * sum(row[key] for row in before)
-
-    return len(before) == EPOCH and not gained("objective", 0) and not gained("residual", 0.05)
+        return term.estimate(low_rank), certified(
+            term, regularizer, low_rank, monitor, stop, slopes
+        )

@@ -15,7 +15,7 @@ from nrsfm.problems.base import Problem
 from nrsfm.problems.linear import GRADIENT, LinearTerm
 from nrsfm.regularizers.base import PROX, VALUE, VARIABLES, Regularizer
 from nrsfm.solvers.base import Solver
-from nrsfm.solvers.certificates import certify
+from nrsfm.solvers.certificates import certified
 from nrsfm.solvers.splitting import dense_memory, largest_step, length, relative
 from nrsfm.summary import Monitor, Stop, Summary
 
@@ -59,8 +59,7 @@ class Apg(Solver):
             advance, variables.weighted(start), self.iterations, self.tolerance, monitor
         )
         matrix = variables.unweighted(found)
-        certify(term, regularizer, matrix, monitor)
-        return term.estimate(matrix), monitor.summary(stop)
+        return term.estimate(matrix), certified(term, regularizer, matrix, monitor, stop)
 
 
 def descend(

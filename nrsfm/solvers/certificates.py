@@ -8,23 +8,28 @@ from nrsfm.arrays import Array
 from nrsfm.linalg import singular_values
 from nrsfm.problems.linear import LinearTerm
 from nrsfm.regularizers.base import Regularizer
-from nrsfm.summary import Monitor
+from nrsfm.summary import Monitor, Stop, Summary
 
 
-def certify(
+def certified(
     term: LinearTerm,
     regularizer: Regularizer,
     matrix: Array,
     monitor: Monitor,
+    stop: Stop,
     slopes: Array | None = None,
-) -> None:
-    """Put the certificates into the report, and warn if a relaxed rank cap has given way."""
+) -> Summary:
+    """The stage's summary with its certificates, and a warning if a rank cap has given way."""
     monitor.report.update(certificates(term, regularizer, matrix, slopes))
     if (cap := regularizer.rank_cap) and (rank := _rank(singular_values(matrix))) > cap:
         monitor.warn(
             f"the solution has rank {rank}, above the cap of {cap}, which the envelope only "
             "relaxes; use regularizer rank or solver reweighted-varpro to enforce it"
         )
+    # Under a tiny weight the steps can fall below any tolerance far from the minimum.
+    if stop is Stop.CONVERGED and monitor.report.get("duality_gap", 0) > 0.5:
+        stop = Stop.STALLED
+    return monitor.summary(stop)
 
 
 def certificates(

@@ -17,7 +17,7 @@ from nrsfm.regularizers.base import BILINEAR, VALUE
 from nrsfm.regularizers.spectral import Spectral
 from nrsfm.solvers.apg import descend
 from nrsfm.solvers.base import Solver
-from nrsfm.solvers.certificates import certify
+from nrsfm.solvers.certificates import certified
 from nrsfm.solvers.splitting import dense_memory, largest_step, length
 from nrsfm.summary import Monitor, Summary
 
@@ -59,5 +59,4 @@ class Irnn(Solver):
         matrix, stop = descend(
             advance, start, self.iterations, self.tolerance, monitor, self.momentum
         )
-        certify(term, regularizer, matrix, monitor)
-        return term.estimate(matrix), monitor.summary(stop)
+        return term.estimate(matrix), certified(term, regularizer, matrix, monitor, stop)

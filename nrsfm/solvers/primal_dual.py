@@ -23,8 +23,8 @@ from nrsfm.problems.linear import LinearTerm
 from nrsfm.regularizers.base import VALUE, Regularizer
 from nrsfm.solvers.anderson import Anderson
 from nrsfm.solvers.base import Solver
-from nrsfm.solvers.certificates import certify
-from nrsfm.solvers.splitting import EPOCH, Balance, dense_memory, first_step, length, relative
+from nrsfm.solvers.certificates import certified
+from nrsfm.solvers.splitting import Steps, dense_memory, first_step, length, relative
 from nrsfm.summary import Monitor, Stop, Summary
 
 
@@ -86,9 +86,10 @@ class PrimalDual(Solver):
         saddle = self._saddle(term, regularizer)
         x, y = saddle.start, np.zeros_like(saddle.forward(saddle.start))
         step = first_step(term, regularizer.plain, x, 0.03)
-        anderson = Anderson(self.acceleration, x.size + y.size)
-        balance, stop = Balance(), Stop.ITERATION_LIMIT
-        for iteration in range(1, self.iterations + 1):
+        steps, stop = Steps(term, regularizer, interval=20), Stop.ITERATION_LIMIT
+        # Moving cameras bring saddle points, which would attract Anderson's method.
+        anderson = Anderson(self.acceleration if steps.convex else 0, x.size + y.size)
+        for _ in range(self.iterations):
             # The steps multiply to 1 / ‖K‖², and `scale` puts y in the units of x.
             scale = step * saddle.norm
             dual_step = 1 / (scale * saddle.norm)
@@ -103,9 +104,7 @@ class PrimalDual(Solver):
             if residual <= self.tolerance:
                 stop = Stop.CONVERGED
                 break
-            adapted = step
-            if iteration % EPOCH == 0:
-                adapted = balance.adapted(step, primal, saddle.norm * dual)
+            adapted = steps.next(step, primal, scale * dual, monitor.history)
             if adapted == step:
                 mixed = anderson.next(_joined(primal, scale * dual), change)
                 x, y = mixed[: x.size].reshape(x.shape), mixed[x.size :].reshape(y.shape) / scale
@@ -113,8 +112,7 @@ class PrimalDual(Solver):
                 x, y, step = primal, dual, adapted
                 anderson.reset()
         matrix, slopes = saddle.solution(primal, dual)
-        certify(term, regularizer, matrix, monitor, slopes)
-        return term.estimate(matrix), monitor.summary(stop)
+        return term.estimate(matrix), certified(term, regularizer, matrix, monitor, stop, slopes)
 
     def _saddle(self, term: LinearTerm, regularizer: Regularizer) -> _Saddle:
         garg = term.moves_cameras or (term.exact_prox and regularizer.plain is regularizer)

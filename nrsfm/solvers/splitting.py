@@ -8,8 +8,10 @@ from nrsfm.arrays import Array
 from nrsfm.problems.linear import LinearTerm
 from nrsfm.regularizers.base import Regularizer
 
-# Iterations between changes of the step.
-EPOCH = 20
+History = list[dict[str, float]]
+
+# Cycling is judged on this many iterations against as many before them.
+_EPOCH = 20
 
 
 def dense_memory(shape: tuple[int, ...], copies: float) -> float:
@@ -28,24 +30,45 @@ def first_step(term: LinearTerm, regularizer: Regularizer, start: Array, share: 
     Under a tiny weight that is far longer than the step that the data term suggests.
     """
     step = min(1 / term.smoothness_of_squares, largest_step(regularizer))
-    moved = length(regularizer.prox(start, step) - start)
-    if moved > 1e-13 * length(start):
-        step *= max(share * length(start) / moved, 1)
+    for probe in step * np.geomspace(1, 1e24, 4):
+        if probe > largest_step(regularizer):
+            break
+        moved = length(regularizer.prox(start, probe) - start)
+        if moved > 1e-12 * length(start):
+            step = max(float(probe) * share * length(start) / moved, step)
+            break
     return min(step, largest_step(regularizer))
 
 
-class Balance:
-    """Keeps a step near the ratio of the distances that the primal and dual variables travel.
+class Steps:
+    """The adaptive step of a splitting method.
 
-    That is the rule of Applegate et al. (2021) for linear programs. It needs no scale of its own.
+    Under a convex regularizer it follows the ratio of the distances that the primal and dual
+    variables travel, which is the rule of Applegate et al. (2021) and needs no scale of its own.
+    On a non-convex problem it shrinks whenever the iteration cycles.
+
+    Attributes:
+        convex: whether the whole problem is.
     """
 
-    def __init__(self) -> None:
+    def __init__(self, term: LinearTerm, regularizer: Regularizer, interval: int) -> None:
+        """The step is balanced every `interval` iterations."""
+        self.convex = regularizer.convex and not term.moves_cameras
+        self._balances, self._interval = regularizer.convex, interval
+        # Below about one over the smoothness, the iteration descends on any problem.
+        self._safe, self._ceiling = 0.5 / term.smoothness_of_squares, math.inf
         self._last: tuple[Array, Array] | None = None
         self._reach = 5.0
 
-    def adapted(self, step: float, primal: Array, dual: Array) -> float:
-        """The step for the next epoch: the very same one, unless it is far off."""
+    def next(self, step: float, primal: Array, scaled_dual: Array, history: History) -> float:
+        """The next step, mostly the very same one. `scaled_dual` is the dual times the step."""
+        if not self.convex and len(history) % _EPOCH == 0 and _is_cycling(history):
+            self._ceiling = min(step, max(step / 3, self._safe))
+        elif self._balances and len(history) % self._interval == 0:
+            step = self._balanced(step, primal, scaled_dual / step)
+        return min(step, self._ceiling)
+
+    def _balanced(self, step: float, primal: Array, dual: Array) -> float:
         last, self._last = self._last, (primal, dual)
         if last is None:
             return step
@@ -55,6 +78,16 @@ class Balance:
         # Convergence needs the changes to die out; under the L1 loss they would swing for ever.
         reach, self._reach = self._reach, self._reach**0.85
         return step if reach < 1.01 else step * min(max(math.sqrt(ratio), 1 / reach), reach)
+
+
+def _is_cycling(history: History) -> bool:
+    """Whether the last epoch gained nothing, as happens on non-convex problems with a long step."""
+    recent, before = history[-_EPOCH:], history[-2 * _EPOCH : -_EPOCH]
+
+    def gained(key: str, share: float) -> bool:
+        return sum(row[key] for row in recent) < (1 - share) * sum(row[key] for row in before)
+
+    return len(before) == _EPOCH and not gained("objective", 0) and not gained("residual", 0.05)
 
 
 def length(array: Array) -> float:

@@ -105,3 +105,12 @@ def test_a_rank_cap_that_gives_way_to_a_strong_operator_is_reported():
     Apg(iterations=300).solve(random_term("columns"), Envelope(mu=2.0, rank=2), monitor)
     assert "above the cap of 2" in monitor.warnings[0]
     assert monitor.report["olsson"]["rip_limit"] == 0
+
+
+def test_a_weight_too_tiny_for_gradient_steps_is_no_convergence():
+    tiny = Nuclear(weight=1e-14)
+    assert not minimized(Apg(), random_term(), tiny)[1].converged
+    expected = Admm().solve(random_term(), Nuclear(weight=1e-5), Monitor())[0].matrix
+    assert Admm().solve(random_term(), tiny, Monitor())[0].matrix == pytest.approx(
+        expected, abs=1e-2
+    )

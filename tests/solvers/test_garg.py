@@ -58,3 +58,9 @@ def test_table_1(public_data, share, most):
         completed = nrsfm.complete(np.where(hidden, np.nan, samples), "kernel").completed
         errors.append(np.sum((completed - samples)[hidden] ** 2))
     assert np.mean(errors) <= most
+
+
+@pytest.mark.parametrize("solver", ["admm", "primal-dual"])
+def test_table_4_with_the_nuclear_norm(public_data, solver):
+    settings = {"stages.0.solver.type": solver, "problem.refine_cameras": True}
+    assert e3d(public_data, "pickup", "tnh", settings=settings) == pytest.approx(0.1282, rel=0.03)
