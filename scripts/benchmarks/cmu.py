@@ -1,0 +1,53 @@
+"""CMU motion capture, with unknown cameras.
+
+The suites `cmu-eight` and `cmu-akhter`, with one config for all sequences. On the eight standard
+sequences, the published figure is the best that we know for each, from any method, as given by
+Lee, Cho and Oh (CVPR 2016) and by Kumar and Van Gool (ECCV 2022), whose table seems to mix
+protocols. The figures of EM-PND2 are from its authors' code, run in GNU Octave.
+
+On Akhter's set, the published figures are those of Dai's block matrix method. Our `bmm` finds its
+cameras by non-linear least squares, where Dai solves a semidefinite program.
+"""
+
+import statistics
+from collections.abc import Iterator
+
+from benchmarks.harness import Bench, Row
+
+PAGE = "papers"
+
+# The best published `relative` error, and that of EM-PND2. The shark's file is called jaws.
+EIGHT = {
+    "drink": (0.0037, 0.0031),
+    "pickup": (0.0152, 0.0133),
+    "yoga": (0.0122, 0.0128),
+    "stretch": (0.0124, 0.0150),
+    "dance": (0.0759, 0.1247),
+    "face": (0.0145, 0.0150),
+    "walking": (0.0396, 0.0407),
+    "jaws": (0.0134, 0.0269),
+}
+BMM = {"drink": 0.027, "pickup": 0.173, "yoga": 0.115, "stretch": 0.103}
+
+
+def measure_eight(bench: Bench) -> Iterator[Row]:
+    run = bench.suite("cmu-eight", bench.data("mocap_camera_frame").parent)
+    for name, (best, pnd) in EIGHT.items():
+        error = run.mean("relative", method="auto", input=name)
+        yield Row(f"`auto`, {name}", "relative", error, published=best, note=f"EM-PND2: {pnd}")
+    best, pnd = (round(statistics.fmean(row), 4) for row in zip(*EIGHT.values(), strict=True))
+    error = run.mean("relative", method="auto")
+    yield Row("`auto`, mean of eight", "relative", error, published=best, note=f"EM-PND2: {pnd}")
+    for method in ("bmm", "rbmm"):
+        yield Row(f"`{method}`, mean of eight", "relative", run.mean("relative", method=method))
+
+
+def measure_akhter(bench: Bench) -> Iterator[Row]:
+    run = bench.suite("cmu-akhter", bench.data("mocap").parent)
+    for name, published in BMM.items():
+        error = run.mean("e3d", method="bmm", input=name)
+        yield Row(f"`bmm`, {name}", "e3d", error, published=published)
+    published = round(statistics.fmean(BMM.values()), 4)
+    for method in ("bmm", "rbmm", "tnh", "auto"):
+        error = statistics.fmean(run.mean("e3d", method=method, input=name) for name in BMM)
+        yield Row(f"`{method}`, mean of those four", "e3d", error, published=published)
