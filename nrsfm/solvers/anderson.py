@@ -17,6 +17,7 @@ class Anderson:
         self._image_changes = np.empty((depth, size))
         self._residual_changes = np.empty((depth, size))
         self._gram = np.zeros((depth, depth))
+        self._overlaps = np.zeros(depth)
         self._spans = np.zeros(depth)
         self.reset()
 
@@ -51,8 +52,11 @@ class Anderson:
         changes = self._residual_changes[:used]
         self._gram[slot, :used] = self._gram[:used, slot] = changes @ changes[slot]
         gram = self._gram[:used, :used]
+        # The changes' products with the residual, updated without another pass over them.
+        self._overlaps[:used] += gram[slot]
+        self._overlaps[slot] = changes[slot] @ residual
         # Long steps that barely change the residual must not be multiplied (Fu et al. 2020).
         self._spans[slot] = self._image_changes[slot] @ self._image_changes[slot]
         ridge = 1e-7 * (np.trace(gram) + self._spans[:used].sum()) + np.finfo(float).tiny
-        mixture = np.linalg.solve(gram + ridge * np.eye(used), changes @ residual)
+        mixture = np.linalg.solve(gram + ridge * np.eye(used), self._overlaps[:used])
         return image - (mixture @ self._image_changes[:used]).reshape(image.shape)

@@ -1,8 +1,8 @@
 """The nuclear norm and the kernel regularizer: accuracy of the solvers, speed and scale.
 
-PyProximal's ADMM gets every advantage: an exact proximal step for the data term, and the best of
-several fixed steps. Both it and `tnh` are timed until their objective is within 1e-5 of the
-minimum. The sheets and the long walk are simulated, and timed in a fresh process from arrays.
+PyProximal's ADMM gets an exact proximal step for the data term, and the best of several fixed
+steps, whose search is not counted. Both it and `tnh` are timed until their objective is within 1e-5
+of the minimum. The sheets and the long walk are simulated, and timed in a fresh process from arrays.
 """
 
 from contextlib import suppress
@@ -14,6 +14,7 @@ from benchmarks.harness import Bench, Row, clock
 from nrsfm.simulate.scenes import make_scene
 
 WEIGHT = 0.02
+STEPS = (10, 50, 100, 70, 1000)
 
 
 def measure_cvxpy(bench: Bench):
@@ -30,7 +31,7 @@ def measure_cvxpy(bench: Bench):
     }
     for loss, (misfit, solvers) in cases.items():
         problem = cp.Problem(cp.Minimize(misfit + 4 * cp.normNuc(matrix)))
-        best, excess = problem.solve(solver="CLARABEL"), []
+        best, excess = problem.solve(solver="SCS", eps=1e-9), []
         for solver in solvers:
             matrix.value = nrsfm.recover(
                 operator,
@@ -58,11 +59,13 @@ def measure_pyproximal(bench: Bench):
     goal = objectives[-1] * (1 + 1e-5)
     needed = int(np.argmax(objectives <= goal)) + 1
     ours = min(bench.timed(tnh, iterations=needed)[1] for _ in range(3))
-    theirs = {step: bench.units(_pyproximal_seconds(data, step, goal)) for step in (30, 60, 120)}
-    step = min(theirs, key=theirs.get)
     yield Row("tnh on pickup, known cameras", "units", ours, note=f"{needed} iterations")
-    yield Row("PyProximal's ADMM on the same", "units", theirs[step], note=f"step {step}")
-    yield Row("tnh against PyProximal", "times faster", theirs[step] / ours, at_least=5)
+    theirs = {step: bench.units(_pyproximal_seconds(data, step, goal)) for step in STEPS}
+    for words, steps in (("the best power of ten", STEPS[::2]), ("tuned on this input", STEPS)):
+        step = min(steps, key=theirs.get)
+        case = f"PyProximal's ADMM with its step {words}"
+        yield Row(case, "units", theirs[step], note=f"step {step}")
+        yield Row(f"tnh against {case}", "times faster", theirs[step] / ours, at_least=5)
 
 
 def measure_drink(bench: Bench):
@@ -143,6 +146,6 @@ def _pyproximal_seconds(data, step, goal):
     with suppress(StopIteration):
         first = (tracks @ cameras).ravel()
         pyproximal.optimization.primal.ADMM(
-            misfit, nuclear, first, step, niter=600, callback=check, callbackz=True
+            misfit, nuclear, first, step, niter=500, callback=check, callbackz=True
         )
     return clock() - start - checking

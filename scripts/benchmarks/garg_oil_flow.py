@@ -5,8 +5,8 @@ the mean of 50 masks. The imputers of scikit-learn get the same masks.
 
 Table 3 adds noise to the 1,000 training samples, and estimates their clean RBF kernel matrix, of
 inverse width 0.075. Kernel PCA takes its best rank and the closed form its best weight, as in the
-paper. The paper does not say how it normalizes that error, so only the trend is compared: ours is
-the Frobenius norm over that of the clean matrix.
+paper. The paper does not say how it normalizes that error, so only its trend is compared: ours is
+the Frobenius norm over that of the clean matrix. The 1-NN error is on the 1,000 test samples.
 """
 
 import warnings
@@ -21,6 +21,12 @@ PAGE = "papers"
 MASKS = 50
 # The share deleted, the published error, and the most that we allow.
 TABLE_1 = ((0.05, 2.3, 2.3), (0.1, 6, 6), (0.25, 22, 22), (0.5, 70, 75))
+# The published nearest-neighbour errors, by noise.
+TABLE_3 = {
+    0.2: {"kernel PCA": 0.096, "closed form": 0.096},
+    0.3: {"kernel PCA": 0.199, "closed form": 0.157},
+    0.4: {"kernel PCA": 0.401, "closed form": 0.222},
+}
 WIDTH = (2 * 0.075) ** -0.5
 
 
@@ -52,7 +58,7 @@ def measure_table_3(bench: Bench):
     clean, tests = data["DataTrn"].astype(float), data["DataTst"].astype(float)
     labels, answers = data["DataTrnLbls"].argmax(axis=1), data["DataTstLbls"].argmax(axis=1)
     truth = _gram(clean, clean)
-    for noise in (0.2, 0.3, 0.4):
+    for noise, published in TABLE_3.items():
         noisy = clean + noise * np.random.default_rng(0).standard_normal(clean.shape)
         eigenvalues, vectors = (part[..., ::-1] for part in np.linalg.eigh(_gram(noisy, noisy)))
         # Both methods keep the noisy eigenvectors, so each candidate is a list of eigenvalues.
@@ -72,7 +78,7 @@ def measure_table_3(bench: Bench):
             wrong = labels[_gram(placed, known).argmax(axis=1)] != answers
             case = f"Table 3, noise {noise}, {name}"
             yield Row(case, "kernel error", errors[name], note=f"rank {len(kept)}")
-            yield Row(case, "1-NN error", wrong.mean())
+            yield Row(case, "1-NN error", wrong.mean(), published=published[name])
         better = errors["closed form"] <= errors["kernel PCA"]
         yield Row(f"Table 3, noise {noise}: the closed form is nearer", "kernel error", better)
 

@@ -64,3 +64,14 @@ def test_table_1(public_data, share, most):
 def test_table_4_with_the_nuclear_norm(public_data, solver):
     settings = {"stages.0.solver.type": solver, "problem.refine_cameras": True}
     assert e3d(public_data, "pickup", "tnh", settings=settings) == pytest.approx(0.1282, rel=0.03)
+
+
+def test_table_3_closed_form_classifies_heavy_noise(public_data):
+    from scipy.io import loadmat
+
+    data = loadmat(public_data / "oil_flow" / "3Class.mat")
+    noisy = data["DataTrn"] + 0.4 * np.random.default_rng(0).standard_normal((1000, 12))
+    components = nrsfm.robust_kpca(noisy, 20.0, width=(2 * 0.075) ** -0.5)
+    differences = components.transform(data["DataTst"])[:, None] - components.coordinates
+    nearest = (differences**2).sum(axis=2).argmin(axis=1)
+    assert np.mean((data["DataTrnLbls"][nearest] != data["DataTstLbls"]).any(axis=1)) < 0.25
