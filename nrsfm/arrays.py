@@ -18,7 +18,7 @@ def checked(name: str, values: Any, shape: tuple[int | str, ...]) -> Array:
     try:
         if np.iscomplexobj(values):
             raise TypeError
-        if np.ma.isMaskedArray(values):
+        if hasattr(values, "filled"):
             values = np.ma.filled(values.astype(float), np.nan)
         array = np.asarray(values, dtype=float)
     except (TypeError, ValueError):

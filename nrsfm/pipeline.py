@@ -69,7 +69,9 @@ def check_memory(stages: Sequence[Stage], shape: tuple[int, ...], way_out: str) 
     """Refuse stages that would not fit in this machine's memory on data of this shape."""
     available = memory_limit()
     for stage in stages:
-        needed = stage.solver.memory(stage.problem.solved_shape(shape))
+        needed = stage.solver.memory(stage.problem.solved_shape(shape)) + 100 * shape[0] * shape[
+            1
+        ] * (len(shape) == 3)
         if needed > available:
             raise InputError(
                 f"stage '{stage.name}' would need about {needed / 1e9:.3g} GB of memory, and "

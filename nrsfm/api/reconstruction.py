@@ -14,13 +14,13 @@ from nrsfm.data import Tracks
 from nrsfm.errors import InputError, blaming
 from nrsfm.estimate import Estimate, ShapePrior
 from nrsfm.geometry.resection import checked_intrinsics
+from nrsfm.geometry.rotations import MIRROR
 from nrsfm.linalg import transposed
 from nrsfm.pipeline import check_memory, reprojection_of, run_stages
 from nrsfm.results import Reconstruction
 from nrsfm.summary import Progress
 
 LEAST_FRAMES, LEAST_POINTS = 3, 4
-MIRROR = np.array([1.0, 1.0, -1.0])
 
 
 def reconstruct(

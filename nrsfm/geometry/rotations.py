@@ -5,6 +5,9 @@ import numpy as np
 from nrsfm.arrays import Array
 from nrsfm.linalg import polar, svd
 
+# Reverses depth, which an affine camera cannot see.
+MIRROR = np.array([1.0, 1.0, -1.0])
+
 
 def skew(vectors: Array) -> Array:
     """(..., 3, 3) matrices with `skew(a) @ b == cross(a, b)`, from (..., 3)."""

@@ -16,6 +16,9 @@ from nrsfm.geometry.resection import intrinsics_from_truth
 from nrsfm.results import Reconstruction
 from nrsfm.summary import Progress
 
+# Observations from which scoring would take longer than solving.
+LARGE = 1_000_000
+
 
 @dataclass(frozen=True, kw_only=True)
 class Options:
@@ -87,11 +90,15 @@ def solve(data: Tracks, options: Options, progress: Progress | None = None) -> R
 
 
 def score(result: Reconstruction, data: Tracks, options: Options) -> dict[str, float]:
-    """Every protocol that applies."""
+    """Every protocol that applies; on a very large input, only the two that cost least."""
     from nrsfm.api.evaluation import evaluate
 
+    result, truth = with_truth(result, data, options)
+    protocols = None
+    if truth is not None and result.shapes is not None and data.frames * data.points > LARGE:
+        protocols = ["relative", "reprojection"]
     with blaming(options.truth or "the truth"):
-        return evaluate(*with_truth(result, data, options))
+        return evaluate(result, truth, protocols)
 
 
 def with_truth(

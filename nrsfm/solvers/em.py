@@ -17,16 +17,20 @@ from nrsfm.errors import InputError
 from nrsfm.estimate import Estimate, ShapePrior
 from nrsfm.geometry.cleaning import clean_tracks
 from nrsfm.geometry.timeline import continuing, in_time_order
+from nrsfm.geometry.world_frame import steadiest_frame
 from nrsfm.problems.views import VIEWS, Views
 from nrsfm.regularizers.learned import MOMENTS, Learned
 from nrsfm.solvers.base import Solver
-from nrsfm.solvers.depth_em.doubts import depth_doubts
+from nrsfm.solvers.depth_em.doubts import Evidence
 from nrsfm.solvers.depth_em.gaps import Usable
 from nrsfm.solvers.depth_em.landmarks import choose_landmarks, lift
-from nrsfm.solvers.depth_em.learning import Freedom
+from nrsfm.solvers.depth_em.learning import Freedom, Learner
 from nrsfm.solvers.depth_em.sequence import Sequence
 from nrsfm.solvers.depth_em.solution import Solution
+from nrsfm.solvers.depth_em.uncertainty import total_deviations
 from nrsfm.summary import Monitor, Stop, Summary
+
+WHOLE_ITERATIONS, PART_ITERATIONS = 16, 30
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -68,29 +72,33 @@ class EM(Solver):
         )
         if given is None:
             start = _warm_start(term.previous, usable, views, landmarks)
-            prior, perspective = self._learn(sequence, start)
+            taught = self._learn(sequence, start)
+            prior, perspective = (
+                taught.experts.prior(sequence.cleaned.noise),
+                taught.clip.perspective,
+            )
         else:
-            prior, perspective = _carried_over(given, views)
+            taught, prior, perspective = None, given, _carried_over(given, views)
         solution, prior, rested = sequence.finish(
-            prior, perspective, self.learn, self.iterations, self.tolerance
+            prior, perspective, taught, self.iterations, self.tolerance
         )
-        if views.known_rotations is None and _is_mirrored(solution, prior):
-            solution.mirror()
-            solution_sign = -1.0
-        else:
-            solution_sign = 1.0
-        for doubt in depth_doubts(solution, views.known_rotations is not None):
-            monitor.warn(doubt)
+        facts = {
+            "landmarks": landmarks,
+            "seen": usable.points.astype(int),
+            "perspective": np.array([solution.perspective]),
+        }
+        _judge(solution, sequence, monitor)
+        if views.known_rotations is None:
+            if _is_mirrored(solution, prior):
+                solution.mirror()
+            solution.rotations = steadiest_frame(
+                solution.points, solution.rotations, sequence.links
+            )
         if len(landmarks) < views.weights.shape[1]:
             monitor.note(f"solved on {len(landmarks)} landmarks, and lifted to the other points")
             offsets = views.offsets / views.unit
             solution = lift(solution, views.points, views.weights, offsets, self.robust)
-        facts = {
-            "landmarks": landmarks,
-            "seen": usable.points.astype(int),
-            "perspective": np.array([solution_sign * solution.perspective]),
-        }
-        estimate = solution.estimate(views, sequence.links)
+        estimate = solution.estimate(views)
         estimate = replace(estimate, prior=replace(prior, local=prior.local | facts))
         _report(monitor, solution, views, estimate)
         estimate = usable.extend(estimate, sequence.links is not None, monitor)
@@ -127,16 +135,14 @@ class EM(Solver):
             record,
         )
 
-    def _learn(
-        self, sequence: Sequence, start: tuple[Array, Array] | None
-    ) -> tuple[ShapePrior, float]:
+    def _learn(self, sequence: Sequence, start: tuple[Array, Array] | None) -> Learner:
         # Neighbouring frames of a video say nearly the same.
         informative = sequence.frames if sequence.links is None else sequence.frames // 3
         learner = sequence.begin(self.learning_frames or np.clip(informative, 120, 1000), start)
         if start is None:
-            learner.learn_whole()
-        learner.learn_parts()
-        return learner.experts.prior(sequence.cleaned.noise), learner.clip.perspective
+            learner.learn_whole(WHOLE_ITERATIONS)
+        learner.learn_parts(PART_ITERATIONS)
+        return learner
 
 
 def _checked_prior(prior: ShapePrior | None, usable: Usable) -> ShapePrior:
@@ -153,12 +159,12 @@ def _checked_prior(prior: ShapePrior | None, usable: Usable) -> ShapePrior:
     return prior
 
 
-def _carried_over(prior: ShapePrior, views: Views) -> tuple[ShapePrior, float]:
-    """The prior with κ for the new clip, whose sign says which mirror image the prior is in."""
+def _carried_over(prior: ShapePrior, views: Views) -> float:
+    """κ for the new clip, whose sign says which mirror image the prior is in."""
     learned = float(prior.local["perspective"][0])
     if views.intrinsics is None:
-        return prior, 0.0
-    return prior, float(np.copysign(views.unit, learned)) if views.focal_known else learned
+        return 0.0
+    return float(np.copysign(views.unit, learned)) if views.focal_known else learned
 
 
 def _warm_start(
@@ -170,6 +176,15 @@ def _warm_start(
         return None
     depths = usable.cut((shapes @ rotations[:, 2, :, None])[..., 0])[:, landmarks] / views.unit
     return (depths, rotations[usable.frames]) if np.isfinite(depths).all() else None
+
+
+def _judge(solution: Solution, sequence: Sequence, monitor: Monitor) -> None:
+    """Complete the solution's uncertainty, and warn if its depths are a guess."""
+    evidence = Evidence.of(solution)
+    variances = sequence.cleaned.variances
+    solution.uncertainty = total_deviations(solution.uncertainty, variances, evidence)
+    if evidence.doubt:
+        monitor.warn(f"the tracks cannot determine depth, so it is a guess: {evidence.doubt}")
 
 
 def _is_mirrored(solution: Solution, prior: ShapePrior) -> bool:

@@ -5,10 +5,12 @@ from dataclasses import dataclass
 import numpy as np
 
 from nrsfm.arrays import Array
-from nrsfm.problems.views import Skeleton
+from nrsfm.geometry.skeleton import Skeleton
 from nrsfm.regularizers.shape_prior.posterior import DepthSystem, Posterior
 
 DEGREES_OF_FREEDOM = 3.0
+# An edge is a bone if its length's median deviation is below this share of it.
+STEADY = 0.02
 
 
 @dataclass(frozen=True, eq=False)
@@ -90,18 +92,26 @@ class Pairs:
         system.hessian[second, first] += shared
 
 
-def bone_lengths(skeleton: Skeleton, posterior: Posterior) -> Array:
-    """(E,) lengths of the skeleton's edges, using what the user has said of them.
+def learned_bones(skeleton: Skeleton, posterior: Posterior, floor: float) -> Pairs | None:
+    """The skeleton's edges that keep their length, with what the user has said of them.
 
-    A bone is as long as its longest image or longer, and so is its mirror image. Given lengths may
-    be in any unit, so only their ratios are used.
+    An edge may be there only to be drawn, so it counts as a bone if its length is given, or if it
+    is steady in the estimate. A bone is at least as long as its longest image, and as its mirror
+    twin. Given lengths may be in any unit, so only their ratios are used.
     """
     spans = Spans.of(skeleton.edges, posterior)
-    across = np.linalg.norm(spans.vectors[:2], axis=0)
-    lengths = np.maximum(spans.lengths.mean(axis=1), np.quantile(across, 0.95, axis=1))
-    lengths = np.maximum(lengths, lengths[skeleton.mirrored(skeleton.edges)])
+    lengths = spans.lengths.mean(axis=1)
     given = np.isfinite(skeleton.lengths)
+    longest = np.quantile(np.linalg.norm(spans.vectors[:2], axis=0), 0.95, axis=1)
+    spread = np.median(np.abs(spans.lengths - lengths[:, None]), axis=1)
+    bones = given | (spread < STEADY * lengths)
+    if not bones.any():
+        return None
+    lengths = np.maximum(lengths, longest)
+    twins = skeleton.mirrored(skeleton.edges)
+    lengths = np.where(bones[twins], np.maximum(lengths, lengths[twins]), lengths)
     if given.any():
-        unit = np.median(lengths[given] / skeleton.lengths[given])
-        lengths[given] = unit * skeleton.lengths[given]
-    return lengths
+        lengths[given] = (
+            np.median(lengths[given] / skeleton.lengths[given]) * skeleton.lengths[given]
+        )
+    return Pairs.learned(skeleton.edges[bones], posterior, floor, lengths[bones])

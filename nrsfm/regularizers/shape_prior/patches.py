@@ -95,6 +95,10 @@ class PosedPatches:
             moment / deviations.shape[2], floor, blend
         )
 
+    def loosen(self, extra: float) -> None:
+        patches = self.patches
+        patches.precision = self.regularized(patches.covariance, extra, 0.0)[1]
+
     def regularized(self, moment: Array, floor: float, blend: float) -> tuple[Array, Array]:
         """Covariance and precision from an (N, 3k, 3k) second moment, flat along rigid motions.
 

@@ -1,14 +1,16 @@
 """The experts together, posed on one clip."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from nrsfm.arrays import Array
 from nrsfm.estimate import ShapePrior
-from nrsfm.problems.views import Skeleton
+from nrsfm.geometry.skeleton import Skeleton
 from nrsfm.regularizers.learned import Learned
 from nrsfm.regularizers.shape_prior import neighbours
 from nrsfm.regularizers.shape_prior.motion import contribute_motion
-from nrsfm.regularizers.shape_prior.pairs import Pairs, bone_lengths
+from nrsfm.regularizers.shape_prior.pairs import Pairs, learned_bones
 from nrsfm.regularizers.shape_prior.patches import Patches, PosedPatches
 from nrsfm.regularizers.shape_prior.posterior import DepthSystem, Posterior
 
@@ -39,6 +41,7 @@ class Experts:
         self.local: list[PosedPatches] = []
         self.pairs: Pairs | None = None
         self.bones: Pairs | None = None
+        self.pair_slack = 0.0
 
     @classmethod
     def unlearned(
@@ -108,6 +111,12 @@ class Experts:
         if self.settings.pairs:
             self.pairs = steadiest_pairs(posterior, self.settings.pairs, floor)
 
+    def loosen(self, extra: float) -> None:
+        """Add variance in all directions to what was learned, for frames that it has not seen."""
+        for posed in (self.whole, *self.local):
+            posed.loosen(extra)
+        self.pair_slack = extra
+
     def follow(self, posterior: Posterior) -> None:
         for posed in (self.whole, *self.local):
             posed.follow(posterior)
@@ -120,8 +129,7 @@ class Experts:
         if self.pairs is not None:
             self.pairs = Pairs.learned(self.pairs.ends, posterior, floor)
         if with_bones and self.skeleton is not None and len(self.skeleton.edges):
-            lengths = bone_lengths(self.skeleton, posterior)
-            self.bones = Pairs.learned(self.skeleton.edges, posterior, floor, lengths)
+            self.bones = learned_bones(self.skeleton, posterior, floor)
 
     def system(self, posterior: Posterior, sharpness: float) -> DepthSystem:
         """The E-step's normal equations within frames.
@@ -135,7 +143,8 @@ class Experts:
             posed.contribute(system, weight)
         for pairs, share in ((self.pairs, PAIR_WEIGHT), (self.bones, BONE_WEIGHT)):
             if pairs is not None:
-                pairs.contribute(system, posterior, share * weight)
+                slack = replace(pairs, variances=pairs.variances + self.pair_slack)
+                slack.contribute(system, posterior, share * weight)
         return system
 
     def link(

@@ -66,9 +66,8 @@ class Usable:
         fields = per_point | poses
         if not self.frames.all():
             outcome = "interpolated" if ordered else "NaN in the result"
-            monitor.warn(
-                f"{named('frame', ~self.frames)}: fewer than {LEAST_POINTS} points seen, so {outcome}"
-            )
+            frames = named("frame", ~self.frames)
+            monitor.warn(f"{frames}: fewer than {LEAST_POINTS} points seen, so {outcome}")
             spread = self._interpolated if ordered else lambda a: scattered(a, self.frames)
             fields = {name: spread(values) for name, values in fields.items()}
             if ordered:

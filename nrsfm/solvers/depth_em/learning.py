@@ -1,23 +1,24 @@
 """EM on one clip, from loose to tight: the whole shape, then its parts, then its motion."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 
 from nrsfm.arrays import Array
 from nrsfm.geometry.camera_start import initial_cameras
-from nrsfm.problems.views import Skeleton
+from nrsfm.geometry.skeleton import Skeleton
 from nrsfm.regularizers.learned import Learned
 from nrsfm.regularizers.shape_prior.product import Experts, steadiest_pairs
 from nrsfm.solvers.depth_em.calibration import calibrate
 from nrsfm.solvers.depth_em.clip import Clip
+from nrsfm.solvers.depth_em.flips import unflip
 
-WHOLE_ITERATIONS = 16
-PART_ITERATIONS = 30
 # Floors of variance at the start of either phase, and at the end of the second.
 WHOLE_FLOOR, PART_FLOOR, SETTLED_FLOOR = 3e-3, 3e-4, 3e-6
 MOMENTUM = 0.7
+# Variance added to a prior on frames that it was not learned on, at first and at last.
+FIRST_SLACKS, LAST_SLACK = (3e-4, 3e-5), 3e-6
 SHARPNESS = 3.0
 
 
@@ -42,6 +43,7 @@ class Learner:
 
     Attributes:
         record: called after each iteration with the objective and the rms change of depth.
+        links: (F − 1,) 1 where a frame continues into the next; None if unordered.
         noise_floor: the least variance that the tracks' own errors leave room for.
     """
 
@@ -49,49 +51,72 @@ class Learner:
     experts: Experts
     freedom: Freedom
     record: Callable[[float, float], None]
+    links: Array | None = None
     noise_floor: float = 0.0
+    _last: Array = field(default_factory=lambda: np.zeros(()), init=False)
 
-    def learn_whole(self, iterations: int = WHOLE_ITERATIONS) -> None:
+    def learn_whole(self, iterations: int) -> None:
         """Only the Gaussian of the whole shape, with the cameras held at first."""
         for index, floor in enumerate(np.geomspace(WHOLE_FLOOR, PART_FLOOR, iterations)):
             self.experts.whole.turning = self.freedom.rotation and index >= iterations // 3
             self.iterate(floor, 1.0)
+            self._run_ahead(MOMENTUM)
 
-    def learn_parts(self, iterations: int = PART_ITERATIONS) -> None:
+    def learn_parts(self, iterations: int) -> None:
         """Add patches, and later pairs, regrouping them as the depths improve."""
         clip, experts = self.clip, self.experts
         experts.whole.turning = self.freedom.rotation
-        last = clip.depths / clip.gains
         for index, floor in enumerate(np.geomspace(PART_FLOOR, SETTLED_FLOOR, iterations)):
             progress = index / iterations
-            if index in (0, iterations // 3, 2 * iterations // 3):
+            if index in (0, iterations // 4, iterations // 2):
+                self._last = np.where(self.unflip(), -self._last, self._last)
                 experts.group_patches(clip.posterior, by_depths=index > 0)
             if index in (iterations // 2, 3 * iterations // 4):
                 experts.group_pairs(clip.posterior, floor)
             self.calibrate(floor, sign_open=progress < 0.4)
             self.iterate(floor, SHARPNESS**progress)
-            # Plain EM crawls, since each M-step learns the last E-step's errors.
-            plain = clip.depths / clip.gains
-            if index < iterations - 3:
-                clip.depths = clip.gains * (plain + MOMENTUM * (plain - last))
-            last = plain
+            self._run_ahead(MOMENTUM if index < iterations - 3 else 0.0)
 
-    def refine(
-        self, links: Array | None, iterations: int, tolerance: float, learning: bool
-    ) -> bool:
+    def settle_in(self) -> None:
+        """Bring roughly posed frames into the range of experts that were learned on others."""
+        for slack in FIRST_SLACKS:
+            self.experts.loosen(slack)
+            self.iterate(slack, SHARPNESS, learning=False)
+            self._rescale()
+        self.unflip()
+
+    def refine(self, iterations: int, tolerance: float, learning: bool) -> bool:
         """Iterate at the last floor, with frames linked, until the depths rest; True if they do."""
-        floor = self.experts.settings.floor
+        settings = self.experts.settings
+        linked = settings.temporal and self.links is not None and bool(self.links.any())
+        self.experts.loosen(0.0 if learning else LAST_SLACK)
         for index in range(iterations):
-            # The first step only brings frames that are new to the experts into their range.
-            settled = index > 0
-            if settled and self.freedom.scale and self.experts.pairs is not None:
-                calibrate(self.clip, self.experts.pairs, scale=True, perspective=False)
-            change = self.iterate(
-                floor, SHARPNESS, learning and settled, links if settled else None
-            )
-            if change < tolerance and index >= (1 if links is None else 3):
+            change = self.iterate(settings.floor, SHARPNESS, learning, linked)
+            if change < tolerance and (index > 0 or not linked):
                 return True
+            self._rescale()
         return False
+
+    def unflip(self) -> Array:
+        """Mirror the frames whose depths jump to their opposite; returns which (F,) did."""
+        if self.links is None or not self.freedom.rotation:
+            return np.zeros(len(self.clip.gains), bool)
+        flipped = unflip(self.clip, self.experts.whole.rotations[0], self.links)
+        if flipped.any():
+            for posed in self.experts.local:
+                posed.seat(self.clip.posterior)
+        return flipped
+
+    def _run_ahead(self, momentum: float) -> None:
+        """Carry on along the last step. Plain EM crawls, since it learns its own errors."""
+        plain = self.clip.depths / self.clip.gains
+        if self._last.ndim:
+            self.clip.depths = self.clip.gains * (plain + momentum * (plain - self._last))
+        self._last = plain
+
+    def _rescale(self) -> None:
+        if self.freedom.scale and self.experts.pairs is not None:
+            calibrate(self.clip, self.experts.pairs, scale=True, perspective=False)
 
     def calibrate(self, floor: float, sign_open: bool) -> None:
         """Update the gains and κ. A known κ is also left free until its sign has shown."""
@@ -105,7 +130,7 @@ class Learner:
             clip.rescale(np.exp(-np.log(clip.gains).mean()))
 
     def iterate(
-        self, floor: float, sharpness: float, learning: bool = True, links: Array | None = None
+        self, floor: float, sharpness: float, learning: bool = True, linked: bool = False
     ) -> float:
         """One M-step and one E-step. Returns the rms change of depth."""
         clip, experts = self.clip, self.experts
@@ -113,11 +138,11 @@ class Learner:
         posterior = clip.posterior
         experts.follow(posterior)
         if learning:
-            experts.learn(posterior, floor, with_bones=floor <= PART_FLOOR or bool(experts.local))
+            experts.learn(posterior, floor, with_bones=sharpness > 1)
         system = experts.system(posterior, sharpness)
-        if links is not None:
+        if linked and self.links is not None:
             moments = None if clip.between is None else (clip.covariance, clip.between)
-            experts.link(system, links, moments, floor)
+            experts.link(system, self.links, moments, floor)
         change = clip.solve(system)
         self.record(experts.entropy() / len(clip.depths), change)
         return change

@@ -23,17 +23,22 @@ class Poser:
 
     def __init__(self, prior: ShapePrior) -> None:
         count = len(prior.mean)
-        flat = rigid_motions(prior.mean.T[None])[0]
         self.mean = prior.mean.T
         self.covariance = prior.covariance + FLOOR * np.eye(3 * count)
         self.views = _viewpoints(VIEWPOINTS)
+
+    def _tabulate(self) -> None:
+        size = 2 * self.mean.shape[1]
+        flat = rigid_motions(self.mean[None])[0]
         self.means, images = self._seen_from(self.views, self.covariance + flat)
-        self.precisions = np.linalg.inv(images[:, : 2 * count, : 2 * count])
-        self.regressions = images[:, 2 * count :, : 2 * count] @ self.precisions
+        self.precisions = np.linalg.inv(images[:, :size, :size])
+        self.regressions = images[:, size:, :size] @ self.precisions
         self.costs = -np.linalg.slogdet(self.precisions)[1]
 
     def pose(self, clip: Clip, scaled: bool) -> Array:
         """Set the clip's depths, and its gains if `scaled`. Returns (3, 3, F) rotations."""
+        if not hasattr(self, "precisions"):
+            self._tabulate()
         count, frames = clip.depths.shape
         straight = clip.image.reshape(2 * count, frames)
         both = np.stack([straight, np.concatenate([-clip.image[1], clip.image[0]])])

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -9,19 +10,20 @@ from nrsfm.arrays import Array
 from nrsfm.estimate import ShapePrior
 from nrsfm.geometry.cleaning import Cleaned, overlapping_chunks
 from nrsfm.geometry.fill import spread_indices
-from nrsfm.problems.views import Skeleton
+from nrsfm.geometry.skeleton import Skeleton
 from nrsfm.regularizers.learned import Learned
 from nrsfm.regularizers.shape_prior.product import Experts
 from nrsfm.solvers.depth_em.clip import Clip
 from nrsfm.solvers.depth_em.flips import unflip
-from nrsfm.solvers.depth_em.learning import Freedom, Learner, first_guess
+from nrsfm.solvers.depth_em.learning import SHARPNESS, Freedom, Learner, first_guess
 from nrsfm.solvers.depth_em.posing import Poser
 from nrsfm.solvers.depth_em.solution import Solution
-from nrsfm.solvers.depth_em.uncertainty import deviations
+from nrsfm.solvers.depth_em.uncertainty import depth_deviations
 
 # Entries of one (P, P, F) array in a chunk; about a dozen such arrays are alive at once.
 CHUNK_ENTRIES = 2_500_000
 MARGIN = 10
+LONGEST_STRIDE = 3.1
 
 
 @dataclass(eq=False)
@@ -63,14 +65,24 @@ class Sequence:
             clip.depths = (start[0][sample] - start[0][sample].mean(axis=1, keepdims=True)).T
             rotations = (start[1][sample] if known is None else known).transpose(1, 2, 0)
             experts = Experts.unlearned(self.settings, clip.posterior, rotations, self.skeleton)
-        return self._learner(clip, experts)
+        links = None
+        if self._close(len(sample)):
+            links = (np.diff(self._shots[sample]) == 0).astype(float)
+        return self._learner(clip, experts, links)
 
     def finish(
-        self, prior: ShapePrior, perspective: float, learn: bool, iterations: int, tolerance: float
+        self,
+        prior: ShapePrior,
+        perspective: float,
+        taught: Learner | None,
+        iterations: int,
+        tolerance: float,
     ) -> tuple[Solution, ShapePrior, bool]:
-        """Solve every frame under `prior`. One that fits in a chunk goes on learning if `learn`.
+        """Solve every frame under `prior`.
 
-        Returns the solution, the prior as it ended, and whether all chunks came to rest.
+        If it was learned on this sequence, by `taught`, and all frames fit in one chunk, it goes
+        on learning. Returns the solution, the prior as it ended, and whether all chunks came to
+        rest.
         """
         frames, count = self.cleaned.variances.shape
         solution = Solution(
@@ -84,46 +96,89 @@ class Sequence:
             self.cleaned.noise,
         )
         chunks = overlapping_chunks(frames, self.chunk_frames, MARGIN)
-        learn = learn and len(chunks) == 1
+        learning = taught is not None and len(chunks) == 1
+        if (
+            taught is not None
+            and len(taught.clip.gains) < frames
+            and not self._close(len(taught.clip.gains))
+        ):
+            taught = None
         poser, rested = Poser(prior), True
         for padded, inner, place in chunks:
-            links = None if self.links is None else self.links[padded.start : padded.stop - 1]
-            learner = self._posed(prior, poser, padded, perspective, links)
-            linked = links if self.settings.temporal and links is not None and links.any() else None
-            rested &= learner.refine(linked, iterations, tolerance, learn)
+            learner = self._posed(prior, poser, taught, padded, perspective)
+            earlier = learner.clip.depths
+            rested &= learner.refine(iterations, tolerance, learning)
             solution.points[place] = learner.clip.posterior.points.T[inner]
             solution.rotations[place] = learner.experts.whole.rotations[0].transpose(2, 0, 1)[inner]
             solution.gains[place] = learner.clip.gains[inner]
-            solution.uncertainty[place] = deviations(learner, self.cleaned.variances[padded])[inner]
-        return solution, learner.experts.prior(self.cleaned.noise) if learn else prior, rested
+            solution.uncertainty[place] = depth_deviations(
+                learner.clip, earlier, self.links is not None
+            )[inner]
+        return solution, learner.experts.prior(self.cleaned.noise) if learning else prior, rested
 
     def _posed(
         self,
         prior: ShapePrior,
         poser: Poser,
+        taught: Learner | None,
         frames: slice,
         perspective: float,
-        links: Array | None,
     ) -> Learner:
         clip = self._clip(frames, perspective)
-        if self.known is None:
+        links = None if self.links is None else self.links[frames.start : frames.stop - 1]
+        known = None if self.known is None else self.known[frames].transpose(1, 2, 0)
+        if taught is not None:
+            rotations = self._interpolate(taught, clip, frames)
+        elif known is None:
             rotations = poser.pose(clip, self.freedom.scale)
             if links is not None:
                 unflip(clip, rotations, links)
         else:
-            rotations = self.known[frames].transpose(1, 2, 0)
-            poser.place(clip, rotations, self.freedom.scale)
-        turning = self.freedom.rotation
+            poser.place(clip, rotations := known, self.freedom.scale)
         experts = Experts.restored(
-            self.settings, prior, clip.posterior, rotations, turning, self.skeleton
+            self.settings,
+            prior,
+            clip.posterior,
+            rotations if known is None else known,
+            self.freedom.rotation,
+            self.skeleton,
         )
-        return self._learner(clip, experts)
+        learner = self._learner(clip, experts, links)
+        if taught is None:
+            learner.settle_in()
+        else:
+            learner.iterate(self.settings.floor, SHARPNESS, learning=False)
+        return learner
+
+    def _interpolate(self, taught: Learner, clip: Clip, frames: slice) -> Array:
+        """Set the clip's depths and gains from the taught frames around each of its own, on its
+        side of any cut. Returns the (3, 3, F) rotations of the nearer ones."""
+        sample = spread_indices(self.frames, len(taught.clip.gains))
+        place = np.interp(np.arange(self.frames)[frames], sample, np.arange(len(sample)))
+        before, after = np.floor(place).astype(int), np.ceil(place).astype(int)
+        share, shots = place - before, self._shots
+        share[shots[sample[after]] != shots[frames]] = 0
+        share[shots[sample[before]] != shots[frames]] = 1
+        for name in ("depths", "gains"):
+            known = getattr(taught.clip, name)
+            setattr(clip, name, (1 - share) * known[..., before] + share * known[..., after])
+        return taught.experts.whole.rotations[0][..., np.where(share < 0.5, before, after)]
+
+    def _close(self, count: int) -> bool:
+        """Whether `count` evenly spread frames still follow on from each other."""
+        return self.links is not None and self.frames <= LONGEST_STRIDE * count
+
+    @cached_property
+    def _shots(self) -> Array:
+        """(F,) how many cuts come before each frame."""
+        cuts = np.zeros(self.frames - 1) if self.links is None else 1 - self.links
+        return np.cumsum(np.append(0, cuts))
 
     def _clip(self, frames: Array | slice, perspective: float) -> Clip:
         points = self.cleaned.points[frames]
         middle = points.mean(axis=1)
         return Clip.flat(points - middle[:, None], self.offsets[frames] + middle, perspective)
 
-    def _learner(self, clip: Clip, experts: Experts) -> Learner:
+    def _learner(self, clip: Clip, experts: Experts, links: Array | None) -> Learner:
         noise_floor = 0.1 * float(np.median(self.cleaned.variances[:: self.frames // 500 + 1]))
-        return Learner(clip, experts, self.freedom, self.record, noise_floor)
+        return Learner(clip, experts, self.freedom, self.record, links, noise_floor)

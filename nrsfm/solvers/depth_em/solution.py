@@ -6,11 +6,10 @@ import numpy as np
 
 from nrsfm.arrays import Array
 from nrsfm.estimate import Estimate
-from nrsfm.geometry.world_frame import steadiest_frame
+from nrsfm.geometry.rotations import MIRROR
 from nrsfm.linalg import transposed
 from nrsfm.problems.views import Views
 
-MIRROR = np.array([1.0, 1.0, -1.0])
 # A focal length of more than this many image radii is as good as infinite.
 LONGEST_FOCAL = 1000.0
 
@@ -45,11 +44,9 @@ class Solution:
         self.rotations = self.rotations * MIRROR[:, None] * MIRROR
         self.perspective = -self.perspective
 
-    def estimate(self, views: Views, links: Array | None) -> Estimate:
+    def estimate(self, views: Views) -> Estimate:
         """In the input's units. The solution's own arrays are used up."""
-        rotations = views.known_rotations
-        if rotations is None:
-            rotations = steadiest_frame(self.points, self.rotations, links)
+        rotations = self.rotations
         frames = len(self.gains)
         middle = self.points.mean(axis=1)
         self.points -= middle[:, None]
