@@ -6,4 +6,4 @@ stages:
     solver: {type: admm, tolerance: 1.0e-2}
   - regularizer:
       {type: kernel, weight: 0.02, width: median, width_factor: 1.4, whitening: 0.25, point_size: 3}
-    solver: {type: lbfgs}
+    solver: {type: lbfgs, tolerance: 3.0e-5}

@@ -55,7 +55,7 @@ class Kernel(Regularizer):
         1e-7, "Added to the kernel matrix's eigenvalues, times the number of rows.", gt=0
     )
     landmarks: int = setting(
-        200, "With over twice this many rows, use the Nyström form on this many.", ge=1
+        160, "With over twice this many rows, use the Nyström form on this many.", ge=1
     )
     whitening: float = setting(
         0.0,

@@ -48,8 +48,8 @@ class Lbfgs(Solver):
     )
 
     def memory(self, shape: tuple[int, ...]) -> float:
-        # The kernel between all rows and up to 400 others is held about six times.
-        return dense_memory(shape, 12 + 2 * _DEPTH) + 6 * 8.0 * shape[0] * min(shape[0], 400)
+        # The kernel between all rows and up to 320 others is held about six times.
+        return dense_memory(shape, 12 + 2 * _DEPTH) + 6 * 8.0 * shape[0] * min(shape[0], 320)
 
     def solve(
         self, term: LinearTerm, regularizer: Regularizer, monitor: Monitor

@@ -2,7 +2,8 @@
 
 PyProximal's ADMM gets an exact proximal step for the data term, and the best of several fixed
 steps, whose search is not counted. Both it and `tnh` are timed until their objective is within 1e-5
-of the minimum. The sheets and the long walk are simulated, and timed in a fresh process from arrays.
+of the minimum. The sheets and the long walk are simulated, and timed in a fresh process from
+arrays.
 """
 
 from contextlib import suppress
