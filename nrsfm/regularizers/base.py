@@ -79,6 +79,11 @@ class Regularizer(Component):
     def value_and_gradient(self, matrix: Array) -> tuple[float, Array]:
         raise NotImplementedError
 
+    @property
+    def stiff_rows(self) -> Array | None:
+        """Indices of rows of X that each stand for many others, and so have more curvature."""
+        return None
+
     def spectral_value(self, values: Array) -> float:
         """The value at a matrix whose leading singular values are (k,) `values`, the rest 0."""
         raise NotImplementedError

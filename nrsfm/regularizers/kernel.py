@@ -97,6 +97,10 @@ class Kernel(Regularizer):
         return prepared
 
     @property
+    def stiff_rows(self) -> Array | None:
+        return self._landmark_rows
+
+    @property
     def function(self) -> KernelFunction:
         return self._inner if self._whiten is None else Whitened(self._inner, self._whiten)
 

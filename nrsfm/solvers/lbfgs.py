@@ -8,6 +8,7 @@ cripple plain L-BFGS. Its Hessian H is known, so the recursion starts from (H + 
 from collections import deque
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
@@ -66,7 +67,8 @@ class Lbfgs(Solver):
         step = relative(1e-3 * length(start), length(point.penalty_gradient)) or 1.0
         pairs: deque[tuple[Array, Array, float]] = deque(maxlen=_DEPTH)
         for _ in range(self.iterations):
-            found = _line_search(evaluate, point, _direction(term, point.gradient, pairs, step))
+            seed = partial(_preconditioned, term, step, regularizer.stiff_rows)
+            found = _line_search(evaluate, point, _direction(point.gradient, pairs, seed))
             monitor.record((found or point).objective, step=step)
             if found is None:
                 # Nothing is left to gain along a descent direction, within rounding.
@@ -96,15 +98,26 @@ def levelled_off(history: list[dict[str, float]], tolerance: float) -> bool:
     return before - now <= _PATIENCE * tolerance * abs(now)
 
 
+def _preconditioned(term: LinearTerm, step: float, stiff: Array | None, gradient: Array) -> Array:
+    """The recursion's first inverse Hessian. Stiff rows set `step`, so the others go further."""
+    if stiff is None:
+        return term.precondition(gradient, step)
+    part = np.zeros_like(gradient)
+    part[stiff] = gradient[stiff]
+    direction = term.precondition(gradient - part, step * len(gradient) / len(stiff))
+    direction[stiff] = term.precondition(part, step)[stiff]
+    return direction
+
+
 def _direction(
-    term: LinearTerm, gradient: Array, pairs: Iterable[tuple[Array, Array, float]], step: float
+    gradient: Array, pairs: Iterable[tuple[Array, Array, float]], seed: Callable[[Array], Array]
 ) -> Array:
     """The two-loop recursion over (move, change of gradient, their product), oldest first."""
     direction, shares = -gradient, []
     for move, change, curvature in reversed(list(pairs)):
         shares.append(np.vdot(move, direction) / curvature)
         direction -= shares[-1] * change
-    direction = term.precondition(direction, step)
+    direction = seed(direction)
     for move, change, curvature in pairs:
         direction += (shares.pop() - np.vdot(change, direction) / curvature) * move
     return direction
