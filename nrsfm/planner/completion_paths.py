@@ -18,7 +18,7 @@ Config = Mapping[str, Any]
 TIE = 1.01
 # An error below this share of the data is an exact fit.
 EXACT = 1e-6
-# Up to here every rank is tried, each from a fresh start. Higher ones build on the last.
+# Up to here every rank is tried. Higher ones are tried in growing strides, and more hastily.
 LOW_RANKS = 8
 HIGHEST_RANK = 100
 # Strengths fall by this factor at a time, measured as a threshold on singular values.
@@ -81,12 +81,10 @@ class RankPath:
     def add(self, rank: int) -> None:
         if rank in self.tried:
             return
-        hasty: dict[str, Any] = {"starts": 1, "tolerance": 1e-4, "iterations": 40}
-        after = None
+        hasty: dict[str, Any] = {"starts": 1, "tolerance": 1e-3, "iterations": 40}
         if rank > LOW_RANKS:
-            after = self.tried[min(self.tried, key=lambda other: abs(other - rank - 0.5))]
-            hasty |= {"tolerance": 1e-3, "iterations": 20, "linear_solver": "cg"}
-        self.tried[rank] = self.trials.run(rank_config(self.problem, rank), after, hasty)
+            hasty |= {"tolerance": 1e-2, "iterations": 15, "linear_solver": "cg"}
+        self.tried[rank] = self.trials.run(rank_config(self.problem, rank), hasty=hasty)
 
     def refine(self) -> None:
         """Bisect between the best rank and the next lower one tried."""

@@ -22,7 +22,7 @@ from nrsfm.solvers.factored.objective import Fit, Objective
 from nrsfm.solvers.factored.observations import Observations
 from nrsfm.solvers.factored.search import Search
 from nrsfm.solvers.factored.solver import FactoredSolver
-from nrsfm.solvers.factored.starts import warm_start
+from nrsfm.solvers.factored.starts import leading_triplets, warm_start
 from nrsfm.summary import Monitor, Summary
 
 MOST_STARTS = 100
@@ -72,9 +72,8 @@ class VarPro(FactoredSolver):
         if first is not None and (self.starts or 1) == 1:
             return first
         monitor.limit = None
-        tally = Search(objective, rank, self.iterations, monitor).run(
-            first, self.starts or MOST_STARTS
-        )
+        search = Search(objective, rank, self.iterations, self.tolerance, monitor)
+        tally = search.run(first, self.starts or MOST_STARTS)
         monitor.report |= {"starts": tally.attempts, "starts_at_best": tally.sightings}
         if tally.rough and tally.sightings == 1:
             monitor.note(
@@ -92,8 +91,10 @@ class VarPro(FactoredSolver):
 
 
 def _widened(objective: Objective, term: LinearTerm, rank: int, rng: np.random.Generator) -> Fit:
-    """The earlier stages' X, with random columns added if it has fewer than `rank`."""
+    """The earlier stages' X, with columns from its residuals if it has fewer than `rank`."""
     fit, side = warm_start(objective, term, rank), objective.data.outer
-    added = rng.standard_normal((side.rows, rank - objective.rank(fit)))
+    pull = objective.data.pulled_back(objective.weights(fit) * fit.residuals)
+    missing = rank - objective.rank(fit)
+    added = leading_triplets(pull, missing, rng)[0] if missing else np.empty((side.rows, 0))
     factor = np.hstack([added, side.factor(fit.outer)])
     return objective.projected(side.packed(factor, side.offsets(fit.outer)), fit)

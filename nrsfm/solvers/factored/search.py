@@ -76,9 +76,12 @@ class Tally:
 class Search:
     """Attempts on an objective without a penalty, each of at most `iterations` steps."""
 
-    def __init__(self, objective: Objective, rank: int, iterations: int, monitor: Monitor) -> None:
+    def __init__(
+        self, objective: Objective, rank: int, iterations: int, tolerance: float, monitor: Monitor
+    ) -> None:
         self.objective, self.rank, self.monitor = objective, rank, monitor
         self.iterations = min(iterations, ROUGH_ITERATIONS)
+        self.tolerance = max(tolerance, ROUGH_TOLERANCE)
         self.rng = monitor.rng
         self.attempt = 0
         self.work = 0.0
@@ -110,7 +113,7 @@ class Search:
 
     def _descended(self, fit: Fit, best: float = np.inf) -> Fit:
         """Descend, but give up once the present pace is too slow to get near `best`."""
-        descent = Descent(self.objective, fit, self.iterations, ROUGH_TOLERANCE)
+        descent = Descent(self.objective, fit, self.iterations, self.tolerance)
         values = []
         for step in descent:
             self._record(step.value)
@@ -127,7 +130,7 @@ class Search:
         # A robust loss needs the stronger start, or else a column latches on to an outlier.
         share = 1.0 if self.objective.loss.robust else 0.1
         weight = first_weight = share * float(leading_triplets(pull, 1, self.rng)[1][0])
-        descent = Descent(self.objective, fit, self.iterations, ROUGH_TOLERANCE)
+        descent = Descent(self.objective, fit, self.iterations, self.tolerance)
         for _ in range(self.iterations):
             if weight <= 1e-7 * first_weight:
                 break
