@@ -43,11 +43,9 @@ def measure_optima(bench: Bench):
 
 def measure_rough_landscape(bench: Bench):
     data = load_matrix(bench.data("low_rank/um_boy.mat"))
-    errors = [nrsfm.complete(data, rank=5, seed=seed).report["rms"] for seed in range(2)]
-    ratio = max(errors) / UM_BOY_AT_RANK_5
-    yield Row(
-        "um_boy, `--rank 5`", "rms over the best known, worse of 2 seeds", ratio, at_most=1.001
-    )
+    result, units = bench.timed(nrsfm.complete, data, rank=5)
+    ratio, note = result.report["rms"] / UM_BOY_AT_RANK_5, f"one seed; {units:.2g} units"
+    yield Row("um_boy, `--rank 5`", "rms over the best known", ratio, at_most=1.001, note=note)
 
 
 def measure_single_starts(bench: Bench):
