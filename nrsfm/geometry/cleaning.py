@@ -11,6 +11,7 @@ import numpy as np
 
 from nrsfm.arrays import Array
 from nrsfm.geometry.chain import solve_chain
+from nrsfm.geometry.chunks import Chunk, map_chunks, overlapping_chunks
 from nrsfm.geometry.fill import fill_gaps, spread_indices
 from nrsfm.linalg import transposed
 
@@ -76,24 +77,17 @@ def clean_tracks(points: Array, weights: Array, links: Array | None, robust: boo
     sample, sample_bends = _learning_frames(frames, bends)
     model = _learn(points[sample], weights[sample], sample_bends, robust)[0]
     cleaned = Cleaned(np.empty_like(points), np.empty(weights.shape), weights < 0, model.noise**0.5)
-    for padded, inner, place in overlapping_chunks(frames, CHUNK, 50):
+
+    def solve(chunk: Chunk) -> None:
+        padded, inner, place = chunk
         some = None if bends is None else np.append(bends[padded][:-2], [0, 0])
         smoothed, trust = _apply(model, points[padded], weights[padded], some, robust)
         cleaned.points[place] = smoothed.points[inner]
         cleaned.variances[place] = smoothed.variances[inner]
         cleaned.outliers[place] = trust[inner] < 0.5
+
+    map_chunks(solve, overlapping_chunks(frames, CHUNK, 50))
     return cleaned
-
-
-def overlapping_chunks(frames: int, size: int, margin: int) -> list[tuple[slice, slice, slice]]:
-    """Even chunks as (with margins, the chunk within that, the chunk itself)."""
-    edges = np.linspace(0, frames, -(-frames // size) + 1).round().astype(int).tolist()
-    chunks = []
-    for start, stop in zip(edges[:-1], edges[1:], strict=True):  # noqa: RUF007
-        first = max(start - margin, 0)
-        padded = slice(first, min(stop + margin, frames))
-        chunks.append((padded, slice(start - first, stop - first), slice(start, stop)))
-    return chunks
 
 
 def _roughness(points: Array, links: Array | None) -> float:

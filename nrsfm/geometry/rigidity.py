@@ -10,6 +10,7 @@ from nrsfm.linalg import svd, transposed
 LEAST_SHARED = 12
 # Trackers drift, so errors below these are no sign of deformation even if they are smooth.
 TYPICAL_DRIFT, LARGEST_DRIFT = 0.004, 0.03
+LARGEST_NOISE = 0.05
 
 
 def might_be_rigid(points: Array, visible: Array) -> bool:
@@ -18,16 +19,17 @@ def might_be_rigid(points: Array, visible: Array) -> bool:
     Two views of a rigid scene obey an epipolar constraint, up to the noise.
     """
     misfits = []
-    for frame in spread_indices(len(points), 9):
+    for frame in spread_indices(len(points), 6):
         shared = (visible & visible[frame]).sum(axis=1)
         partners = np.flatnonzero(shared >= max(LEAST_SHARED, shared[frame] // 3))
-        for other in partners[spread_indices(len(partners), 4)]:
+        for other in partners[spread_indices(len(partners), 3)]:
             if other != frame:
                 both = visible[frame] & visible[other]
                 misfits.append(_epipolar_misfit(points[frame, both], points[other, both]))
     if not misfits:
         return True
-    return bool(np.quantile(misfits, 0.75) < max(2 * TYPICAL_DRIFT, 2.5 * _noise(points, visible)))
+    allowed = np.clip(2 * _noise(points, visible), 2 * TYPICAL_DRIFT, LARGEST_NOISE)
+    return bool(np.quantile(misfits, 0.75) < allowed)
 
 
 def looks_like_noise(residuals: Array, visible: Array) -> bool:
@@ -40,14 +42,19 @@ def looks_like_noise(residuals: Array, visible: Array) -> bool:
     typical, largest = np.quantile(sizes, [0.5, 0.97])
     if typical < TYPICAL_DRIFT and largest < LARGEST_DRIFT:
         return True
+    if typical > LARGEST_NOISE:
+        return False
     clipped = np.where(visible[..., None], np.clip(residuals, -2 * typical, 2 * typical), 0.0)
     rows = transposed(clipped).reshape(2 * len(clipped), -1)
-    edge = np.linalg.norm(rows, axis=0).max() + np.linalg.norm(rows, axis=1).max()
-    # With few points or frames, the fit leaves too little for any structure to show.
-    room = min(len(rows), rows.shape[1] - 1) - 3
+    # The fit has used up three dimensions each way, and the centring one more.
+    sides = np.array([2 * visible.sum(axis=0).max() - 3, visible.sum(axis=1).max() - 4])
+    if sides.min() < 6:
+        return False
+    free = 2 * visible.sum() * sides.prod() / ((sides[0] + 3) * (sides[1] + 4))
+    edge = np.linalg.norm(rows) / np.sqrt(free) * np.sqrt(sides).sum()
     # Deformation is also smooth in time, where frames have an order.
     lingering = np.vdot(clipped[1:], clipped[:-1]) / np.vdot(clipped, clipped)
-    return bool(room >= 6 and lingering < 0.15 and svd(rows)[1][0] < 1.05 * edge)
+    return bool(lingering < 0.15 and svd(rows)[1][0] < 1.15 * edge)
 
 
 def _epipolar_misfit(first: Array, second: Array) -> float:
@@ -55,7 +62,7 @@ def _epipolar_misfit(first: Array, second: Array) -> float:
     first, second = (homogeneous(view - view.mean(axis=0)) for view in (first, second))
     design = (second[:, :, None] * first[:, None]).reshape(-1, 9)
     weights = np.ones(len(design))
-    for _ in range(6):
+    for _ in range(4):
         vector = np.linalg.eigh(design.T @ (weights[:, None] * design))[1][:, 0]
         matrix = vector.reshape(3, 3)
         slopes = np.hstack([(first @ matrix.T)[:, :2], (second @ matrix)[:, :2]])
@@ -65,12 +72,12 @@ def _epipolar_misfit(first: Array, second: Array) -> float:
 
 
 def _noise(points: Array, visible: Array) -> float:
-    """From the middle of the spectrum of a complete block of the tracks; ∞ if there is none."""
+    """From the lower part of the spectrum of a complete block of the tracks; ∞ if there is none."""
     best = np.argsort(-visible.sum(axis=0), kind="stable")
     for count in (len(best), 40, 20, LEAST_SHARED):
         frames = visible[:, best[:count]].all(axis=1)
         if frames.sum() >= 6:
             block = points[frames][:, best[:count]]
             rows = transposed(block - block.mean(axis=1, keepdims=True)).reshape(-1, block.shape[1])
-            return float(np.median(svd(rows)[1]) / np.sqrt(max(rows.shape)))
+            return float(svd(rows)[1][2 * min(rows.shape) // 3] / np.sqrt(max(rows.shape)) * 1.5)
     return np.inf

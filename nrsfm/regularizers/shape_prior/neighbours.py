@@ -22,21 +22,10 @@ def looseness(points: Array, by_length: float) -> Array:
     return distances.std(axis=2) + by_length * distances.mean(axis=2)
 
 
-def nearest_sets(apart: Array, size: int, cover: int) -> Array:
-    """(N, size) sets, each a point and those nearest to it by a (P, P) measure.
-
-    Tighter sets come first, and a set is left out if `cover` others already hold its centre.
-    """
-    nearest = np.argsort(apart, axis=1, kind="stable")[:, :size]
-    radii = np.take_along_axis(apart, nearest, axis=1).sum(axis=1)
-    held = np.zeros(len(apart), int)
-    chosen = set()
-    for centre in np.argsort(radii, kind="stable"):
-        members = tuple(sorted(nearest[centre]))
-        if held[centre] < cover and members not in chosen:
-            chosen.add(members)
-            held[nearest[centre]] += 1
-    return np.array(sorted(chosen))
+def nearest_sets(apart: Array, size: int) -> Array:
+    """(N, size) distinct sets, each a point and those nearest to it by a (P, P) measure."""
+    nearest = np.sort(np.argsort(apart, axis=1, kind="stable")[:, :size], axis=1)
+    return np.array(sorted(set(map(tuple, nearest.tolist()))))
 
 
 def nearest_pairs(apart: Array, count: int) -> Array:

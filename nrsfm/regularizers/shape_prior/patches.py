@@ -14,6 +14,8 @@ from nrsfm.linalg import transposed
 from nrsfm.regularizers.shape_prior.posterior import DepthSystem, Posterior
 from nrsfm.regularizers.shape_prior.rays import across_rays, along_rays
 
+_GENERATORS = skew(np.eye(3))
+
 
 class Patches:
     """N Gaussians over k points each.
@@ -62,13 +64,20 @@ class PosedPatches:
         self.turning = turning
 
     def seat(self, posterior: Posterior) -> None:
-        """Align exactly, however far the patches have turned."""
-        points = self._gather(posterior.points)
-        moments = np.einsum("nakf,nbk->nfab", points, self.patches.mean, optimize=True)
+        """Align, however far the patches have turned. Only those far off need an SVD."""
+        self.follow(posterior)
+        mean = self.patches.mean
+        agreement = np.einsum("nakf,nak->nf", self.aligned, mean)
+        sizes = np.einsum("nakf,nakf->nf", self.aligned, self.aligned)
+        sets, frames = np.nonzero(
+            agreement < 0.95 * np.sqrt(sizes * (mean**2).sum((1, 2))[:, None])
+        )
+        moments = self.aligned[sets, :, :, frames] @ transposed(mean[sets])
         # A patch along a line leaves its twist open; the present rotation settles it.
-        tie = 1e-3 * np.linalg.norm(moments, axis=(2, 3), keepdims=True) + 1e-12
-        seated = nearest_rotation(moments + tie * self.rotations.transpose(0, 3, 1, 2))
-        self.rotations = np.ascontiguousarray(seated.transpose(0, 2, 3, 1))
+        tie = 1e-3 * np.linalg.norm(moments, axis=(1, 2), keepdims=True) + 1e-12
+        turns = nearest_rotation(moments + tie * np.eye(3))
+        self.rotations[sets, :, :, frames] = self.rotations[sets, :, :, frames] @ turns
+        self.follow(posterior)
 
     def follow(self, posterior: Posterior) -> None:
         """Take in new points, with one Gauss-Newton step on each rotation."""
@@ -130,10 +139,10 @@ class PosedPatches:
         return deviations.reshape(len(deviations), -1, deviations.shape[3])
 
     def entropy(self) -> float:
-        """The log-determinant of the covariances, counting each depth once."""
+        """The covariances' log-determinant, for each coordinate."""
         patches = self.patches
         full = patches.covariance + rigid_motions(patches.mean, self.turning)
-        return float(np.linalg.slogdet(full)[1].sum() / patches.overlap)
+        return float(np.linalg.slogdet(full)[1].mean() / full.shape[1])
 
     def _gather(self, points: Array) -> Array:
         gathered = points[np.arange(3)[:, None], self.patches.members[:, None]]
@@ -144,11 +153,12 @@ class PosedPatches:
 def rigid_motions(mean: Array, turning: bool = True) -> Array:
     """(N, 3k, 3k) projectors on the translations, and the small rotations of (N, 3, k) means."""
     sets, _, size = mean.shape
-    projector = np.tile(np.kron(np.eye(3), np.full((size, size), 1 / size)), (sets, 1, 1))
-    if turning:
-        turns = (skew(np.eye(3)) @ mean[:, None]).reshape(sets, 3, 3 * size)
-        projector += transposed(turns) @ np.linalg.solve(_inertia(mean, 1e-9), turns)
-    return projector
+    axes = np.arange(3 * size) // size
+    shifts = (axes[:, None] == axes) / size
+    if not turning:
+        return np.broadcast_to(shifts, (sets, *shifts.shape))
+    turns, angles = _turns(mean, 1e-9)
+    return shifts + transposed(turns) @ angles
 
 
 def _inverse(covariance: Array, flat: Array) -> Array:
@@ -157,10 +167,13 @@ def _inverse(covariance: Array, flat: Array) -> Array:
     return (precision + transposed(precision)) / 2
 
 
-def _inertia(mean: Array, padding: float) -> Array:
-    second = mean @ transposed(mean)
-    size = np.trace(second, axis1=1, axis2=2)[:, None, None]
-    return ((1 + padding) * size + 1e-18) * np.eye(3) - second
+def _turns(mean: Array, padding: float) -> tuple[Array, Array]:
+    """(N, 3, 3k) how the means move when turned about each axis, and the map from a movement to
+    the angles that explain it best. `padding` keeps a patch along a line from spinning."""
+    turns = (_GENERATORS @ mean[:, None]).reshape(len(mean), 3, -1)
+    inertia = turns @ transposed(turns)
+    size = np.trace(inertia, axis1=1, axis2=2)[:, None, None] / 2
+    return turns, np.linalg.inv(inertia + (padding * size + 1e-18) * np.eye(3)) @ turns
 
 
 def _unrotate(rotations: Array, points: Array) -> Array:
@@ -169,9 +182,7 @@ def _unrotate(rotations: Array, points: Array) -> Array:
 
 def _turn_to_mean(aligned: Array, mean: Array) -> Array:
     """(N, 3, 3, F) rotations that take the means towards the aligned points, in Cayley's form."""
-    sets, _, size, frames = aligned.shape
-    turns = (skew(np.eye(3)) @ mean[:, None]).reshape(sets, 3, 3 * size)
-    half = np.linalg.solve(_inertia(mean, 1e-3), turns) @ aligned.reshape(sets, -1, frames) / 2
+    half = _turns(mean, 1e-3)[1] @ aligned.reshape(len(mean), -1, aligned.shape[3]) / 2
     square = np.einsum("naf,naf->nf", half, half)
     turn = 2 * half[:, :, None] * half[:, None]
     for row, column, axis in ((2, 1, 0), (0, 2, 1), (1, 0, 2)):

@@ -23,7 +23,6 @@ MOTION_WEIGHT = 0.7
 # A pair's length counts this much against it, beside the standard deviation of that length.
 PATCH_LENGTH_SHARE = 0.1
 PAIR_LENGTH_SHARE = 0.02
-COVER = 99
 
 
 class Experts:
@@ -100,11 +99,10 @@ class Experts:
         self.local = []
         for size in sorted(set(self.settings.patches)):
             if size < len(apart):
-                members = neighbours.nearest_sets(apart, size, COVER)
+                members = neighbours.nearest_sets(apart, size)
                 patches = Patches.unlearned(members, self.whole.patches.mean[0])
                 posed = self._add_patches(patches, posterior)
                 # The mean of a part that turns far is shrunken in the whole shape's frame.
-                posed.follow(posterior)
                 patches.mean = posed.aligned.mean(axis=3)
 
     def group_pairs(self, posterior: Posterior, floor: float) -> None:
@@ -152,10 +150,6 @@ class Experts:
     ) -> None:
         """Add the term between frames, which is learned from this clip alone."""
         contribute_motion(system, self.whole, links, moments, 0.1 * floor, MOTION_WEIGHT)
-
-    def entropy(self) -> float:
-        gaussians = (self.whole, *self.local)
-        return sum(posed.entropy() for posed in gaussians) / len(gaussians)
 
     def _add_patches(self, patches: Patches, posterior: Posterior) -> PosedPatches:
         posed = PosedPatches(patches, self.whole.rotations[0])

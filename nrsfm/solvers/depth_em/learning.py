@@ -92,7 +92,8 @@ class Learner:
         self.experts.loosen(0.0 if learning else LAST_SLACK)
         for index in range(iterations):
             change = self.iterate(settings.floor, SHARPNESS, learning, linked)
-            if change < tolerance and (index > 0 or not linked):
+            # What is learned anew shows in the depths only an iteration later.
+            if change < tolerance and index >= linked + 2 * learning:
                 return True
             self._rescale()
         return False
@@ -144,7 +145,7 @@ class Learner:
             moments = None if clip.between is None else (clip.covariance, clip.between)
             experts.link(system, self.links, moments, floor)
         change = clip.solve(system)
-        self.record(experts.entropy() / len(clip.depths), change)
+        self.record(experts.whole.entropy(), change)
         return change
 
 

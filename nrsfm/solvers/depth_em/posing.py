@@ -21,11 +21,14 @@ class Poser:
     and the magnification enter linearly, and are solved for.
     """
 
-    def __init__(self, prior: ShapePrior) -> None:
+    def __init__(self, prior: ShapePrior, searching: bool) -> None:
+        """The tables that `pose` needs are made only if `searching`."""
         count = len(prior.mean)
         self.mean = prior.mean.T
         self.covariance = prior.covariance + FLOOR * np.eye(3 * count)
         self.views = _viewpoints(VIEWPOINTS)
+        if searching:
+            self._tabulate()
 
     def _tabulate(self) -> None:
         size = 2 * self.mean.shape[1]
@@ -37,8 +40,6 @@ class Poser:
 
     def pose(self, clip: Clip, scaled: bool) -> Array:
         """Set the clip's depths, and its gains if `scaled`. Returns (3, 3, F) rotations."""
-        if not hasattr(self, "precisions"):
-            self._tabulate()
         count, frames = clip.depths.shape
         straight = clip.image.reshape(2 * count, frames)
         both = np.stack([straight, np.concatenate([-clip.image[1], clip.image[0]])])

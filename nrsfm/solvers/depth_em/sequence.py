@@ -8,7 +8,8 @@ import numpy as np
 
 from nrsfm.arrays import Array
 from nrsfm.estimate import ShapePrior
-from nrsfm.geometry.cleaning import Cleaned, overlapping_chunks
+from nrsfm.geometry.chunks import Chunk, map_chunks, overlapping_chunks
+from nrsfm.geometry.cleaning import Cleaned
 from nrsfm.geometry.fill import spread_indices
 from nrsfm.geometry.skeleton import Skeleton
 from nrsfm.regularizers.learned import Learned
@@ -51,8 +52,8 @@ class Sequence:
         return len(self.offsets)
 
     @property
-    def chunk_frames(self) -> int:
-        return max(CHUNK_ENTRIES // self.cleaned.points.shape[1] ** 2, 400)
+    def _most_frames(self) -> int:
+        return max(CHUNK_ENTRIES // self.cleaned.points.shape[1] ** 2, 600)
 
     def begin(self, count: int, start: tuple[Array, Array] | None = None) -> Learner:
         """A learner on `count` frames, from (F, P) depths and (F, 3, 3) rotations if given."""
@@ -95,26 +96,26 @@ class Sequence:
             self.cleaned.outliers,
             self.cleaned.noise,
         )
-        chunks = overlapping_chunks(frames, self.chunk_frames, MARGIN)
-        learning = taught is not None and len(chunks) == 1
-        if (
-            taught is not None
-            and len(taught.clip.gains) < frames
-            and not self._close(len(taught.clip.gains))
-        ):
-            taught = None
-        poser, rested = Poser(prior), True
-        for padded, inner, place in chunks:
-            learner = self._posed(prior, poser, taught, padded, perspective)
+        learning = taught is not None and frames <= self._most_frames
+        chunks = overlapping_chunks(frames, frames if learning else self._most_frames // 4, MARGIN)
+        sampled = 0 if taught is None else len(taught.clip.gains)
+        neighbours = taught if sampled == frames or self._close(sampled) else None
+        poser = Poser(prior, searching=neighbours is None and self.known is None)
+
+        def solve(chunk: Chunk) -> tuple[ShapePrior, bool]:
+            padded, inner, place = chunk
+            learner = self._posed(prior, poser, neighbours, padded, perspective)
             earlier = learner.clip.depths
-            rested &= learner.refine(iterations, tolerance, learning)
+            rested = learner.refine(iterations, tolerance, learning)
             solution.points[place] = learner.clip.posterior.points.T[inner]
             solution.rotations[place] = learner.experts.whole.rotations[0].transpose(2, 0, 1)[inner]
             solution.gains[place] = learner.clip.gains[inner]
-            solution.uncertainty[place] = depth_deviations(
-                learner.clip, earlier, self.links is not None
-            )[inner]
-        return solution, learner.experts.prior(self.cleaned.noise) if learning else prior, rested
+            deviations = depth_deviations(learner.clip, earlier, self.links is not None)
+            solution.uncertainty[place] = deviations[inner]
+            return learner.experts.prior(self.cleaned.noise) if learning else prior, rested
+
+        priors, rested = zip(*map_chunks(solve, chunks), strict=True)
+        return solution, priors[0], all(rested)
 
     def _posed(
         self,

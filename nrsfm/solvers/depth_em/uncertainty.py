@@ -11,7 +11,7 @@ from nrsfm.arrays import Array
 from nrsfm.solvers.depth_em.clip import Clip
 from nrsfm.solvers.depth_em.doubts import GUESS, Evidence
 
-FACTOR = 1.0
+FACTOR = 0.55
 WINDOW = 15
 # The spread of the viewing direction once the camera has circled the subject.
 FULL_TURN = 0.7
@@ -24,7 +24,7 @@ def depth_deviations(clip: Clip, earlier: Array, ordered: bool) -> Array:
         padded = np.pad(drift, ((WINDOW // 2, WINDOW // 2), (0, 0)), mode="edge")
         drift = np.lib.stride_tricks.sliding_window_view(padded, WINDOW, axis=0).mean(axis=2)
     variances = np.einsum("ppf->fp", clip.covariance)
-    return FACTOR * variances**0.25 * (drift + 0.05 * drift.mean() + 1e-10) ** 0.16
+    return FACTOR * variances**0.28 * (drift + 0.05 * drift.mean() + 1e-10) ** 0.1
 
 
 def total_deviations(depths: Array, image_variances: Array, evidence: Evidence) -> Array:
