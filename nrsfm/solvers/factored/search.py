@@ -63,10 +63,11 @@ class Tally:
     def enough(self, work: float) -> bool:
         """Whether the best optimum has been seen again, or no longer gets better.
 
-        A poor optimum can also be seen twice, so attempts that cost little go on for a while.
-        A very costly start is not repeated.
+        A poor optimum can also be seen twice, so attempts that cost little go on for a while,
+        and longer among many optima. A very costly start is not repeated.
         """
-        if self.sightings > 1 and (work > SLIGHT_WORK or self.attempts >= SLIGHT_ATTEMPTS):
+        slight = SLIGHT_WORK * (3 if self.rough and self.sightings == 2 else 1)
+        if self.sightings > 1 and (work > slight or self.attempts >= SLIGHT_ATTEMPTS):
             return True
         if self.attempts == 1:
             return work > COSTLY_START
