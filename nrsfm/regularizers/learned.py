@@ -27,6 +27,9 @@ class Learned(Regularizer):
     pairs: int = setting(4, "Steadiest partners of each point that get a distance term.", ge=0)
     temporal: bool = setting(True, "Link neighbouring frames, if they are in time order.")
     skeleton: bool = setting(True, "Use the input's edges, their lengths and symmetry.")
+    blend: float = setting(
+        0.03, "Share of the whole shape's covariance that is averaged over rotations.", ge=0, le=1
+    )
     floor: float = setting(
         3e-7,
         "Least variance in any direction, as a share of the squared rms radius.",

@@ -15,6 +15,7 @@ from nrsfm.arrays import Array
 from nrsfm.component import setting
 from nrsfm.errors import InputError
 from nrsfm.estimate import Estimate, ShapePrior
+from nrsfm.geometry.camera_start import exact_cameras
 from nrsfm.geometry.cleaning import clean_tracks
 from nrsfm.geometry.timeline import continuing, in_time_order
 from nrsfm.geometry.world_frame import steadiest_frame
@@ -71,6 +72,7 @@ class EM(Solver):
             views, landmarks, regularizer, lambda value, step: monitor.record(value, change=step)
         )
         if given is None:
+            sequence = _held_if_exact(sequence, monitor)
             start = _warm_start(term.previous, usable, views, landmarks)
             taught = self._learn(sequence, start)
             prior, perspective = (
@@ -143,6 +145,20 @@ class EM(Solver):
             learner.learn_whole(WHOLE_ITERATIONS)
         learner.learn_parts(PART_ITERATIONS)
         return learner
+
+
+def _held_if_exact(sequence: Sequence, monitor: Monitor) -> Sequence:
+    """An exactly linear model needs only its own Gaussian, which any other expert would bias."""
+    if sequence.freedom.perspective != 0:
+        return sequence
+    cameras = exact_cameras(sequence.cleaned.points, sequence.known)
+    if cameras is None:
+        return sequence
+    monitor.note(
+        "the tracks are exactly a few basis shapes, so only the whole shape's prior is used"
+    )
+    plain = replace(sequence.settings, patches=(), pairs=0, temporal=False, skeleton=False, blend=0)
+    return replace(sequence, known=cameras, settings=plain, freedom=Freedom(False, False, 0.0))
 
 
 def _checked_prior(prior: ShapePrior | None, usable: Usable) -> ShapePrior:

@@ -34,10 +34,18 @@ def measure_eight(bench: Bench) -> Iterator[Row]:
     run = bench.suite("cmu-eight", bench.data("mocap_camera_frame").parent)
     for name, (best, pnd) in EIGHT.items():
         error = run.mean("relative", method="auto", input=name)
-        yield Row(f"`auto`, {name}", "relative", error, published=best, note=f"EM-PND2: {pnd}")
+        note = "the target is EM-PND2's error"
+        yield Row(f"`auto`, {name}", "relative", error, published=best, at_most=pnd, note=note)
     best, pnd = (round(statistics.fmean(row), 4) for row in zip(*EIGHT.values(), strict=True))
     error = run.mean("relative", method="auto")
-    yield Row("`auto`, mean of eight", "relative", error, published=best, note=f"EM-PND2: {pnd}")
+    yield Row(
+        "`auto`, mean of eight",
+        "relative",
+        error,
+        published=best,
+        at_most=0.020,
+        note=f"EM-PND2: {pnd}",
+    )
     for method in ("bmm", "rbmm"):
         yield Row(f"`{method}`, mean of eight", "relative", run.mean("relative", method=method))
 
@@ -50,4 +58,7 @@ def measure_akhter(bench: Bench) -> Iterator[Row]:
     published = round(statistics.fmean(BMM.values()), 4)
     for method in ("bmm", "rbmm", "tnh", "auto"):
         error = statistics.fmean(run.mean("e3d", method=method, input=name) for name in BMM)
-        yield Row(f"`{method}`, mean of those four", "e3d", error, published=published)
+        target = 0.08 if method == "auto" else None
+        yield Row(
+            f"`{method}`, mean of those four", "e3d", error, published=published, at_most=target
+        )

@@ -14,8 +14,6 @@ from nrsfm.regularizers.shape_prior.pairs import Pairs, learned_bones
 from nrsfm.regularizers.shape_prior.patches import Patches, PosedPatches
 from nrsfm.regularizers.shape_prior.posterior import DepthSystem, Posterior
 
-# Share of the whole shape's covariance that is averaged over rotations.
-BLEND = 0.03
 # Weights beside that of the whole shape, and of each size of patch, which are 1.
 PAIR_WEIGHT = 0.2
 BONE_WEIGHT = 1.0
@@ -121,7 +119,7 @@ class Experts:
 
     def learn(self, posterior: Posterior, floor: float, with_bones: bool) -> None:
         """The M-step of every expert."""
-        self.whole.learn(posterior, floor, BLEND)
+        self.whole.learn(posterior, floor, self.settings.blend)
         for posed in self.local:
             posed.learn(posterior, floor, 0.0)
         if self.pairs is not None:

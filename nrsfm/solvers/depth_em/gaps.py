@@ -73,7 +73,7 @@ class Usable:
             if ordered:
                 missing = ~self.frames
                 fields["rotations"][missing] = nearest_rotation(fields["rotations"][missing])
-                fields["uncertainty"][missing] += np.nanstd(fields["shapes"], axis=0).mean()
+                fields["uncertainty"][missing] += np.nanstd(fields["shapes"])
                 fields["outliers"][missing] = 0
         fields["outliers"] = fields["outliers"] == 1
         return replace(estimate, **fields)

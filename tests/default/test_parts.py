@@ -1,0 +1,211 @@
+"""The maths of the learned prior, each piece against an independent calculation."""
+
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+from scipy.spatial.transform import Rotation
+
+from nrsfm.geometry.camera_start import exact_cameras, initial_cameras
+from nrsfm.geometry.chain import solve_chain
+from nrsfm.geometry.chunks import overlapping_chunks
+from nrsfm.geometry.rotations import nearest_rotation, rotation_from_vector
+from nrsfm.geometry.skeleton import Skeleton
+from nrsfm.metrics.cameras import rotation
+from nrsfm.regularizers.shape_prior.motion import contribute_motion
+from nrsfm.regularizers.shape_prior.pairs import Pairs, Spans
+from nrsfm.regularizers.shape_prior.patches import Patches, PosedPatches
+from nrsfm.regularizers.shape_prior.posterior import DepthSystem, Posterior
+from nrsfm.regularizers.shape_prior.rays import across_rays, along_rays
+from nrsfm.simulate.scenes import make_scene
+from nrsfm.solvers.depth_em.clip import Clip
+from nrsfm.solvers.depth_em.flips import unflip
+
+seeds = st.integers(0, 10_000)
+
+
+@given(seeds)
+def test_rotations_match_scipy(seed):
+    vectors = np.random.default_rng(seed).normal(size=(5, 3))
+    expected = Rotation.from_rotvec(vectors).as_matrix()
+    np.testing.assert_allclose(rotation_from_vector(vectors), expected, atol=1e-12)
+    np.testing.assert_allclose(nearest_rotation(expected * [3, 2, -0.1]), expected, atol=1e-12)
+
+
+@given(seeds, st.integers(3, 7), st.integers(1, 3), st.integers(0, 2))
+def test_chain_matches_the_dense_inverse(seed, frames, size, lags):
+    rng = np.random.default_rng(seed)
+    total, reach = frames * size, lags * size
+    block = np.arange(total) // size
+    dense = rng.normal(size=(total, total)) * (abs(block[:, None] - block) <= lags)
+    dense = dense + dense.T + 4 * total * np.eye(total)
+
+    def bands(matrix):
+        padded = np.pad(matrix, (0, reach))
+        rows = np.stack([padded[i : i + size, i : i + size + reach] for i in range(0, total, size)])
+        return rows[..., :size], rows[..., size:]
+
+    target = rng.normal(size=(frames, size, 2))
+    solution, *inverse = solve_chain(*bands(dense), target)
+    np.testing.assert_allclose(dense @ solution.reshape(total, 2), target.reshape(total, 2))
+    for found, expected in zip(inverse, bands(np.linalg.inv(dense)), strict=True):
+        np.testing.assert_allclose(found, expected, atol=1e-12)
+
+
+@given(seeds, st.sampled_from([1, 4]))
+def test_forms_along_rays_match_explicit_products(seed, directions):
+    rng = np.random.default_rng(seed)
+    left, right = rng.normal(size=(2, 1, 3, directions, 5))
+    precision, covariance = rng.normal(size=(1, 12, 12)), rng.normal(size=(1, 4, 4, 5))
+
+    def basis(rays, frame):
+        return np.vstack([np.eye(4) * axis for axis in rays[0, ..., frame]])
+
+    summed = sum(basis(left, f) @ covariance[0, ..., f] @ basis(right, f).T for f in range(5))
+    np.testing.assert_allclose(across_rays(covariance, left, right)[0], summed, atol=1e-10)
+    expected = basis(left, 2).T @ precision[0] @ basis(right, 2)
+    np.testing.assert_allclose(along_rays(precision, left, right)[0, ..., 2], expected, atol=1e-10)
+
+
+def belief(perspective, frames=30, points=6):
+    rng = np.random.default_rng(0)
+    image = rng.normal(size=(points, 2)) + 0.1 * rng.normal(size=(frames, points, 2))
+    clip = Clip.flat(image, rng.normal(size=(frames, 2)), perspective)
+    clip.depths = rng.normal(size=(points, 1)) + 0.1 * rng.normal(size=(points, frames))
+    return clip
+
+
+def slope(cost, clip):
+    """Half the derivative of `cost` along a random change of the depths, and that change."""
+    change, depths = np.random.default_rng(1).normal(size=clip.depths.shape), clip.depths
+    values = []
+    for step in (1e-6, -1e-6):
+        clip.depths = depths + step * change
+        values.append(cost(clip.posterior))
+    clip.depths = depths
+    return (values[0] - values[1]) / 4e-6, change
+
+
+def posed(members, posterior):
+    upright = np.repeat(np.eye(3)[..., None], posterior.points.shape[2], axis=2)
+    patches = PosedPatches(Patches.unlearned(members, posterior.points.mean(axis=2)), upright)
+    patches.seat(posterior)
+    patches.learn(posterior, 1e-3, 0.1)
+    patches.turning = False
+    return patches
+
+
+@pytest.mark.parametrize("perspective", [0.0, 0.2])
+def test_patch_gradient_matches_finite_differences(perspective):
+    clip = belief(perspective)
+    patches = posed(np.array([[0, 1, 2, 3], [2, 3, 4, 5]]), clip.posterior)
+    system = DepthSystem.empty(*clip.depths.shape)
+    patches.contribute(system, patches.patches.overlap)
+
+    def cost(posterior):
+        patches.follow(posterior)
+        return np.vdot(patches.deviations(), patches.patches.precision @ patches.deviations())
+
+    expected, change = slope(cost, clip)
+    assert np.vdot(system.gradient, change) == pytest.approx(expected, rel=1e-5)
+    # The cost is quadratic, so one long step checks the Hessian.
+    before = cost(clip.posterior)
+    clip.depths = clip.depths + change
+    curvature = np.einsum("pf,pqf,qf->", change, system.hessian, change)
+    assert cost(clip.posterior) == pytest.approx(before + 2 * expected + curvature, rel=1e-5)
+
+
+@pytest.mark.parametrize("perspective", [0.0, 0.2])
+def test_pair_gradient_matches_finite_differences(perspective):
+    clip = belief(perspective)
+    pairs = Pairs.learned(np.array([[0, 1], [1, 4], [2, 4]]), clip.posterior, 1e-4)
+    system = DepthSystem.empty(*clip.depths.shape)
+    pairs.contribute(system, clip.posterior, 1.0)
+    weights = pairs.precisions(Spans.of(pairs.ends, clip.posterior))
+
+    def cost(posterior):
+        first, second = posterior.points[:, pairs.ends.T].swapaxes(0, 1)
+        lengths = np.linalg.norm(first - second, axis=0)
+        return (weights * (lengths - pairs.lengths[:, None]) ** 2).sum()
+
+    expected, change = slope(cost, clip)
+    assert np.vdot(system.gradient, change) == pytest.approx(expected, rel=1e-5)
+
+
+def test_motion_term_does_not_reach_across_a_cut():
+    clip = belief(0.0)
+    links = np.ones(29)
+    links[10] = 0
+    system = DepthSystem.empty(*clip.depths.shape)
+    contribute_motion(system, posed(np.arange(6)[None], clip.posterior), links, None, 1e-4, 1.0)
+    assert not system.coupling[..., 10].any()
+    assert np.trace(system.coupling[..., 9]) < 0
+
+
+def test_patches_are_seated_after_any_turn():
+    rng = np.random.default_rng(0)
+    shape = rng.normal(size=(3, 5))
+    turns = Rotation.random(40, rng=rng).as_matrix()
+    posterior = Posterior((turns @ shape).transpose(1, 2, 0), np.zeros((5, 5, 40)))
+    upright = np.repeat(np.eye(3)[..., None], 40, axis=2)
+    patches = PosedPatches(Patches.unlearned(np.arange(5)[None], shape), upright)
+    patches.seat(posterior)
+    np.testing.assert_allclose(patches.rotations[0].transpose(2, 0, 1), turns, atol=0.02)
+
+
+@pytest.mark.parametrize("scaled", [False, True])
+def test_cameras_of_planted_basis_shapes_are_found(scaled):
+    rng = np.random.default_rng(0)
+    rotations = Rotation.random(80, rng=rng).as_matrix()
+    mixing = np.column_stack([np.ones(80), 0.3 * rng.normal(size=(80, 2))])
+    shapes = np.tensordot(mixing, rng.normal(size=(3, 25, 3)), 1)
+    points = shapes @ rotations[:, :2].swapaxes(1, 2) + rng.normal(size=(80, 1, 2))
+    found, _ = initial_cameras(points, np.ones((80, 25)), scaled=scaled)
+    assert rotation(found, rotations) < 0.01
+    assert exact_cameras(points) is not None
+    assert exact_cameras(points + 0.01 * rng.normal(size=points.shape)) is None
+
+
+def test_camera_start_escapes_axes_that_reverse_midway():
+    for seed in range(4):
+        scene = make_scene("animal", seed=seed, turn=720)
+        found, _ = initial_cameras(scene.tracks, scene.weights, scaled=False)
+        assert rotation(found, scene.rotations) < 20
+
+
+def turning_clip(shape):
+    turns = rotation_from_vector(np.linspace(-1, 1, 40)[:, None] * [0.0, 1.0, 0.0])
+    points = shape @ turns.swapaxes(1, 2)
+    clip = Clip.flat(points[..., :2], np.zeros((40, 2)))
+    clip.depths = points[..., 2].T
+    return clip, turns.transpose(1, 2, 0).copy()
+
+
+def test_mirrored_frames_are_put_back():
+    clip, rotations = turning_clip(np.random.default_rng(0).normal(size=(10, 3)))
+    depths, wrong = clip.depths, np.isin(np.arange(40), [3, 20, 21, 22, 39])
+    clip.depths = np.where(wrong, -depths, depths)
+    np.testing.assert_array_equal(unflip(clip, rotations, np.ones(39)), wrong)
+    np.testing.assert_array_equal(clip.depths, depths)
+    np.testing.assert_allclose(np.linalg.det(rotations.transpose(2, 0, 1)), 1)
+
+
+def test_a_flat_shape_may_turn_through_the_image_plane():
+    clip, rotations = turning_clip(np.random.default_rng(0).normal(size=(10, 3)) * [1, 1, 0])
+    assert not unflip(clip, rotations, np.ones(39)).any()
+
+
+@given(st.integers(1, 500), st.integers(1, 100), st.integers(0, 20))
+def test_chunks_cover_every_frame_once(frames, size, margin):
+    numbers = np.arange(frames)
+    chunks = overlapping_chunks(frames, size, margin)
+    covered = np.concatenate([numbers[padded][inner] for padded, inner, _ in chunks])
+    np.testing.assert_array_equal(covered, numbers)
+    np.testing.assert_array_equal(np.concatenate([numbers[c[2]] for c in chunks]), numbers)
+
+
+def test_skeleton_finds_mirror_twins_and_renumbers():
+    skeleton = Skeleton(np.array([[0, 1], [0, 2], [0, 3]]), np.arange(3.0), np.array([[1, 2]]))
+    assert skeleton.mirrored(skeleton.edges).tolist() == [1, 0, 2]
+    part = skeleton.among(np.array([3, 0]))
+    assert (part.edges.tolist(), part.lengths.tolist(), part.symmetry.size) == ([[0, 1]], [2], 0)
