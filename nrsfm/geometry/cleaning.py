@@ -18,6 +18,7 @@ from nrsfm.linalg import transposed
 ITERATIONS = 12
 LEARNING_FRAMES = 1200
 CHUNK = 2000
+LEARNING_RUN, RUN, MARGIN = 30, 200, 20
 # In units of the rms radius: noise that is not worth removing, and the least outlier.
 NEGLIGIBLE_NOISE = 1e-3
 LEAST_OUTLIER = 0.05
@@ -74,19 +75,26 @@ def clean_tracks(points: Array, weights: Array, links: Array | None, robust: boo
     if frames <= LEARNING_FRAMES:
         model, smoothed, trust = _learn(points, weights, bends, robust)
         return Cleaned(smoothed.points, smoothed.variances, trust < 0.5, model.noise**0.5)
-    sample, sample_bends = _learning_frames(frames, bends)
-    model = _learn(points[sample], weights[sample], sample_bends, robust)[0]
+    sample, sample_bends = _in_runs(bends, _learning_frames(frames, bends is not None))
+    model = _learn(points[sample], weights[sample], sample_bends, robust, LEARNING_RUN)[0]
     cleaned = Cleaned(np.empty_like(points), np.empty(weights.shape), weights < 0, model.noise**0.5)
+    margin = 0 if bends is None else MARGIN
+    length = min(RUN + 2 * margin, frames)
 
     def solve(chunk: Chunk) -> None:
-        padded, inner, place = chunk
-        some = None if bends is None else np.append(bends[padded][:-2], [0, 0])
-        smoothed, trust = _apply(model, points[padded], weights[padded], some, robust)
+        place = chunk[2]
+        # Overlapping runs, each of which is trusted only away from its ends.
+        wanted = np.arange(place.start, place.stop)
+        starts = np.clip(wanted[::RUN] - margin, 0, frames - length)
+        some, some_bends = _in_runs(bends, starts[:, None] + np.arange(length))
+        smoothed, trust = _apply(model, points[some], weights[some], some_bends, robust, length)
+        runs = (wanted - place.start) // RUN
+        inner = runs * length + wanted - starts[runs]
         cleaned.points[place] = smoothed.points[inner]
         cleaned.variances[place] = smoothed.variances[inner]
         cleaned.outliers[place] = trust[inner] < 0.5
 
-    map_chunks(solve, overlapping_chunks(frames, CHUNK, 50))
+    map_chunks(solve, overlapping_chunks(frames, CHUNK, 0))
     return cleaned
 
 
@@ -117,20 +125,24 @@ def _roughness(points: Array, links: Array | None) -> float:
     )
 
 
-def _learning_frames(frames: int, bends: Array | None) -> tuple[Array, Array | None]:
-    """Frames from all over the sequence; in short runs if they are in time order."""
+def _learning_frames(frames: int, ordered: bool) -> Array:
+    """(N, L) frames from all over the sequence; in short runs if they are in time order."""
+    length = LEARNING_RUN if ordered else 1
+    starts = spread_indices(frames - length + 1, LEARNING_FRAMES // length)
+    return starts[:, None] + np.arange(length)
+
+
+def _in_runs(bends: Array | None, runs: Array) -> tuple[Array, Array | None]:
+    """(N, L) runs of frames as one sequence, and its bends, of which none spans two runs."""
     if bends is None:
-        return spread_indices(frames, LEARNING_FRAMES), None
-    run = 30
-    starts = spread_indices(frames - run + 1, LEARNING_FRAMES // run)
-    sample = starts[:, None] + np.arange(run)
-    kept = bends[sample]
+        return runs.ravel(), None
+    kept = bends[runs]
     kept[:, -2:] = 0
-    return sample.ravel(), kept.ravel()
+    return runs.ravel(), kept.ravel()
 
 
 def _learn(
-    points: Array, weights: Array, bends: Array | None, robust: bool
+    points: Array, weights: Array, bends: Array | None, robust: bool, run: int | None = None
 ) -> tuple[_Model, _Smoothed, Array]:
     frames, count = weights.shape
     # Hidden points start as good guesses, which the wide first floor allows for.
@@ -140,12 +152,12 @@ def _learn(
         np.zeros((frames, count, count)),
         np.zeros((frames, count, reach)),
     )
-    trust, noise = np.ones(weights.shape), np.inf
+    trust, noise = np.ones(weights.shape), 0.0
     for least in np.geomspace(0.05, 0.1 * NEGLIGIBLE_NOISE, ITERATIONS) ** 2:
         # Noise is overstated at first, or the covariances would take it for signal.
-        model = _fitted(smoothed, bends, 0.1 * least, max(least, noise if noise < np.inf else 0))
+        model = _fitted(smoothed, bends, 0.1 * least, max(least, noise))
         precisions = weights * trust / model.noise
-        smoothed = _smooth(model, points, precisions, bends)
+        smoothed = _smooth(model, points, precisions, bends, run)
         squares = ((points - smoothed.points) ** 2).sum(axis=2)
         freedom = np.maximum(1 - precisions * smoothed.variances, 1e-6)
         if robust:
@@ -155,12 +167,12 @@ def _learn(
 
 
 def _apply(
-    model: _Model, points: Array, weights: Array, bends: Array | None, robust: bool
+    model: _Model, points: Array, weights: Array, bends: Array | None, robust: bool, run: int
 ) -> tuple[_Smoothed, Array]:
     trust = np.ones(weights.shape)
     for _ in range(5):
         precisions = weights * trust / model.noise
-        smoothed = _smooth(model, points, precisions, bends)
+        smoothed = _smooth(model, points, precisions, bends, run)
         if not robust:
             break
         squares = ((points - smoothed.points) ** 2).sum(axis=2)
@@ -199,7 +211,9 @@ def _fitted(smoothed: _Smoothed, bends: Array | None, floor: float, noise: float
     return _Model(places, precision(bent, spread, bends.sum(), 0.1 * floor), noise)
 
 
-def _smooth(model: _Model, points: Array, precisions: Array, bends: Array | None) -> _Smoothed:
+def _smooth(
+    model: _Model, points: Array, precisions: Array, bends: Array | None, run: int | None
+) -> _Smoothed:
     """The E-step."""
     frames, count = precisions.shape
     diagonal = np.tile(model.places, (frames, 1, 1))
@@ -211,7 +225,7 @@ def _smooth(model: _Model, points: Array, precisions: Array, bends: Array | None
         bands = _bands(bends)[:, :, None, None]
         diagonal += bands[0] * model.accelerations
         upper = np.concatenate([band * model.accelerations for band in bands[1:]], axis=2)
-    return _Smoothed(*solve_chain(diagonal, upper, precisions[..., None] * points))
+    return _Smoothed(*solve_chain(diagonal, upper, precisions[..., None] * points, run))
 
 
 def _bands(bends: Array) -> Array:

@@ -11,6 +11,7 @@ from nrsfm.regularizers.shape_prior.posterior import DepthSystem, Posterior
 # A weak pull towards the present depths, for directions that no expert sees.
 DAMPING = 0.5
 FIRST_VARIANCE = 1e-2
+RUN = 100
 
 
 @dataclass(eq=False)
@@ -75,7 +76,9 @@ class Clip:
         upper = np.zeros((frames, count, 0 if system.coupling is None else count))
         if system.coupling is not None:
             upper[:-1] = system.coupling.transpose(2, 0, 1)
-        step, within, between = solve_chain(diagonal, upper, -system.gradient.T[..., None])
+        # The gradient keeps every link, so a step that ignores a few has the same fixed point.
+        run = RUN if frames > 4 * RUN else None
+        step, within, between = solve_chain(diagonal, upper, -system.gradient.T[..., None], run)
         step = step[..., 0].T
         self.depths = self.depths + step - step.mean(axis=0)
         self.covariance = np.ascontiguousarray(within.transpose(1, 2, 0))
