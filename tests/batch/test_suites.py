@@ -95,7 +95,7 @@ def test_an_input_is_never_replaced_by_a_report(cli, tmp_path):
         ({"inputs": [{"path": "*.h5", "name": "same"}]}, "twice"),
         ({"command": "compete"}, "did you mean 'complete'"),
         ({"options": {"known-camera": True}}, "did you mean 'known-cameras'"),
-        ({"options": {"min-confidence": "high"}}, "valid number"),
+        ({"options": {"min-confidence": "high"}}, "number"),
         ({"options": {"config": "tnh"}}, "under methods"),
         ({"options": 3}, "mapping of flags"),
         ({"grid": {WEIGHT: 1}}, "list of values"),
