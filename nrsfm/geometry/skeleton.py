@@ -39,7 +39,7 @@ class Skeleton:
 
         def renumbered(pairs: Array) -> tuple[Array, Array]:
             new = np.array([place.get(int(point), -1) for point in pairs.ravel()], int)
-            kept = (new.reshape(-1, 2) >= 0).all(axis=1)
+            kept = new.reshape(-1, 2).min(axis=1) >= 0
             return np.sort(new.reshape(-1, 2)[kept], axis=1), kept
 
         edges, kept = renumbered(self.edges)

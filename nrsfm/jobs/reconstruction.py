@@ -41,7 +41,7 @@ class Options:
 
 
 @dataclass(eq=False)
-class Clip(Tracks):
+class Excerpt(Tracks):
     """Tracks that remember which frames of their file they are."""
 
     frame_indices: np.ndarray | None = None
@@ -70,7 +70,7 @@ def read(path: Path, options: Options) -> Tracks:
     if options.frames is not None:
         with blaming(path):
             chosen = _frame_numbers(options.frames, data.frames)
-        data = Clip(**vars(data.select_frames(chosen)), frame_indices=chosen)
+        data = Excerpt(**vars(data.select_frames(chosen)), frame_indices=chosen)
     return data
 
 

@@ -73,35 +73,24 @@ class EM(Solver):
         )
         if given is None:
             sequence = _held_if_exact(sequence, monitor)
-            start = _warm_start(term.previous, usable, views, landmarks)
-            taught = self._learn(sequence, start)
-            prior, perspective = (
-                taught.experts.prior(sequence.cleaned.noise),
-                taught.clip.perspective,
-            )
+            taught = self._learn(sequence, _warm_start(term.previous, usable, views, landmarks))
+            prior = taught.experts.prior(sequence.cleaned.noise)
+            perspective = taught.clip.perspective
         else:
             taught, prior, perspective = None, given, _carried_over(given, views)
         solution, prior, rested = sequence.finish(
             prior, perspective, taught, self.iterations, self.tolerance
         )
-        facts = {
-            "landmarks": landmarks,
-            "seen": usable.points.astype(int),
-            "perspective": np.array([solution.perspective]),
-        }
         _judge(solution, sequence, monitor)
         if views.known_rotations is None:
-            if _is_mirrored(solution, prior):
-                solution.mirror()
-            solution.rotations = steadiest_frame(
-                solution.points, solution.rotations, sequence.links
-            )
+            _orient(solution, prior, sequence.links)
         if len(landmarks) < views.weights.shape[1]:
             monitor.note(f"solved on {len(landmarks)} landmarks, and lifted to the other points")
             offsets = views.offsets / views.unit
             solution = lift(solution, views.points, views.weights, offsets, self.robust)
-        estimate = solution.estimate(views)
-        estimate = replace(estimate, prior=replace(prior, local=prior.local | facts))
+        estimate = replace(
+            solution.estimate(views), prior=_labelled(prior, landmarks, usable, perspective)
+        )
         _report(monitor, solution, views, estimate)
         estimate = usable.extend(estimate, sequence.links is not None, monitor)
         return estimate, monitor.summary(Stop.CONVERGED if rested else Stop.ITERATION_LIMIT)
@@ -161,6 +150,18 @@ def _held_if_exact(sequence: Sequence, monitor: Monitor) -> Sequence:
     return replace(sequence, known=cameras, settings=plain, freedom=Freedom(False, False, 0.0))
 
 
+def _labelled(
+    prior: ShapePrior, landmarks: Array, usable: Usable, perspective: float
+) -> ShapePrior:
+    """The prior, with what a later run needs to apply it."""
+    facts = {
+        "landmarks": landmarks,
+        "seen": usable.points.astype(int),
+        "perspective": np.array([perspective]),
+    }
+    return replace(prior, local=prior.local | facts)
+
+
 def _checked_prior(prior: ShapePrior | None, usable: Usable) -> ShapePrior:
     if prior is None:
         raise InputError("em with learn: false needs a prior; give --prior, or set learn to true")
@@ -203,12 +204,15 @@ def _judge(solution: Solution, sequence: Sequence, monitor: Monitor) -> None:
         monitor.warn(f"the tracks cannot determine depth, so it is a guess: {evidence.doubt}")
 
 
-def _is_mirrored(solution: Solution, prior: ShapePrior) -> bool:
-    """Perspective tells the mirror images apart. Without it, a convention makes runs agree."""
-    if solution.perspective:
-        return solution.perspective < 0
+def _orient(solution: Solution, prior: ShapePrior, links: Array | None) -> None:
+    """Choose the mirror image, and then the world frame.
+
+    Perspective tells the mirror images apart. Without it, a convention makes runs agree.
+    """
     mean = prior.mean @ solution.rotations[0].T
-    return bool((mean[:, 2] * (mean[:, :2] ** 2).sum(axis=1)).sum() < 0)
+    if (solution.perspective or mean[:, 2] @ (mean[:, :2] ** 2).sum(axis=1)) < 0:
+        solution.mirror()
+    solution.rotations = steadiest_frame(solution.points, solution.rotations, links)
 
 
 def _report(monitor: Monitor, solution: Solution, views: Views, estimate: Estimate) -> None:
