@@ -1,28 +1,33 @@
 """`auto` for reconstruct: which model the tracks call for, as a config of ordinary stages.
 
 Each question is put to a small sample of the tracks: is the scene rigid, does the camera zoom or
-show perspective, and is the object a surface that bends without stretching?
+show perspective, and is the object a surface that bends without stretching? What is neither rigid
+nor such a surface goes to the learned prior.
 """
 
 from dataclasses import dataclass, field
 from typing import Any, Literal
 
-import numpy as np
-
 from nrsfm.component import setting
 from nrsfm.data import Tracks
 from nrsfm.errors import InputError
 from nrsfm.estimate import ShapePrior
+from nrsfm.geometry.rigidity import EXACT
 from nrsfm.geometry.timeline import in_time_order
-from nrsfm.planner import reconstruction_probes as probes
-from nrsfm.problems.views import Views
+from nrsfm.planner.reconstruction_camera import CameraChoice, choose_camera
+from nrsfm.planner.reconstruction_rigid import RigidFit, rigid_fit, rigid_stages
+from nrsfm.planner.reconstruction_sample import Sample
+from nrsfm.planner.reconstruction_surface import focal_search, surface_fit, surface_stage
 
-# κ, the rms radius over the distance, above which perspective is modelled.
-VISIBLE_PERSPECTIVE = 0.04
-# Standard deviation of the log magnification above which it is modelled.
-VISIBLE_ZOOM = 0.008
-ISOMETRIC_STRAIN = 0.012
-LEAST_SURFACE_POINTS = 30
+FRAMES, POINTS, SUCCESSORS = 24, 80, 8
+ORDER_POINTS = 40
+# With more than this share of gross errors, a rigid scene gets a robust loss.
+TOLERATED_OUTLIERS = 0.001
+RIGID_CAMERA_REASONS = {
+    "orthographic": "since neither zoom nor perspective shows",
+    "weak-perspective": "since the magnification varies, and no perspective shows",
+    "pinhole": "since it fits better than an affine one; its focal length is estimated",
+}
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -39,7 +44,7 @@ class Settings:
 
 @dataclass
 class Plan:
-    """A config's `problem` and `stages`, and one line on each choice."""
+    """A config that holds the `stages`, and one line on each choice."""
 
     config: dict[str, Any]
     notes: list[str] = field(default_factory=list)
@@ -47,76 +52,88 @@ class Plan:
 
 def plan(data: Tracks, settings: Settings, seed: int, prior: ShapePrior | None = None) -> Plan:
     """Choose the stages for `data`, which holds no truth."""
-    camera = settings.camera
-    if camera == "auto" and data.intrinsics is not None:
-        camera = "pinhole"
+    given = _given_camera(data, settings)
     if prior is not None:
-        return _with_prior(camera, prior)
-    sample = probes.sample_of(data)
-    if settings.model in ("auto", "rigid"):
-        fit = probes.rigid_fit(sample, camera, seed, insist=settings.model == "rigid")
-        if fit is not None:
-            return Plan(fit.config, [f"model: rigid, {fit.reason}"])
-    reason = "as set" if settings.camera != "auto" else "since there are intrinsics"
-    focal = None
-    if camera == "auto" or (camera == "pinhole" and data.intrinsics is None):
-        found = probes.camera_fit(data)
-        focal = found.focal if abs(found.perspective) > VISIBLE_PERSPECTIVE else None
-        if camera == "auto":
-            camera, reason = _camera_model(found)
-    notes = [f"camera: {camera}, {reason}"]
-    if surface := _surface(data, sample, settings, camera, focal):
-        return Plan(surface.config, surface.notes + notes)
-    views = Views.of(probes.sample_of(data, data.frames))
-    ordered = in_time_order(views.points, views.weights > 0)
-    model = "as set" if settings.model != "auto" else "since no rigid scene fits the tracks"
-    order = (
-        "in time order" if ordered else "unordered, since neighbours are no more alike than others"
-    )
-    stage = {"regularizer": {"type": "learned", "temporal": ordered}, "solver": {"type": "em"}}
-    return Plan(
-        {"problem": {"type": camera}, "stages": [stage]},
-        [f"model: articulated or deforming, {model}", *notes, f"frames: {order}"],
-    )
-
-
-def _with_prior(camera: str, prior: ShapePrior) -> Plan:
-    if camera == "auto":
-        camera = "pinhole" if prior.local["perspective"][0] else "weak-perspective"
-    stage = {"regularizer": {"type": "learned"}, "solver": {"type": "em", "learn": False}}
-    notes = [f"model: the given prior, under a {camera} camera"]
-    return Plan({"problem": {"type": camera}, "stages": [stage]}, notes)
-
-
-def _camera_model(found: probes.CameraFit) -> tuple[str, str]:
-    if abs(found.perspective) > VISIBLE_PERSPECTIVE:
-        return (
-            "pinhole",
-            f"since near parts look larger, as from {1 / abs(found.perspective):.2g} radii away",
-        )
-    if found.zoom > VISIBLE_ZOOM:
-        return "weak-perspective", f"since the magnification varies by {found.zoom:.0%}"
-    return "orthographic", "since neither zoom nor perspective shows"
-
-
-def _surface(
-    data: Tracks, sample: Tracks, settings: Settings, camera: str, focal: float | None
-) -> Plan | None:
-    """The plan for an isometric surface, if that is what the object is."""
-    problem: dict[str, Any] = {"type": "isometric"}
-    if data.intrinsics is None:
-        problem["focal"] = focal
-    config = {"problem": problem, "stages": [{"solver": {"type": "isometric-newton"}}]}
-    possible = camera == "pinhole" and (data.intrinsics is not None or focal is not None)
+        return _with_prior(given, prior)
     if settings.model == "isometric":
-        if not possible:
-            raise InputError("an isometric surface needs perspective; give --intrinsics F,CX,CY")
-        return Plan(config, ["model: isometric surface, as set"])
-    if settings.model != "auto" or not possible or data.rotations is not None:
-        return None
-    if data.points < LEAST_SURFACE_POINTS:
-        return None
-    strain = probes.strain(sample, config)
-    if not np.isfinite(strain) or strain > ISOMETRIC_STRAIN:
-        return None
-    return Plan(config, [f"model: isometric surface, since lengths on it change by {strain:.1%}"])
+        return _surface_as_set(data, given)
+    if settings.model == "deforming":
+        return _deforming(data, given or choose_camera(data), "as set")
+
+    sample, insist = Sample.of(data, FRAMES, POINTS, SUCCESSORS), settings.model == "rigid"
+    if fit := rigid_fit(sample, given.model if given else "auto", seed, insist):
+        return _rigid(sample, fit, given, insist)
+    if insist:
+        raise InputError("too few tracks overlap to fit a rigid scene; drop planner.model")
+    camera = given or choose_camera(data)
+    # The learned prior may take the perspective of a surface for a zoom.
+    near = camera.model == "pinhole" or (not given and camera.model == "weak-perspective")
+    if near and data.rotations is None and (surface := surface_fit(data, sample)):
+        reason = f"since lengths on it change by only {surface.strain:.1%}"
+        return _surface(surface.focal, given, reason)
+    return _deforming(data, camera, "since no rigid scene fits the tracks")
+
+
+def _given_camera(data: Tracks, settings: Settings) -> CameraChoice | None:
+    if settings.camera != "auto":
+        return CameraChoice(settings.camera, "as set")
+    if data.intrinsics is not None:
+        return CameraChoice("pinhole", "since there are intrinsics")
+    return None
+
+
+def _notes(model: str, camera: CameraChoice) -> list[str]:
+    return [f"model: {model}", f"camera: {camera.model}, {camera.reason}"]
+
+
+def _rigid(sample: Sample, fit: RigidFit, given: CameraChoice | None, insist: bool) -> Plan:
+    noise = fit.misfit.noise
+    error = "exactly" if noise < EXACT else f"to {noise * sample.views.unit:.2g} in their own units"
+    reason = f"as set; one shape fits the tracks {error}"
+    if not insist:
+        reason = f"since one shape fits the tracks {error}, with no sign of deformation"
+    camera = given or CameraChoice(fit.camera, RIGID_CAMERA_REASONS[fit.camera])
+    notes = _notes(f"rigid, {reason}", camera)
+    if robust := fit.misfit.gross > TOLERATED_OUTLIERS:
+        notes.append(f"loss: Cauchy, since about {fit.misfit.gross:.1%} of the points are far off")
+    return Plan({"stages": rigid_stages(sample, fit.camera, robust)}, notes)
+
+
+def _surface(focal: float | None, given: CameraChoice | None, reason: str) -> Plan:
+    if focal is not None or given is None:
+        lens = f"with the focal length that keeps those lengths best, {focal:.4g}"
+        given = CameraChoice("pinhole", lens)
+    return Plan({"stages": [surface_stage(focal)]}, _notes(f"isometric surface, {reason}", given))
+
+
+def _surface_as_set(data: Tracks, given: CameraChoice | None) -> Plan:
+    if given and given.model != "pinhole":
+        raise InputError("an isometric surface needs a pinhole camera; drop planner.camera")
+    if data.intrinsics is not None:
+        return _surface(None, given, "as set")
+    if (fit := focal_search(data)) is None:
+        raise InputError(
+            "an isometric surface needs a focal length, and the tracks do not show one; "
+            "give --intrinsics F,CX,CY"
+        )
+    return _surface(fit.focal, given, "as set")
+
+
+def _deforming(data: Tracks, camera: CameraChoice, reason: str) -> Plan:
+    views = Sample.of(data, data.frames, ORDER_POINTS).views
+    ordered = in_time_order(views.points, views.weights > 0)
+    stage = {"regularizer": {"type": "learned", "temporal": ordered}, "solver": {"type": "em"}}
+    notes = _notes(f"articulated or deforming, {reason}", camera)
+    if ordered:
+        notes.append("frames: in time order, since neighbours are far more alike than others")
+    else:
+        notes.append("frames: taken as unordered, since nothing shows a continuous motion")
+    return Plan({"problem": {"type": camera.model}, "stages": [stage]}, notes)
+
+
+def _with_prior(given: CameraChoice | None, prior: ShapePrior) -> Plan:
+    model = "pinhole" if prior.local["perspective"][0] else "weak-perspective"
+    camera = given or CameraChoice(model, "to suit the prior")
+    stage = {"regularizer": {"type": "learned"}, "solver": {"type": "em", "learn": False}}
+    notes = _notes("the given prior", camera)
+    return Plan({"problem": {"type": camera.model}, "stages": [stage]}, notes)
