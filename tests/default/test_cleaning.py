@@ -37,6 +37,7 @@ def test_clean_tracks_are_left_alone():
 def test_noise_is_measured_and_outliers_are_found(learning_frames, monkeypatch):
     monkeypatch.setattr(cleaning, "LEARNING_FRAMES", learning_frames)
     monkeypatch.setattr(cleaning, "CHUNK", 120)
+    monkeypatch.setattr(cleaning, "RUN", 50)
     views, true = damaged(noise=0.005, outliers=0.03, hide=0.1)
     result = cleaned(views)
     wrong = (np.linalg.norm(views.points - true, axis=2) > 0.2) & (views.weights > 0)

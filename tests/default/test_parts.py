@@ -52,6 +52,18 @@ def test_chain_matches_the_dense_inverse(seed, frames, size, lags):
         np.testing.assert_allclose(found, expected, atol=1e-12)
 
 
+def test_chain_in_runs_is_each_run_by_itself():
+    rng = np.random.default_rng(0)
+    diagonal, upper = np.tile(9 * np.eye(2), (7, 1, 1)), rng.normal(size=(7, 2, 4))
+    target = rng.normal(size=(7, 2, 1))
+    upper[-1] = upper[-2, :, 2:] = 0
+    together = solve_chain(diagonal, upper, target, run=4)
+    for run in (slice(4), slice(4, 7)):
+        alone = solve_chain(diagonal[run], upper[run], target[run])
+        for whole, part in zip(together, alone, strict=True):
+            np.testing.assert_allclose(whole[run], part, atol=1e-12)
+
+
 @given(seeds, st.sampled_from([1, 4]))
 def test_forms_along_rays_match_explicit_products(seed, directions):
     rng = np.random.default_rng(seed)
