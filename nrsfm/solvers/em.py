@@ -115,12 +115,16 @@ class EM(Solver):
         cleaned = clean_tracks(points, weights, links if settings.temporal else None, self.robust)
         perspective = 0.0 if views.intrinsics is None else views.unit if views.focal_known else None
         known = views.known_rotations
+        skeleton = views.skeleton and views.skeleton.among(landmarks)
+        if skeleton and not ordered and np.isnan(skeleton.lengths).all():
+            # A collection shows different individuals, whose bones differ.
+            skeleton = None
         return Sequence(
             cleaned,
             views.offsets / views.unit,
             links,
             known,
-            views.skeleton and views.skeleton.among(landmarks),
+            skeleton,
             settings,
             Freedom(known is None, views.scaled, perspective),
             record,

@@ -92,10 +92,12 @@ class Learner:
         self.experts.loosen(0.0 if learning else LAST_SLACK)
         for index in range(iterations):
             change = self.iterate(settings.floor, SHARPNESS, learning, linked)
-            # What is learned anew shows in the depths only an iteration later.
-            if change < tolerance and index >= linked + 2 * learning:
+            # What is learned anew shows in the depths only some iterations later.
+            if change < tolerance and index >= linked + 3 * learning:
                 return True
             self._rescale()
+            if learning:
+                self._fix_size()
         return False
 
     def unflip(self) -> Array:
@@ -115,6 +117,10 @@ class Learner:
             self.clip.depths = self.clip.gains * (plain + momentum * (plain - self._last))
         self._last = plain
 
+    def _fix_size(self) -> None:
+        """While the prior is being learned, nothing else holds the shapes' overall size."""
+        self.clip.rescale(np.exp(-np.log(self.clip.gains).mean()))
+
     def _rescale(self) -> None:
         if self.freedom.scale and self.experts.pairs is not None:
             calibrate(self.clip, self.experts.pairs, scale=True, perspective=False)
@@ -128,7 +134,7 @@ class Learner:
         if self.freedom.scale or perspective:
             pairs = steadiest_pairs(clip.posterior, 4, floor)
             calibrate(clip, pairs, self.freedom.scale, perspective)
-            clip.rescale(np.exp(-np.log(clip.gains).mean()))
+            self._fix_size()
 
     def iterate(
         self, floor: float, sharpness: float, learning: bool = True, linked: bool = False
@@ -139,7 +145,8 @@ class Learner:
         posterior = clip.posterior
         experts.follow(posterior)
         if learning:
-            experts.learn(posterior, floor, with_bones=sharpness > 1)
+            # Bones are chosen while the parts are learned, and then held, or they would flicker.
+            experts.learn(posterior, floor, with_bones=1 < sharpness < SHARPNESS)
         system = experts.system(posterior, sharpness)
         if linked and self.links is not None:
             moments = None if clip.between is None else (clip.covariance, clip.between)
