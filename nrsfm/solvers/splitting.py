@@ -55,8 +55,10 @@ class Steps:
         """The step is balanced every `interval` iterations."""
         self.convex = regularizer.convex and not term.moves_cameras
         self._balances, self._interval = regularizer.convex, interval
-        # Below about one over the smoothness, the iteration descends on any problem.
-        self._safe, self._ceiling = 0.5 / term.smoothness_of_squares, math.inf
+        # Below about one over the smoothness, the iteration descends on any problem. The L1 loss
+        # is not smooth, so no step is known to be safe, and the bound only prevents underflow.
+        share = 0.5 if math.isfinite(term.loss.curvature) else 1e-6
+        self._safe, self._ceiling = share / term.smoothness_of_squares, math.inf
         self._last: tuple[Array, Array] | None = None
         self._reach = 5.0
 
