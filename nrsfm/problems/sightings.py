@@ -32,6 +32,7 @@ class Sightings:
         image: (N, 2) its normalized place.
         weights: (N,), positive.
         normalization: (3, 3) similarity from pixels to `image`.
+        monitor: of the stage that they serve.
     """
 
     data: Tracks
@@ -42,6 +43,7 @@ class Sightings:
     image: Array
     weights: Array
     normalization: Array
+    monitor: Monitor
 
     @classmethod
     def of(cls, data: Tracks, monitor: Monitor, radius: float = 1.0) -> "Sightings":
@@ -61,7 +63,9 @@ class Sightings:
         normalization = np.diag([radius, radius, 1.0]) @ whitening(data.tracks[places])
         image = homogeneous(data.tracks[places]) @ normalization[:2].T
         weights = data.weights[places]
-        return cls(data, coverage.frames, order, frames, points, image, weights, normalization)
+        return cls(
+            data, coverage.frames, order, frames, points, image, weights, normalization, monitor
+        )
 
     @property
     def shape(self) -> tuple[int, int]:
@@ -134,6 +138,10 @@ class Sightings:
         cameras, points = self.restored(cameras, points, affine)
         if points.shape[1] == 4:
             return Estimate(projections=cameras, points=points)
+        self.monitor.note(
+            "a fit of this rank is no rigid scene, so it gives a reprojection and no 3D points; "
+            "lower the rank, or use problem pose-reshaped for a deforming shape"
+        )
         return Estimate(
             factors=(cameras.reshape(-1, points.shape[1]), points),
             reprojection=dehomogenize(points @ transposed(cameras)),
