@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from nrsfm.arrays import Array, checked
-from nrsfm.config.schema import parse_settings
+from nrsfm.config.validation import parse_settings
 from nrsfm.errors import InputError
 from nrsfm.pipeline import memory_limit
 from nrsfm.regularizers.kernel import Kernel

@@ -5,7 +5,8 @@ from importlib import import_module
 from types import ModuleType
 from typing import Any
 
-from nrsfm.config.schema import parse_config, parse_settings
+from nrsfm.config.schema import parse_config
+from nrsfm.config.validation import parse_settings
 from nrsfm.errors import blaming
 
 # For each command: its module in `jobs` and in `planner`, and the class of its planner's settings.

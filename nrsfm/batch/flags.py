@@ -7,7 +7,7 @@ from typing import Any
 
 from nrsfm import io
 from nrsfm.batch.commands import command_module
-from nrsfm.config.schema import parse_settings
+from nrsfm.config.validation import parse_settings
 from nrsfm.errors import InputError, suggestion
 
 

@@ -15,7 +15,7 @@ from nrsfm.batch.degradation import Degradation
 from nrsfm.batch.flags import flag_names, merged, parse_flags, parse_set, python_name
 from nrsfm.component import setting
 from nrsfm.config.presets import preset_paths
-from nrsfm.config.schema import parse_settings
+from nrsfm.config.validation import parse_settings
 from nrsfm.errors import InputError, blaming, suggestion
 
 MAX_JOBS = 200_000

@@ -1,9 +1,9 @@
 """Changing single settings by dotted keys, as `--set` does."""
 
-import copy
 from collections.abc import Mapping
 from typing import Any
 
+from nrsfm.config.validation import plain
 from nrsfm.errors import InputError
 
 
@@ -12,8 +12,10 @@ def overridden(config: Mapping[str, Any], settings: Mapping[str, Any]) -> dict[s
 
     List positions count from 0, or back from -1.
     """
-    result = copy.deepcopy(dict(config))
+    result = plain(config)
     for key, value in settings.items():
+        if not isinstance(key, str):
+            raise InputError(f"cannot set {key!r}; give a key such as 'stages.0.solver.iterations'")
         *path, last = key.split(".")
         node: Any = result
         for part in path:
@@ -23,9 +25,9 @@ def overridden(config: Mapping[str, Any], settings: Mapping[str, Any]) -> dict[s
                 child = {}
             elif isinstance(child, str) and part in ("problem", "regularizer", "solver"):
                 child = {"type": child}
-            # A fresh copy, since YAML aliases may share one mapping between stages.
-            node[place] = node = copy.copy(child)
-        node[_place(node, last, key)] = value
+            node[place] = child
+            node = child
+        node[_place(node, last, key)] = plain(value)
     return result
 
 
@@ -34,6 +36,9 @@ def _place(node: Any, part: str, key: str) -> Any:
         return part
     if not isinstance(node, list):
         raise InputError(f"cannot set {key}: '{part}' lies below a plain value; shorten the key")
+    if not node:
+        raise InputError(f"cannot set {key}: the list is empty; set the whole list")
     if part not in [str(i) for i in range(-len(node), len(node))]:
-        raise InputError(f"cannot set {key}: replace '{part}' by a position, 0 to {len(node) - 1}")
+        positions = f"0 to {len(node) - 1}" if len(node) > 1 else "which can only be 0"
+        raise InputError(f"cannot set {key}: replace '{part}' by a position, {positions}")
     return int(part)

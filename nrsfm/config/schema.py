@@ -3,11 +3,11 @@
 import dataclasses
 from collections.abc import Mapping
 from dataclasses import dataclass
-from functools import cache
 from typing import Any
 
 from nrsfm.component import Component, Kind, all_components, find_component
-from nrsfm.errors import InputError, blaming, suggestion
+from nrsfm.config.validation import check_keys, parse_settings, plain
+from nrsfm.errors import InputError, blaming
 from nrsfm.problems.base import Problem
 from nrsfm.regularizers.base import Regularizer
 from nrsfm.solvers.base import Solver
@@ -17,6 +17,8 @@ MAX_STAGES = 100
 
 @dataclass(frozen=True)
 class Stage:
+    """One solver's run on a problem, usually with a regularizer."""
+
     problem: Problem
     regularizer: Regularizer | None
     solver: Solver
@@ -52,10 +54,11 @@ class Config:
 
 def parse_config(mapping: Any, command: str) -> Config:
     """Validate a config for `command`, and refuse any stage that cannot work."""
+    mapping = plain(mapping)
     keys = ["problem", "stages", "planner", "seed", "description"]
     if command == "reconstruct":
         keys += ["known_cameras", "mirror"]
-    _check_keys(mapping, keys, "the config")
+    check_keys(mapping, keys, "the config")
     seed = mapping.get("seed", 0)
     if type(seed) is not int or seed < 0:
         raise InputError(f"seed is {seed!r}; give a whole number, 0 or more")
@@ -69,9 +72,12 @@ def parse_config(mapping: Any, command: str) -> Config:
                 "the planner chooses the problem and stages; set planner.KEY, or start from "
                 "another preset or from the config of a result"
             )
-        return Config(planner=mapping["planner"] or {}, seed=seed, **flags)
+        planner = {} if mapping["planner"] is None else mapping["planner"]
+        if not isinstance(planner, Mapping):
+            raise InputError(f"planner is {planner!r:.60}; give its settings, or {{}} for none")
+        return Config(planner=planner, seed=seed, **flags)
     sections = mapping.get("stages")
-    if not isinstance(sections, list | tuple) or not 0 < len(sections) <= MAX_STAGES:
+    if not isinstance(sections, list) or not 0 < len(sections) <= MAX_STAGES:
         raise InputError(f"the config needs 'stages': a list of 1 to {MAX_STAGES} stages")
     problem = None
     if "problem" in mapping:
@@ -81,20 +87,6 @@ def parse_config(mapping: Any, command: str) -> Config:
     return Config(tuple(stages), seed=seed, **flags)
 
 
-def parse_settings(cls: Any, values: Any) -> Any:
-    """An instance of a dataclass of settings, from a mapping."""
-    names = [f.name for f in dataclasses.fields(cls) if f.init]
-    _check_keys(values, names, "it")
-    if not values and all(f.default is not dataclasses.MISSING for f in dataclasses.fields(cls)):
-        return cls()
-    from pydantic import ValidationError
-
-    try:
-        return _adapter(cls).validate_python(dict(values))
-    except ValidationError as error:
-        raise InputError(_explained(error.errors(), values)) from None
-
-
 def suitable_solvers(problem: Problem, regularizer: Regularizer | None) -> list[str]:
     """The names of the solvers that can take this pair."""
     solvers = all_components("solver")
@@ -102,7 +94,7 @@ def suitable_solvers(problem: Problem, regularizer: Regularizer | None) -> list[
 
 
 def _stage(section: Any, where: str, problem: Problem | None, command: str) -> Stage:
-    _check_keys(section, ["problem", "regularizer", "solver"], where)
+    check_keys(section, ["problem", "regularizer", "solver"], where)
     parts: dict[str, Any] = {"problem": problem, "regularizer": None, "solver": None}
     for kind, settings in section.items():
         if settings is not None:
@@ -135,44 +127,4 @@ def _component(kind: Kind, section: Any) -> Any:
 
 def _section(component: Component) -> dict[str, Any]:
     names = [f.name for f in dataclasses.fields(component) if f.init]
-    return {"type": component.name, **{name: _plain(getattr(component, name)) for name in names}}
-
-
-def _plain(value: Any) -> Any:
-    if isinstance(value, list | tuple):
-        return [_plain(item) for item in value]
-    return value.tolist() if hasattr(value, "tolist") else value
-
-
-def _check_keys(mapping: Any, known: list[str], where: str) -> None:
-    if not isinstance(mapping, Mapping):
-        raise InputError(f"{where} must be a mapping with keys among {', '.join(known)}")
-    for key in mapping:
-        if key not in known:
-            place = "" if where == "it" else f" in {where}"
-            raise InputError(f"unknown key '{key}'{place}; {suggestion(key, known)}")
-
-
-@cache
-def _adapter(cls: type[Any]) -> Any:
-    from pydantic import ConfigDict, TypeAdapter
-
-    # pydantic reads a plain dataclass's options from this attribute.
-    cls.__pydantic_config__ = ConfigDict(allow_inf_nan=False, arbitrary_types_allowed=True)
-    return TypeAdapter(cls)
-
-
-def _explained(errors: list[Any], values: Mapping[str, Any]) -> str:
-    first = errors[0]
-    if not first["loc"]:
-        return first["msg"].removeprefix("Value error, ")
-    key = first["loc"][0]
-    if first["type"] == "missing":
-        return f"'{key}' is required; add it"
-    # A union fails once for each of its members.
-    wanted = dict.fromkeys(
-        error["msg"].removeprefix("Input should be ").split(", unable")[0]
-        for error in errors
-        if error["loc"][:1] == (key,)
-    )
-    return f"{key} is {values.get(key)!r:.60}; it should be {', or '.join(wanted)}"
+    return {"type": component.name, **{name: plain(getattr(component, name)) for name in names}}

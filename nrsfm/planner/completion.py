@@ -14,7 +14,7 @@ import numpy as np
 
 from nrsfm.component import setting
 from nrsfm.config.presets import load_preset
-from nrsfm.config.schema import parse_settings
+from nrsfm.config.validation import parse_settings
 from nrsfm.data import Matrix
 from nrsfm.errors import InputError, blaming
 from nrsfm.planner.completion_paths import EXACT, RankPath, best_along, best_strength, rank_config
