@@ -36,6 +36,8 @@ def resolve_config(
     source: ConfigSource, command: str, settings: Mapping[str, Any] | None = None, **flags: Any
 ) -> Config:
     """A validated config, with dotted `settings` and the top-level `flags` that are not None."""
+    if not isinstance(settings, Mapping | None):
+        raise InputError("settings must be a mapping from dotted keys to values")
     mapping = config_mapping(source, command)
     changes = {**(settings or {}), **{k: v for k, v in flags.items() if v is not None}}
     with blaming("config" if isinstance(source, Mapping) else source):

@@ -9,7 +9,8 @@ from numpy.typing import ArrayLike
 
 from nrsfm.api.common import ConfigSource, checksum, one_blas_thread, resolve_config
 from nrsfm.arrays import checked
-from nrsfm.config.schema import Config, parse_config, parse_settings
+from nrsfm.config.schema import Config, parse_config
+from nrsfm.config.validation import parse_settings
 from nrsfm.data import Tracks
 from nrsfm.errors import InputError, blaming
 from nrsfm.estimate import Estimate, ShapePrior
@@ -17,6 +18,7 @@ from nrsfm.geometry.resection import checked_intrinsics
 from nrsfm.geometry.rotations import MIRROR
 from nrsfm.linalg import transposed
 from nrsfm.pipeline import check_memory, reprojection_of, run_stages
+from nrsfm.planner.reconstruction import Settings, plan
 from nrsfm.results import Reconstruction
 from nrsfm.summary import Progress
 
@@ -52,7 +54,7 @@ def reconstruct(
         InputError: if the tracks or the config cannot be used.
     """
     flags = {"seed": seed, "known_cameras": known_cameras, "mirror": mirror}
-    resolved = resolve_config(config, "reconstruct", settings, **flags)
+    resolved = checked_config(config, settings, **flags)
     data = _solvable(tracks, resolved.known_cameras, intrinsics)
     learned = None if prior is None else _prior_of(prior)
     notes: list[str] = []
@@ -78,6 +80,17 @@ def reconstruct(
         notes=notes + run.notes,
         warnings=run.warnings,
     )
+
+
+def checked_config(
+    source: ConfigSource, settings: Mapping[str, Any] | None, **flags: Any
+) -> Config:
+    """A config for reconstruct, with the planner's settings checked too."""
+    config = resolve_config(source, "reconstruct", settings, **flags)
+    if config.planner is not None:
+        with blaming("planner"):
+            parse_settings(Settings, config.planner)
+    return config
 
 
 def _solvable(tracks: Any, known_cameras: bool, intrinsics: ArrayLike | None) -> Tracks:
@@ -115,11 +128,7 @@ def _known_rotations(data: Tracks) -> Any:
 
 
 def _planned(config: Config, data: Tracks, prior: ShapePrior | None) -> tuple[Config, list[str]]:
-    from nrsfm.planner.reconstruction import Settings, plan
-
-    with blaming("planner"):
-        settings = parse_settings(Settings, config.planner)
-    chosen = plan(data, settings, config.seed, prior)
+    chosen = plan(data, parse_settings(Settings, config.planner), config.seed, prior)
     stages = parse_config(chosen.config, "reconstruct").stages
     return replace(config, stages=stages, planner=None), chosen.notes
 

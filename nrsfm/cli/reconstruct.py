@@ -40,12 +40,12 @@ def command(
 ) -> None:
     """Turn 2D point tracks into 3D shapes and cameras."""
     from nrsfm import io
-    from nrsfm.api.common import resolve_config
+    from nrsfm.api.reconstruction import checked_config
     from nrsfm.jobs import reconstruction as job
     from nrsfm.results import Reconstruction
 
     options = job.Options(settings=io.parse_settings(settings), **flags)
-    resolve_config(options.config, "reconstruct", options.settings)
+    checked_config(options.config, options.settings)
     picture = None if output else Path(f"{tracks.stem}_3d.png")
     output = output or Path(f"{tracks.stem}_3d.h5")
     named = (options.config, options.intrinsics, options.truth, options.skeleton, options.prior)

@@ -44,7 +44,9 @@ class EM(Solver):
 
     iterations: int = setting(60, "Limit of the last phase, which runs on all frames.", ge=1)
     tolerance: float = setting(
-        2e-3, "Stop when depths move by less than this share of the rms radius.", gt=0
+        5e-3,
+        "Stop when 99% of frames' depths move by less than this share of the rms radius.",
+        gt=0,
     )
     learning_frames: int | None = setting(
         None, "Frames that the prior is first learned on; null takes 120 to 1000.", ge=3

@@ -67,7 +67,7 @@ class Clip:
         self.depths = self.depths * factors
 
     def solve(self, system: DepthSystem) -> float:
-        """Take the step that `system` describes, and return its rms length."""
+        """Take the step that `system` describes, and return its rms in nearly the worst frame."""
         count, frames = system.gradient.shape
         diagonal = np.ascontiguousarray(system.hessian.transpose(2, 0, 1))
         # The mean depth stays 0: the distance of a pinhole is the gain's to say.
@@ -83,4 +83,5 @@ class Clip:
         self.depths = self.depths + step - step.mean(axis=0)
         self.covariance = np.ascontiguousarray(within.transpose(1, 2, 0))
         self.between = None if system.coupling is None else between[:-1].transpose(1, 2, 0)
-        return float(np.sqrt(np.mean(step**2)))
+        # The mean over frames would hide the few that are still changing their mind.
+        return float(np.sqrt(np.sort(np.mean(step**2, axis=0))[-1 - frames // 100]))
