@@ -13,7 +13,8 @@ from nrsfm.geometry.fill import spread_indices
 from nrsfm.geometry.projection import homogeneous
 from nrsfm.linalg import transposed
 
-LEAST_SHARED = 12
+# Among fewer points than this, one outlier could ruin the comparison of two views.
+LEAST_SHARED = 20
 EXACT = 1e-6
 # Trackers drift, so errors up to this size may last in time without being a deformation.
 DRIFT = 0.006
@@ -23,6 +24,7 @@ OBSERVATIONS, NOISE_LIMITS = (100, 800), (0.012, LARGEST_NOISE)
 # Below this many points, neighbours say too little to tell drift from deformation.
 FEW_POINTS = 14
 LEAST_GROSS, MOVING_PART = 0.03, 0.015
+TOLERATED_SHARE, TOLERATED_HARM = 0.02, 0.02
 # One stray track among more points than this is the tracker's fault; among fewer it is a limb.
 MOST_JOINTS = 40
 
@@ -39,6 +41,7 @@ class Misfit:
         in_time: the same between consecutive frames.
         peak: the first singular value, over that of independent errors.
         gross: share of the observations that are far off.
+        harm: the rms error that these alone would make.
         moving: share that are far off together, as the points of a moving part are.
     """
 
@@ -49,6 +52,7 @@ class Misfit:
     in_time: float
     peak: float
     gross: float
+    harm: float
     moving: float
 
     @classmethod
@@ -78,8 +82,14 @@ class Misfit:
             _correlation(clipped[earlier], clipped[earlier + 1]),
             _peak(clipped, fitted),
             float(gross.sum() / fitted.sum()),
+            float(np.sqrt((np.minimum(sizes[gross], 1) ** 2).sum() / fitted.sum())),
             float(moving),
         )
+
+    @property
+    def has_outliers(self) -> bool:
+        """Whether gross errors are many or large, and not just the tail of a tracker's noise."""
+        return self.gross > TOLERATED_SHARE or self.harm > TOLERATED_HARM
 
     @property
     def is_noise(self) -> bool:
@@ -104,7 +114,7 @@ def might_be_rigid(points: Array, visible: Array, noise: float) -> bool:
     """
     misfits = [_epipolar_misfit(*pair) for pair in _distant_views(points, visible)]
     allowed = np.clip(2 * noise, DRIFT, LARGEST_NOISE)
-    return not misfits or bool(_quantile(np.array(misfits), 0.75) < allowed)
+    return not misfits or bool(_quantile(np.array(misfits), 0.5) < allowed)
 
 
 def tracking_noise(points: Array, visible: Array, consecutive: Array) -> float:

@@ -21,8 +21,6 @@ from nrsfm.planner.reconstruction_surface import focal_search, surface_fit, surf
 
 FRAMES, POINTS, SUCCESSORS = 24, 80, 8
 ORDER_POINTS = 40
-# With more than this share of gross errors, a rigid scene gets a robust loss.
-TOLERATED_OUTLIERS = 0.001
 RIGID_CAMERA_REASONS = {
     "orthographic": "since neither zoom nor perspective shows",
     "weak-perspective": "since the magnification varies, and no perspective shows",
@@ -32,7 +30,7 @@ RIGID_CAMERA_REASONS = {
 
 @dataclass(frozen=True, kw_only=True)
 class Settings:
-    """The planner of `reconstruct`."""
+    """Chooses a rigid, isometric or deforming model, and a camera, from the tracks."""
 
     model: Literal["auto", "rigid", "isometric", "deforming"] = setting(
         "auto", "The kind of object, if you know it."
@@ -66,9 +64,7 @@ def plan(data: Tracks, settings: Settings, seed: int, prior: ShapePrior | None =
     if insist:
         raise InputError("too few tracks overlap to fit a rigid scene; drop planner.model")
     camera = given or choose_camera(data)
-    # The learned prior may take the perspective of a surface for a zoom.
-    near = camera.model == "pinhole" or (not given and camera.model == "weak-perspective")
-    if near and data.rotations is None and (surface := surface_fit(data, sample)):
+    if camera.may_be_near and data.rotations is None and (surface := surface_fit(data, sample)):
         reason = f"since lengths on it change by only {surface.strain:.1%}"
         return _surface(surface.focal, given, reason)
     return _deforming(data, camera, "since no rigid scene fits the tracks")
@@ -76,9 +72,9 @@ def plan(data: Tracks, settings: Settings, seed: int, prior: ShapePrior | None =
 
 def _given_camera(data: Tracks, settings: Settings) -> CameraChoice | None:
     if settings.camera != "auto":
-        return CameraChoice(settings.camera, "as set")
+        return CameraChoice(settings.camera, "as set", settings.camera == "pinhole")
     if data.intrinsics is not None:
-        return CameraChoice("pinhole", "since there are intrinsics")
+        return CameraChoice("pinhole", "since there are intrinsics", True)
     return None
 
 
@@ -94,9 +90,11 @@ def _rigid(sample: Sample, fit: RigidFit, given: CameraChoice | None, insist: bo
         reason = f"since one shape fits the tracks {error}, with no sign of deformation"
     camera = given or CameraChoice(fit.camera, RIGID_CAMERA_REASONS[fit.camera])
     notes = _notes(f"rigid, {reason}", camera)
-    if robust := fit.misfit.gross > TOLERATED_OUTLIERS:
-        notes.append(f"loss: Cauchy, since about {fit.misfit.gross:.1%} of the points are far off")
-    return Plan({"stages": rigid_stages(sample, fit.camera, robust)}, notes)
+    if fit.robust:
+        notes.append(
+            f"loss: Cauchy, since about {fit.misfit.gross:.1%} of observations are far off"
+        )
+    return Plan({"stages": rigid_stages(sample, fit.camera, fit.robust)}, notes)
 
 
 def _surface(focal: float | None, given: CameraChoice | None, reason: str) -> Plan:

@@ -8,6 +8,7 @@ from nrsfm.data import Tracks
 from nrsfm.estimate import Estimate
 from nrsfm.planner.reconstruction_sample import Sample
 from nrsfm.problems.pinhole import Pinhole
+from nrsfm.problems.views import Views
 from nrsfm.regularizers.learned import Learned
 from nrsfm.regularizers.shape_prior.pairs import Spans
 from nrsfm.regularizers.shape_prior.product import steadiest_pairs
@@ -16,38 +17,63 @@ from nrsfm.solvers.em import EM
 from nrsfm.summary import Monitor
 
 FRAMES, POINTS, LANDMARKS = 50, 120, 32
-# Zoom and perspective are read from lengths that should be steady. Each counts once it is twice
-# what those lengths still vary by, kept within these limits.
-VISIBLE_ZOOM, VISIBLE_PERSPECTIVE = (0.008, 0.025), (0.04, 0.08)
+# Perspective is read from lengths that should be steady. It counts once it is twice what those
+# lengths still vary by, kept within these limits.
+VISIBLE_PERSPECTIVE = (0.04, 0.08)
+# Errors of depth feign a small zoom, so the smaller it is, the more it must steady the lengths.
+VISIBLE_ZOOM = 0.008
+ZOOMS, STEADYING = (0.015, 0.025, 0.05), (1.5, 1.2, 1.0)
+# The perspective of a surface may show only as this much of either.
+TRACE = 0.025
 
 
 @dataclass(frozen=True)
 class CameraChoice:
-    """A camera model, and the reason for it as a clause."""
+    """A camera model.
+
+    Attributes:
+        reason: a clause for the user.
+        may_be_near: whether a model that suits the subject better might find perspective.
+    """
 
     model: str
     reason: str
+    may_be_near: bool = False
+
+
+@dataclass(frozen=True)
+class _Reading:
+    """What a short run of the learned prior says.
+
+    Attributes:
+        zoom: the standard deviation of the log magnification.
+        perspective: the rms radius over the distance.
+        unsteadiness: the median relative change of the steadiest lengths.
+    """
+
+    zoom: float
+    perspective: float
+    unsteadiness: float
 
 
 def choose_camera(data: Tracks) -> CameraChoice:
     """The simplest model that a deforming subject's tracks allow."""
-    zoom, perspective, doubt = _measure(Sample.of(data, FRAMES, POINTS).data)
-    if perspective > np.clip(2 * doubt, *VISIBLE_PERSPECTIVE):
-        reason = f"since near parts look larger, as from about {1 / perspective:.0f} radii away"
-        return CameraChoice("pinhole", reason)
-    if zoom > np.clip(2 * doubt, *VISIBLE_ZOOM):
-        return CameraChoice("weak-perspective", f"since the magnification varies by {zoom:.0%}")
-    return CameraChoice("orthographic", "since neither zoom nor perspective shows")
+    sample = Sample.of(data, FRAMES, POINTS)
+    free = _read(Pinhole().build(sample.data, Estimate(), Monitor()).views)
+    if free.perspective > np.clip(2 * free.unsteadiness, *VISIBLE_PERSPECTIVE):
+        reason = (
+            f"since near parts look larger, as from about {1 / free.perspective:.0f} radii away"
+        )
+        return CameraChoice("pinhole", reason, True)
+    near = max(free.zoom, free.perspective) > TRACE
+    needed = free.unsteadiness * np.interp(free.zoom, ZOOMS, STEADYING)
+    if free.zoom > VISIBLE_ZOOM and _read(sample.views).unsteadiness > needed:
+        reason = f"since the magnification varies by {free.zoom:.0%}"
+        return CameraChoice("weak-perspective", reason, near)
+    return CameraChoice("orthographic", "since neither zoom nor perspective shows", near)
 
 
-def _measure(data: Tracks) -> tuple[float, float, float]:
-    """A short run of the learned prior, with the magnifications and the focal length free.
-
-    Returns:
-        The standard deviation of the log magnification; the rms radius over the distance; and the
-        median relative change of the steadiest lengths.
-    """
-    views = Pinhole().build(data, Estimate(), Monitor()).views
+def _read(views: Views) -> _Reading:
     views = Usable.of(views).restrict(views)
     solver = EM(landmarks=LANDMARKS)
     settings = Learned(patches=(7,), pairs=0, temporal=False, skeleton=False)
@@ -57,5 +83,5 @@ def _measure(data: Tracks) -> tuple[float, float, float]:
     clip = learner.clip
     pairs = steadiest_pairs(clip.posterior, 4, max(3e-6, learner.noise_floor))
     changes = Spans.of(pairs.ends, clip.posterior).lengths / pairs.lengths[:, None] - 1
-    doubt = float(np.median(np.abs(changes)))
-    return float(np.log(clip.gains).std()), abs(clip.perspective), doubt
+    zoom = float(np.log(clip.gains).std())
+    return _Reading(zoom, abs(clip.perspective), float(np.median(np.abs(changes))))

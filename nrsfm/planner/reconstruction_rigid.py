@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from nrsfm.estimate import Estimate
-from nrsfm.geometry.rigidity import DRIFT, FEW_POINTS, LARGEST_NOISE, Misfit, might_be_rigid
+from nrsfm.geometry.rigidity import DRIFT, EXACT, FEW_POINTS, LARGEST_NOISE, Misfit, might_be_rigid
 from nrsfm.pipeline import reprojection_of
 from nrsfm.planner.reconstruction_sample import Sample
 
@@ -27,11 +27,16 @@ TRIAL_LIMITS: dict[str, Stage] = {
 
 @dataclass(frozen=True)
 class RigidFit:
-    """A trial fit of the sample, under a camera model or a projective camera."""
+    """A trial fit of the sample, under a camera model or a projective camera.
+
+    Attributes:
+        robust: whether the tracks call for a robust loss.
+    """
 
     camera: str
     misfit: Misfit
     estimate: Estimate
+    robust: bool
 
 
 def rigid_fit(sample: Sample, camera: str, seed: int, insist: bool) -> RigidFit | None:
@@ -44,23 +49,17 @@ def rigid_fit(sample: Sample, camera: str, seed: int, insist: bool) -> RigidFit 
     affine = None
     if camera != "pinhole":
         affine = _trial(sample, "weak-perspective" if camera == "auto" else camera, seed)
-        if affine and camera == "auto" and not _zooms(affine):
-            affine = RigidFit("orthographic", affine.misfit, affine.estimate)
-        if camera != "auto" or _is_minimal(sample) or (affine and affine.misfit.is_noise):
-            return affine if affine and (insist or affine.misfit.is_tracking_error) else None
-
-    # A projective fit is far quicker than a pinhole's, and bounds what that could gain.
-    projective = None if _is_minimal(sample) else _trial(sample, "projective", seed)
-    best = affine
-    if projective is None or insist or _is_promising(sample, projective, affine):
-        pinhole = _trial(sample, "pinhole", seed, projective and projective.estimate)
-        if pinhole and _improves(pinhole, affine):
-            best = pinhole
-    if best is None or insist or best.misfit.is_tracking_error:
-        return best
-    # A slight zoom, or pixels that are not square, leave a pattern that is no deformation.
-    slight = best.misfit.noise < DRIFT and best.misfit.points >= FEW_POINTS
-    return best if slight and projective and projective.misfit.is_tracking_error else None
+    best, projective = affine, None
+    settled = _is_minimal(sample) or (affine and affine.misfit.is_noise)
+    if camera == "pinhole" or (camera == "auto" and not settled):
+        # A projective fit is far quicker than a pinhole's, and bounds what that could gain.
+        projective = None if _is_minimal(sample) else _trial(sample, "projective", seed)
+        if projective is None or insist or _is_promising(sample, projective, affine):
+            pinhole = _trial(sample, "pinhole", seed, projective and projective.estimate)
+            best = pinhole if pinhole and _improves(pinhole, affine) else affine
+    if best is None or not (insist or _explains(best, projective)):
+        return None
+    return _without_zoom(sample, best, seed) if camera == "auto" and best is affine else best
 
 
 def rigid_stages(sample: Sample, camera: str, robust: bool) -> list[Stage]:
@@ -70,16 +69,18 @@ def rigid_stages(sample: Sample, camera: str, robust: bool) -> list[Stage]:
         section = {"type": problem, "loss": "cauchy" if robust else "squared", **settings}
         return {"problem": section, "solver": {"type": "bundle-adjustment"}}
 
-    def factorization(problem: str, rank: int) -> list[Stage]:
+    def factorization(problem: str, rank: int, **settings: Any) -> list[Stage]:
         if not _has_short_tracks(sample) or sample.data.rotations is not None:
             return []
         regularizer, solver = {"type": "rank", "rank": rank}, {"type": "varpro", "starts": STARTS}
-        return [{"problem": {"type": problem}, "regularizer": regularizer, "solver": solver}]
+        return [
+            {"problem": {"type": problem, **settings}, "regularizer": regularizer, "solver": solver}
+        ]
 
     if camera in ("orthographic", "weak-perspective"):
         last = adjustment("rigid-weak-perspective", scaled=camera != "orthographic")
         return [*factorization("affine", 3), last]
-    stages = factorization("pose", 4)
+    stages = factorization("pose", 4, homogeneous=True)
     if not _is_minimal(sample):
         stages.append(adjustment("rigid-projective"))
     if camera == "pinhole":
@@ -103,14 +104,27 @@ def _trial(
         return None
     noise = run.stages[-1].report["noise"] / views.unit
     misfit = Misfit.of(residuals, noise, views.points, sample.consecutive)
-    return RigidFit(camera, misfit, run.estimate)
+    # Even a few gross errors can lead the search for a lens astray.
+    delicate = camera == "pinhole" and data.intrinsics is None and misfit.gross > 0
+    return RigidFit(camera, misfit, run.estimate, misfit.has_outliers or delicate)
 
 
-def _zooms(fit: RigidFit) -> bool:
-    """Whether the scales vary by more than the noise would make them."""
-    assert fit.estimate.scales is not None
-    expected = fit.misfit.noise / np.sqrt(max(fit.misfit.points, 1))
-    return bool(np.nanstd(np.log(fit.estimate.scales)) > 2.5 * expected + 1e-6)
+def _explains(fit: RigidFit, projective: RigidFit | None) -> bool:
+    """Whether what the fit leaves over is no deformation.
+
+    A slight zoom, or pixels that are not square, leave a pattern that a projective fit takes out.
+    """
+    if fit.misfit.is_tracking_error:
+        return True
+    slight = fit.misfit.noise < DRIFT and fit.misfit.points >= FEW_POINTS
+    return slight and projective is not None and projective.misfit.is_tracking_error
+
+
+def _without_zoom(sample: Sample, scaled: RigidFit, seed: int) -> RigidFit:
+    """The orthographic fit, unless it is worse than the `scaled` one by more than chance."""
+    fixed = _trial(sample, "orthographic", seed)
+    allowed = scaled.misfit.noise * (1 + 2 / np.sqrt(scaled.misfit.observations)) + EXACT
+    return fixed if fixed and fixed.misfit.noise < allowed else scaled
 
 
 def _is_minimal(sample: Sample) -> bool:

@@ -12,13 +12,16 @@ from nrsfm.geometry.rigidity import parallax
 from nrsfm.planner.reconstruction_sample import Sample
 
 FRAMES, POINTS, LEAST_POINTS = 10, 80, 30
+# Tracks shorter than this share of the clip tie too few lengths together to tell.
+LEAST_VISIBLE = 0.3
 LARGEST_PARALLAX = 0.06
 # A true surface has some strain, since its edges are chords; noise adds this many times its size.
-CHORD_STRAIN, NOISE_STRAIN, LARGEST_STRAIN = 0.004, 1.3, 0.02
+CHORD_STRAIN, NOISE_STRAIN, LARGEST_STRAIN = 0.004, 0.9, 0.014
 # Focal lengths are tried at USUAL_FOCAL · FOCAL_STEP^k rms radii of the tracks.
 USUAL_FOCAL, FOCAL_STEP, LOWEST_STEP, HIGHEST_STEP = 5.5, 1.6, -3, 3
-# A step either way from the best focal length must raise the strain by this factor on average.
-LEAST_VALLEY = 1.15
+# A step either way from the best focal length must raise the strain by the first factor, and by the
+# second unless the strain is within this share of the noise: a wrong lens can hide a stretch.
+LEAST_CONTRAST, CLEAR_CONTRAST, PURE_NOISE = 1.1, 1.5, 0.8
 
 
 @dataclass(frozen=True)
@@ -28,26 +31,30 @@ class SurfaceFit:
     Attributes:
         strain: the median relative change of an edge's length.
         focal: in the input's units; None if there are intrinsics.
+        contrast: by what factor the focal lengths around it raise the strain.
     """
 
     strain: float
-    focal: float | None
+    focal: float | None = None
+    contrast: float = np.inf
 
 
 def surface_fit(data: Tracks, sample: Sample) -> SurfaceFit | None:
     """The fit, if lengths change by no more than the noise of the `sample` explains."""
     visible = sample.data.visible
-    if sample.data.points < LEAST_POINTS:
+    if sample.data.points < LEAST_POINTS or visible.mean() < LEAST_VISIBLE:
         return None
     noise = min(sample.noise, LARGEST_STRAIN)
     if parallax(sample.views.points, visible) > LARGEST_PARALLAX + 4 * noise:
         return None
     allowed = min(float(np.hypot(CHORD_STRAIN, NOISE_STRAIN * noise)), LARGEST_STRAIN)
     if data.intrinsics is None:
-        fit = focal_search(data, hopeless=2 * allowed + 0.005)
+        fit = focal_search(data, hopeless=allowed + 0.008)
     else:
-        fit = SurfaceFit(_strain(Sample.of(data, FRAMES, POINTS), None), None)
-    return fit if fit and fit.strain <= allowed else None
+        fit = SurfaceFit(_strain(Sample.of(data, FRAMES, POINTS), None))
+    if fit is None or fit.strain > allowed:
+        return None
+    return fit if fit.contrast > CLEAR_CONTRAST or fit.strain < PURE_NOISE * noise else None
 
 
 def focal_search(data: Tracks, hopeless: float = np.inf) -> SurfaceFit | None:
@@ -65,11 +72,13 @@ def focal_search(data: Tracks, hopeless: float = np.inf) -> SurfaceFit | None:
     def strain(step: float) -> float:
         return _strain(sample, focal(step))
 
-    if strain(0) >= hopeless or (step := _valley(strain)) is None:
+    if strain(0.0) >= hopeless or (step := _valley(strain)) is None:
         return None
-    best = _vertex(strain, step, 1.0)
-    best = _vertex(strain, best, 0.3)
-    return SurfaceFit(strain(best), focal(best))
+    best = _vertex(strain, _vertex(strain, step, 1.0), 0.3)
+    contrast = (strain(step - 1) + strain(step + 1)) / (2 * strain(best) + 1e-12)
+    if not LEAST_CONTRAST < contrast < np.inf:
+        return None
+    return SurfaceFit(strain(best), focal(best), contrast)
 
 
 def surface_stage(focal: float | None) -> dict[str, Any]:
@@ -85,15 +94,14 @@ def _strain(sample: Sample, focal: float | None) -> float:
     return run.stages[-1].report["median_strain"] if run else np.inf
 
 
-def _valley(strain: Callable[[float], float]) -> int | None:
-    """The step at which a walk downhill from 0 ends, if the strain rises clearly on both sides."""
-    step, direction = 0, -1 if strain(-1) < strain(0) else 1
+def _valley(strain: Callable[[float], float]) -> float | None:
+    """The step at which a walk downhill from 0 ends; None if it runs off the range."""
+    step, direction = 0.0, -1 if strain(-1.0) < strain(0.0) else 1
     while strain(step + direction) < strain(step):
         step += direction
         if not LOWEST_STEP < step < HIGHEST_STEP:
             return None
-    sides = (strain(step - 1) + strain(step + 1)) / 2
-    return step if LEAST_VALLEY * strain(step) < sides < np.inf else None
+    return step
 
 
 def _vertex(strain: Callable[[float], float], step: float, width: float) -> float:
