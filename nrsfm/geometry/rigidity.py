@@ -61,7 +61,7 @@ class Misfit:
 
         `consecutive` (F − 1,) says which frames were followed by the next one in the input.
         """
-        fitted = np.isfinite(residuals).all(axis=2)
+        fitted = np.isfinite(residuals.sum(axis=2))
         residuals = np.where(fitted[..., None], residuals, 0.0)
         sizes = np.linalg.norm(residuals, axis=2, keepdims=True) + 1e-300
         typical = _quantile(sizes[fitted], 0.5)
@@ -113,7 +113,8 @@ def might_be_rigid(points: Array, visible: Array, noise: float) -> bool:
     Two views of a rigid scene obey an epipolar constraint, up to the `noise`.
     """
     misfits = [_epipolar_misfit(*pair) for pair in _distant_views(points, visible)]
-    allowed = np.clip(2 * noise, DRIFT, LARGEST_NOISE)
+    # Noise alone gives a median misfit of 0.6 times its size.
+    allowed = np.clip(1.3 * noise, DRIFT, LARGEST_NOISE)
     return not misfits or bool(_quantile(np.array(misfits), 0.5) < allowed)
 
 

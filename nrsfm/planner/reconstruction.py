@@ -65,7 +65,7 @@ def plan(data: Tracks, settings: Settings, seed: int, prior: ShapePrior | None =
         raise InputError("too few tracks overlap to fit a rigid scene; drop planner.model")
     camera = given or choose_camera(data)
     if camera.may_be_near and data.rotations is None and (surface := surface_fit(data, sample)):
-        reason = f"since lengths on it change by only {surface.strain:.1%}"
+        reason = f"since lengths on it change by only {surface.strain:.2%}"
         return _surface(surface.focal, given, reason)
     return _deforming(data, camera, "since no rigid scene fits the tracks")
 
@@ -99,7 +99,7 @@ def _rigid(sample: Sample, fit: RigidFit, given: CameraChoice | None, insist: bo
 
 def _surface(focal: float | None, given: CameraChoice | None, reason: str) -> Plan:
     if focal is not None or given is None:
-        lens = f"with the focal length that keeps those lengths best, {focal:.4g}"
+        lens = f"with the focal length that leaves the least strain, {focal:.4g}"
         given = CameraChoice("pinhole", lens)
     return Plan({"stages": [surface_stage(focal)]}, _notes(f"isometric surface, {reason}", given))
 

@@ -1,6 +1,6 @@
 """Whether the camera that films a deforming subject zooms, or shows perspective."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -17,14 +17,14 @@ from nrsfm.solvers.em import EM
 from nrsfm.summary import Monitor
 
 FRAMES, POINTS, LANDMARKS = 50, 120, 32
-# Perspective is read from lengths that should be steady. It counts once it is twice what those
-# lengths still vary by, kept within these limits.
-VISIBLE_PERSPECTIVE = (0.04, 0.08)
-# Errors of depth feign a small zoom, so the smaller it is, the more it must steady the lengths.
-VISIBLE_ZOOM = 0.008
-ZOOMS, STEADYING = (0.015, 0.025, 0.05), (1.5, 1.2, 1.0)
+# Errors of depth feign a little perspective or zoom. So between visible and plain, either counts
+# only if some lengths are steadier with it than without, by these factors.
+VISIBLE_PERSPECTIVE, PLAIN_PERSPECTIVE, PERSPECTIVE_STEADYING = 0.03, 0.1, 1.08
+VISIBLE_ZOOM, ZOOMS, ZOOM_STEADYING = 0.008, (0.015, 0.025, 0.05), (1.5, 1.2, 1.0)
+# Fewer points have too few steady lengths to show a focal length.
+LEAST_POINTS = 8
 # The perspective of a surface may show only as this much of either.
-TRACE = 0.025
+TRACE = 0.008
 
 
 @dataclass(frozen=True)
@@ -60,20 +60,30 @@ def choose_camera(data: Tracks) -> CameraChoice:
     """The simplest model that a deforming subject's tracks allow."""
     sample = Sample.of(data, FRAMES, POINTS)
     free = _read(Pinhole().build(sample.data, Estimate(), Monitor()).views)
-    if free.perspective > np.clip(2 * free.unsteadiness, *VISIBLE_PERSPECTIVE):
+    if _shows_perspective(sample, free):
         reason = (
             f"since near parts look larger, as from about {1 / free.perspective:.0f} radii away"
         )
         return CameraChoice("pinhole", reason, True)
     near = max(free.zoom, free.perspective) > TRACE
-    needed = free.unsteadiness * np.interp(free.zoom, ZOOMS, STEADYING)
+    needed = free.unsteadiness * np.interp(free.zoom, ZOOMS, ZOOM_STEADYING)
     if free.zoom > VISIBLE_ZOOM and _read(sample.views).unsteadiness > needed:
         reason = f"since the magnification varies by {free.zoom:.0%}"
         return CameraChoice("weak-perspective", reason, near)
     return CameraChoice("orthographic", "since neither zoom nor perspective shows", near)
 
 
+def _shows_perspective(sample: Sample, free: _Reading) -> bool:
+    if free.perspective < VISIBLE_PERSPECTIVE or sample.data.points < LEAST_POINTS:
+        return False
+    if free.perspective > PLAIN_PERSPECTIVE:
+        return True
+    affine = _read(replace(sample.views, scaled=True))
+    return affine.unsteadiness > PERSPECTIVE_STEADYING * free.unsteadiness
+
+
 def _read(views: Views) -> _Reading:
+    """Run the learned prior briefly, with whatever `views` leaves open about the camera free."""
     views = Usable.of(views).restrict(views)
     solver = EM(landmarks=LANDMARKS)
     settings = Learned(patches=(7,), pairs=0, temporal=False, skeleton=False)

@@ -55,7 +55,7 @@ def rigid_fit(sample: Sample, camera: str, seed: int, insist: bool) -> RigidFit 
         # A projective fit is far quicker than a pinhole's, and bounds what that could gain.
         projective = None if _is_minimal(sample) else _trial(sample, "projective", seed)
         if projective is None or insist or _is_promising(sample, projective, affine):
-            pinhole = _trial(sample, "pinhole", seed, projective and projective.estimate)
+            pinhole = _trial(sample, "pinhole", seed, projective.estimate if projective else None)
             best = pinhole if pinhole and _improves(pinhole, affine) else affine
     if best is None or not (insist or _explains(best, projective)):
         return None

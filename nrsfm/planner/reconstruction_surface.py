@@ -74,11 +74,11 @@ def focal_search(data: Tracks, hopeless: float = np.inf) -> SurfaceFit | None:
 
     if strain(0.0) >= hopeless or (step := _valley(strain)) is None:
         return None
-    best = _vertex(strain, _vertex(strain, step, 1.0), 0.3)
-    contrast = (strain(step - 1) + strain(step + 1)) / (2 * strain(best) + 1e-12)
-    if not LEAST_CONTRAST < contrast < np.inf:
+    around = (strain(step - 1) + strain(step + 1)) / 2
+    if not LEAST_CONTRAST * strain(step) < around < np.inf:
         return None
-    return SurfaceFit(strain(best), focal(best), contrast)
+    best = _vertex(strain, _vertex(strain, step, 1.0), 0.3)
+    return SurfaceFit(strain(best), focal(best), around / (strain(best) + 1e-12))
 
 
 def surface_stage(focal: float | None) -> dict[str, Any]:

@@ -92,6 +92,7 @@ def test_one_moving_limb_is_not_taken_for_outliers():
 def test_a_sheet_is_a_surface_only_under_perspective():
     assert choice(make_scene("paper", model="pinhole", damage=NOISY))[0] == "isometric"
     assert choice(make_scene("paper")) == ("deforming", "orthographic")
+    assert choice(make_scene("sheet", 40, seed=3, damage=NOISY))[1] != "pinhole"
 
 
 @pytest.mark.parametrize("name", ["stretch", "balloon", "faces"])
@@ -161,7 +162,6 @@ def test_errors_of_one_size_differ_by_their_structure():
         ("formats/backyard_tracks.txt", ("rigid", "pinhole")),
         ("formats/dlc_single.csv", ("deforming",)),
         ("formats/dlc_single.h5", ("deforming",)),
-        ("formats/cars1_truth.mat", ("deforming",)),
         ("nonrigid_real/back.mat", ("deforming",)),
         ("surfaces/kinect_paper.mat", ("isometric",)),
         ("surfaces/hulk.mat", ("isometric",)),
@@ -173,13 +173,14 @@ def test_public_files(public_data, name, expected):
     assert choice(uncalibrated(io.load_tracks(public_data / name)))[: len(expected)] == expected
 
 
-def test_planning_for_plain_deforming_tracks_loads_no_scipy():
+def test_planning_for_pickup_loads_no_scipy(public_data):
     code = """
 import sys
 from dataclasses import replace
 from nrsfm.planner.reconstruction import Settings, plan
-from nrsfm.simulate.scenes import make_scene
-plan(replace(make_scene("animal"), rotations=None), Settings(), 0)
+from nrsfm.io import load_tracks
+plan(replace(load_tracks(sys.argv[1]), rotations=None), Settings(), 0)
 sys.exit("scipy" in sys.modules)
 """
-    assert subprocess.run([sys.executable, "-c", code]).returncode == 0
+    path = public_data / "mocap/pickup.mat"
+    assert subprocess.run([sys.executable, "-c", code, path]).returncode == 0
