@@ -59,6 +59,5 @@ def measure_akhter(bench: Bench) -> Iterator[Row]:
     for method in ("bmm", "rbmm", "tnh", "auto"):
         error = statistics.fmean(run.mean("e3d", method=method, input=name) for name in BMM)
         target = 0.08 if method == "auto" else None
-        yield Row(
-            f"`{method}`, mean of those four", "e3d", error, published=published, at_most=target
-        )
+        theirs = published if method in ("bmm", "auto") else None
+        yield Row(f"`{method}`, mean of those four", "e3d", error, published=theirs, at_most=target)

@@ -3,11 +3,13 @@
 Motion capture is filmed by a simulated hand-held camera: any start angle, 10° of wobble, drifting
 in the image, in pixels, with the points shuffled and no skeleton. Noise is a share of the subject's
 rms radius. Errors are `relative-scaled`, as the mean over pickup, yoga and stretch, which also
-served for tuning, under other camera paths. The notes give the error of EM-PND2, the most accurate
-public code, on a test bed of the same description.
+served for tuning, under other camera paths. At 90° the error depends much on the start angle, so
+that row is the mean over four paths for each sequence. The notes give the error of EM-PND2, the
+most accurate public code, on a test bed of the same description.
 
-Filmed drink and dance were kept out of tuning. The jumper and the animal are simulated; other
-seeds of them were watched during tuning. The ablation runs on every second frame.
+Filmed drink and dance were kept out of tuning. The jumper and the animal are simulated; other seeds
+of them were watched during tuning. The ablation runs on every second frame, with one path for each
+sequence.
 """
 
 import statistics
@@ -54,9 +56,9 @@ def _shapes(folder: Path, name: str) -> np.ndarray:
     return nrsfm.load(folder / f"{name}.mat").truth
 
 
-def _scene(bench: Bench, name: str, regime: str, step: int = 1) -> nrsfm.Tracks:
+def _scene(bench: Bench, name: str, regime: str, step: int = 1, take: int = 0) -> nrsfm.Tracks:
     camera, damage, _, _ = REGIMES[regime]
-    seed = SEED + len(name)
+    seed = SEED + len(name) + 10 * take
     filmed = film(_shapes(bench.data("mocap"), name)[::step], Camera(**camera), seed)
     return Damage(**damage, shuffle_points=True).apply(filmed, seed)
 
@@ -82,7 +84,8 @@ def _honesty(scene: nrsfm.Tracks, result: nrsfm.Reconstruction) -> tuple[float, 
 def measure_regimes(bench: Bench) -> Iterator[Row]:
     honesty = {}
     for regime, (_, _, target, public) in REGIMES.items():
-        scenes = [_scene(bench, name, regime) for name in TUNED]
+        takes = range(4 if regime == SLOW else 1)
+        scenes = [_scene(bench, name, regime, take=take) for name in TUNED for take in takes]
         runs = [(scene, nrsfm.reconstruct(scene)) for scene in scenes]
         error = statistics.fmean(_error(*run) for run in runs)
         yield Row(regime, PROTOCOL, error, at_most=target, note=f"EM-PND2: {public}")

@@ -96,20 +96,20 @@ def learned_bones(skeleton: Skeleton, posterior: Posterior, floor: float) -> Pai
     """The skeleton's edges that keep their length, with what the user has said of them.
 
     An edge may be there only to be drawn, so it counts as a bone if its length is given, or if it
-    is steady in the estimate. A bone is at least as long as its longest image, and as its mirror
-    twin. Given lengths may be in any unit, so only their ratios are used.
+    is steady in the estimate. A bone is at least as long as its longest image, and as long as
+    its mirror twin. Given lengths may be in any unit, so only their ratios are used.
     """
     spans = Spans.of(skeleton.edges, posterior)
     lengths = spans.lengths.mean(axis=1)
     given = np.isfinite(skeleton.lengths)
     longest = np.quantile(np.linalg.norm(spans.vectors[:2], axis=0), 0.95, axis=1)
     spread = np.median(np.abs(spans.lengths - lengths[:, None]), axis=1)
-    bones = given | (spread < STEADY * lengths)
+    twins = skeleton.mirrored(skeleton.edges)
+    # Whoever names an edge's mirror image most likely means a bone.
+    bones = given | (spread < STEADY * np.where(twins == np.arange(len(twins)), 1, 3) * lengths)
     if not bones.any():
         return None
-    lengths = np.maximum(lengths, longest)
-    twins = skeleton.mirrored(skeleton.edges)
-    lengths = np.where(bones[twins], np.maximum(lengths, lengths[twins]), lengths)
+    lengths = np.maximum((lengths + lengths[twins]) / 2, np.maximum(longest, longest[twins]))
     if given.any():
         lengths[given] = (
             np.median(lengths[given] / skeleton.lengths[given]) * skeleton.lengths[given]

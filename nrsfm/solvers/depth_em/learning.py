@@ -89,6 +89,7 @@ class Learner:
         """Iterate at the last floor, with frames linked, until the depths rest; True if they do."""
         settings = self.experts.settings
         linked = settings.temporal and self.links is not None and bool(self.links.any())
+        size = np.log(self.clip.gains).mean()
         self.experts.loosen(0.0 if learning else LAST_SLACK)
         for index in range(iterations):
             change = self.iterate(settings.floor, SHARPNESS, learning, linked)
@@ -97,7 +98,7 @@ class Learner:
                 return True
             self._rescale()
             if learning:
-                self._fix_size()
+                self._fix_size(size)
         return False
 
     def unflip(self) -> Array:
@@ -117,9 +118,9 @@ class Learner:
             self.clip.depths = self.clip.gains * (plain + momentum * (plain - self._last))
         self._last = plain
 
-    def _fix_size(self) -> None:
-        """While the prior is being learned, nothing else holds the shapes' overall size."""
-        self.clip.rescale(np.exp(-np.log(self.clip.gains).mean()))
+    def _fix_size(self, size: float = 0.0) -> None:
+        """While the prior is being learned, nothing else holds the mean log gain at `size`."""
+        self.clip.rescale(np.exp(size - np.log(self.clip.gains).mean()))
 
     def _rescale(self) -> None:
         if self.freedom.scale and self.experts.pairs is not None:

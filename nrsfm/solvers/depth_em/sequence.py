@@ -81,9 +81,8 @@ class Sequence:
     ) -> tuple[Solution, ShapePrior, bool]:
         """Solve every frame under `prior`.
 
-        If it was learned on this sequence, by `taught`, and all frames fit in one chunk, it goes
-        on learning. Returns the solution, the prior as it ended, and whether all chunks came to
-        rest.
+        If it was learned on this sequence, by `taught`, each chunk goes on learning from it. Returns
+        the solution, the prior of the whole sequence, and whether all chunks came to rest.
         """
         frames, count = self.cleaned.variances.shape
         solution = Solution(
@@ -96,8 +95,8 @@ class Sequence:
             self.cleaned.outliers,
             self.cleaned.noise,
         )
-        learning = taught is not None and frames <= self._most_frames
-        chunks = overlapping_chunks(frames, frames if learning else self._most_frames // 4, MARGIN)
+        whole = taught is not None and frames <= self._most_frames
+        chunks = overlapping_chunks(frames, frames if whole else self._most_frames // 4, MARGIN)
         sampled = 0 if taught is None else len(taught.clip.gains)
         neighbours = taught if sampled == frames or self._close(sampled) else None
         poser = Poser(prior, searching=neighbours is None and self.known is None)
@@ -106,13 +105,13 @@ class Sequence:
             padded, inner, place = chunk
             learner = self._posed(prior, poser, neighbours, padded, perspective)
             earlier = learner.clip.depths
-            rested = learner.refine(iterations, tolerance, learning)
+            rested = learner.refine(iterations, tolerance, learning=taught is not None)
             solution.points[place] = learner.clip.posterior.points.T[inner]
             solution.rotations[place] = learner.experts.whole.rotations[0].transpose(2, 0, 1)[inner]
             solution.gains[place] = learner.clip.gains[inner]
             deviations = depth_deviations(learner.clip, earlier, self.links is not None)
             solution.uncertainty[place] = deviations[inner]
-            return learner.experts.prior(self.cleaned.noise) if learning else prior, rested
+            return learner.experts.prior(self.cleaned.noise) if whole else prior, rested
 
         priors, rested = zip(*map_chunks(solve, chunks), strict=True)
         return solution, priors[0], all(rested)
