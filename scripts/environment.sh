@@ -27,5 +27,7 @@ prepare() {
   fi
   echo "Installing nrsfm into $venv" >&2
   "$venv/bin/python" -m pip install --quiet --editable "$root[$extra]" >&2
+  # pip compiles what it installs, but not an editable checkout.
+  "$venv/bin/python" -m compileall -q "$root/nrsfm" >&2
   echo "$wanted" >"$stamp"
 }

@@ -26,7 +26,7 @@ def parse_settings(cls: Any, values: Any) -> Any:
     settings = [f for f in dataclasses.fields(cls) if f.init]
     check_keys(values, [f.name for f in settings])
     # Importing pydantic is a noticeable share of a short run.
-    if not values and all(f.default is not dataclasses.MISSING for f in settings):
+    if all(_is_default(values.get(f.name, f.default), f.default) for f in settings):
         return cls()
     from pydantic import ValidationError
 
@@ -39,6 +39,12 @@ def parse_settings(cls: Any, values: Any) -> Any:
         if _became_number(value, getattr(parsed, key)):
             raise InputError(f"{key} is {value!r:.60}; give a number in place of true or false")
     return parsed
+
+
+def _is_default(value: Any, default: Any) -> bool:
+    if default is dataclasses.MISSING:
+        return False
+    return value is default or (type(value) is type(default) is str and value == default)
 
 
 def check_keys(mapping: Any, known: list[str], where: str | None = None) -> None:

@@ -81,8 +81,8 @@ class Sequence:
     ) -> tuple[Solution, ShapePrior, bool]:
         """Solve every frame under `prior`.
 
-        If it was learned on this sequence, by `taught`, each chunk goes on learning from it. Returns
-        the solution, the prior of the whole sequence, and whether all chunks came to rest.
+        If it was learned on this sequence, by `taught`, each chunk goes on learning from it.
+        Returns the solution, the prior of the whole sequence, and whether all chunks came to rest.
         """
         frames, count = self.cleaned.variances.shape
         solution = Solution(
