@@ -11,7 +11,8 @@ from nrsfm.arrays import Array
 from nrsfm.solvers.depth_em.clip import Clip
 from nrsfm.solvers.depth_em.doubts import GUESS, Evidence
 
-FACTOR = 1.15
+FACTOR = 1.1
+USUAL_LEVEL = 0.011
 WINDOW = 15
 # The spread of the viewing direction once the camera has circled the subject.
 FULL_TURN = 0.7
@@ -29,8 +30,10 @@ def depth_deviations(clip: Clip, earlier: Array, ordered: bool) -> Array:
 
 def total_deviations(depths: Array, image_variances: Array, evidence: Evidence) -> Array:
     """(F, P) from `depth_deviations`, and the variances of the cleaned tracks."""
+    # The posterior's overall level says less of the error than its spread over the points does.
+    depths = depths * np.sqrt(USUAL_LEVEL / np.median(depths))
     # What a short turn leaves open is the deformation, so a nearly rigid subject loses little.
     shortfall = (FULL_TURN / max(evidence.turn, 0.3)) ** 3.8 - 1
     depths = np.minimum(depths * (1 + shortfall * min(evidence.deformation / GUESS, 1)), 2 * GUESS)
     # The smoother, too, has learned from what it smoothed.
-    return np.sqrt(depths**2 + 16 * image_variances + (GUESS**2 if evidence.doubt else 0.0))
+    return np.sqrt(depths**2 + 9 * image_variances + (GUESS**2 if evidence.doubt else 0.0))
