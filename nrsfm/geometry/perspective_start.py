@@ -9,6 +9,7 @@ import numpy as np
 
 from nrsfm.arrays import Array
 from nrsfm.geometry.camera_start import initial_cameras
+from nrsfm.geometry.rotations import MIRROR
 from nrsfm.linalg import svd, transposed
 
 ROUNDS = 3
@@ -37,7 +38,7 @@ def pinhole_cameras(image: Array, bases: int, known: Array | None = None) -> tup
             rotations, scales = initial_cameras(corrected, ones, scaled=True, bases=bases)
             found, cost = _low_rank_depths(corrected, rotations, scales)
             if np.vdot(found, depths) < 0:
-                found, rotations = -found, rotations * np.outer([1, 1, -1], [1, 1, -1])
+                found, rotations = -found, rotations * np.outer(MIRROR, MIRROR)
             depths = found
         outcomes.append((cost, rotations))
     return min(outcomes, key=lambda outcome: outcome[0])[1], first_scales

@@ -30,6 +30,11 @@ def continuing(points: Array, visible: Array) -> Array:
     return (steps <= 4 * np.median(around, axis=1) + 0.03).astype(float)
 
 
+def shot_numbers(links: Array) -> Array:
+    """(F,) how many cuts come before each frame, from the (F − 1,) links of `continuing`."""
+    return np.cumsum(np.append(0, links == 0))
+
+
 def frame_distances(points: Array, visible: Array, lag: int) -> Array:
     """(F − lag,) the upper-quartile movement of a point over `lag` frames, less the translation.
 

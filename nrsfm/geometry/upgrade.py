@@ -10,7 +10,7 @@ from nrsfm.geometry.camera_start import initial_cameras
 from nrsfm.geometry.fill import fill_gaps, spread_indices
 from nrsfm.geometry.projection import dehomogenize, homogeneous
 from nrsfm.geometry.resection import projective_map
-from nrsfm.geometry.rotations import nearest_rotation, rotation_from_rows
+from nrsfm.geometry.rotations import MIRROR, nearest_rotation, rotation_from_rows
 from nrsfm.linalg import transposed
 
 NORMALS = 1500
@@ -44,13 +44,13 @@ def poses_from_affine(cameras: Array) -> Array:
 def looking_along(sights: Array) -> Array:
     """(F, 3, 3) least rotations that turn the z axis towards (F, 3) directions."""
     halfway = sights / np.linalg.norm(sights, axis=1, keepdims=True) + [0.0, 0.0, 1.0]
-    return _reflections(halfway) * [1.0, 1.0, -1.0]
+    return _reflections(halfway) * MIRROR
 
 
 def depth_reversed(poses: Array) -> Array:
     """The (F, 3, 4) poses under which a mirror image of the scene about the origin looks alike."""
     sights = poses[:, :, 3]
-    return np.dstack([_reflections(sights) @ poses[:, :, :3] * [1.0, 1.0, -1.0], sights])
+    return np.dstack([_reflections(sights) @ poses[:, :, :3] * MIRROR, sights])
 
 
 def poses_from_projective(cameras: Array) -> Array:

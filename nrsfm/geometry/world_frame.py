@@ -10,6 +10,7 @@ import numpy as np
 from nrsfm.arrays import Array
 from nrsfm.geometry.fill import spread_indices
 from nrsfm.geometry.rotations import nearest_rotation
+from nrsfm.geometry.timeline import shot_numbers
 from nrsfm.linalg import transposed
 
 RUNS, RUN_LENGTH, LONGEST_STRIDE = 6, 16, 4
@@ -84,5 +85,5 @@ def _sampled(frames: int, links: Array | None) -> tuple[Array, Array]:
     if len(sample) > RUNS * RUN_LENGTH:
         starts = spread_indices(len(sample) - RUN_LENGTH + 1, RUNS)
         sample = sample[(starts[:, None] + np.arange(RUN_LENGTH)).ravel()]
-    shots = np.cumsum(np.append(0, links == 0))[sample]
+    shots = shot_numbers(links)[sample]
     return sample, (np.diff(sample) == stride) & (np.diff(shots) == 0)

@@ -8,6 +8,7 @@ import numpy as np
 
 from nrsfm.arrays import Array
 from nrsfm.geometry.rotations import MIRROR
+from nrsfm.geometry.timeline import shot_numbers
 from nrsfm.solvers.depth_em.clip import Clip
 
 # What a reversal must gain at least, in rms radii, beyond the image's own change of speed.
@@ -22,7 +23,7 @@ def unflip(clip: Clip, rotations: Array, links: Array) -> Array:
     """
     reversals = _reversals(clip, links)
     signs = np.cumprod(np.append(1.0, np.where(reversals, -1.0, 1.0)))
-    shots = np.cumsum(np.append(0, links == 0))
+    shots = shot_numbers(links)
     flipped = signs * np.where(np.bincount(shots, signs) < 0, -1, 1)[shots] < 0
     if flipped.any():
         mean = np.einsum("abf,apf->bp", rotations, clip.posterior.points)

@@ -42,7 +42,7 @@ class Learner:
     """A clip and the experts on it.
 
     Attributes:
-        record: called after each iteration with the objective and the rms change of depth.
+        record: called after each iteration with the objective and the change of depth.
         links: (F − 1,) 1 where a frame continues into the next; None if unordered.
         noise_floor: the least variance that the tracks' own errors leave room for.
     """
@@ -140,7 +140,7 @@ class Learner:
     def iterate(
         self, floor: float, sharpness: float, learning: bool = True, linked: bool = False
     ) -> float:
-        """One M-step and one E-step. Returns the rms change of depth."""
+        """One M-step and one E-step. Returns the change of depth, as `Clip.solve` does."""
         clip, experts = self.clip, self.experts
         floor = max(floor, self.noise_floor)
         posterior = clip.posterior

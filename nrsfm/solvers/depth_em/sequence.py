@@ -12,6 +12,7 @@ from nrsfm.geometry.chunks import Chunk, map_chunks, overlapping_chunks
 from nrsfm.geometry.cleaning import Cleaned
 from nrsfm.geometry.fill import spread_indices
 from nrsfm.geometry.skeleton import Skeleton
+from nrsfm.geometry.timeline import shot_numbers
 from nrsfm.regularizers.learned import Learned
 from nrsfm.regularizers.shape_prior.product import Experts
 from nrsfm.solvers.depth_em.clip import Clip
@@ -35,7 +36,7 @@ class Sequence:
         offsets: (F, 2) from the principal point to the origin of the cleaned points.
         links: (F − 1,) 1 where a frame continues into the next; None if unordered.
         known: (F, 3, 3) rotations, if they are known.
-        record: called after each iteration with the objective and the rms change of depth.
+        record: called after each iteration with the objective and the change of depth.
     """
 
     cleaned: Cleaned
@@ -171,8 +172,7 @@ class Sequence:
     @cached_property
     def _shots(self) -> Array:
         """(F,) how many cuts come before each frame."""
-        cuts = np.zeros(self.frames - 1) if self.links is None else 1 - self.links
-        return np.cumsum(np.append(0, cuts))
+        return np.zeros(self.frames, int) if self.links is None else shot_numbers(self.links)
 
     def _clip(self, frames: Array | slice, perspective: float) -> Clip:
         points = self.cleaned.points[frames]
