@@ -14,11 +14,11 @@ _HOMES = {
     "robust_kpca": "nrsfm.api.kpca",
     "load": "nrsfm.io",
     "save": "nrsfm.io",
-    "Tracks": "nrsfm.data",
-    "Matrix": "nrsfm.data",
-    "Reconstruction": "nrsfm.results",
-    "Completion": "nrsfm.results",
-    "InputError": "nrsfm.errors",
+    "Tracks": "nrsfm.core.data",
+    "Matrix": "nrsfm.core.data",
+    "Reconstruction": "nrsfm.core.results",
+    "Completion": "nrsfm.core.results",
+    "InputError": "nrsfm.core.errors",
 }
 
 __all__ = ["__version__", *_HOMES]

@@ -9,11 +9,11 @@ from typing import Any
 
 import numpy as np
 
-from nrsfm.arrays import Array
-from nrsfm.config.overrides import overridden
-from nrsfm.config.presets import load_preset, preset_paths
-from nrsfm.config.schema import Config, parse_config
-from nrsfm.errors import InputError, blaming
+from nrsfm.core.arrays import Array
+from nrsfm.core.config.overrides import overridden
+from nrsfm.core.config.presets import load_preset, preset_paths
+from nrsfm.core.config.schema import Config, parse_config
+from nrsfm.core.errors import InputError, blaming
 
 ConfigSource = str | os.PathLike[str] | Mapping[str, Any]
 

@@ -9,19 +9,20 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from nrsfm.api.common import ConfigSource, checksum, config_mapping, one_blas_thread, resolve_config
-from nrsfm.arrays import Array, checked
-from nrsfm.config.overrides import overridden
-from nrsfm.config.schema import parse_config
-from nrsfm.data import Matrix, Tracks
-from nrsfm.errors import InputError
-from nrsfm.estimate import Estimate
-from nrsfm.pipeline import check_memory, run_stages
+from nrsfm.core.arrays import Array, checked
+from nrsfm.core.config.overrides import overridden
+from nrsfm.core.config.schema import parse_config
+from nrsfm.core.data import Matrix, Tracks
+from nrsfm.core.errors import InputError
+from nrsfm.core.estimate import Estimate
+from nrsfm.core.pipeline import check_memory, run_stages
+from nrsfm.core.results import Completion
+from nrsfm.core.summary import Progress
+from nrsfm.lowrank.problems.determinacy import doubts
+from nrsfm.lowrank.regularizers.rank import Rank
 from nrsfm.planner.completion import plan
 from nrsfm.planner.completion_presets import settle
 from nrsfm.planner.completion_trials import root_mean_square
-from nrsfm.problems.determinacy import doubts
-from nrsfm.results import Completion
-from nrsfm.summary import Progress
 
 
 def complete(
@@ -74,7 +75,7 @@ def complete(
         report["rank"] = factors[0].shape[1]
     # A penalty settles what the entries leave open, so then only the lack of all links counts.
     last = resolved.stages[-1].regularizer
-    needed = (last.rank_cap or 1) if last is not None and last.name == "rank" else 1
+    needed = last.rank if isinstance(last, Rank) else 1
     rows, columns, warnings = doubts(data, needed)
     return Completion(
         input=data,

@@ -6,12 +6,12 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from nrsfm.arrays import Array, checked
-from nrsfm.data import Tracks
-from nrsfm.errors import InputError
+from nrsfm.core.arrays import Array, checked
+from nrsfm.core.data import Tracks
+from nrsfm.core.errors import InputError
+from nrsfm.core.results import Completion, Reconstruction
 from nrsfm.metrics.comparison import Comparison
 from nrsfm.metrics.protocols import IN_WORLD_FRAME, applicable, checked_protocols, score
-from nrsfm.results import Completion, Reconstruction
 
 
 def evaluate(

@@ -5,12 +5,12 @@ from dataclasses import dataclass, field
 import numpy as np
 from numpy.typing import ArrayLike
 
-from nrsfm.arrays import Array, checked
-from nrsfm.config.validation import parse_settings
-from nrsfm.errors import InputError
-from nrsfm.pipeline import memory_limit
-from nrsfm.regularizers.kernel import Kernel
-from nrsfm.regularizers.kernels import KernelFunction, robust_components
+from nrsfm.core.arrays import Array, checked
+from nrsfm.core.config.validation import parse_settings
+from nrsfm.core.errors import InputError
+from nrsfm.core.pipeline import memory_limit
+from nrsfm.lowrank.regularizers.kernel import Kernel
+from nrsfm.lowrank.regularizers.kernels import KernelFunction, robust_components
 
 
 @dataclass(frozen=True, eq=False)

@@ -8,19 +8,20 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from nrsfm.api.common import ConfigSource, checksum, one_blas_thread, resolve_config
-from nrsfm.arrays import checked
-from nrsfm.config.schema import Config, parse_config
-from nrsfm.config.validation import parse_settings
-from nrsfm.data import Tracks
-from nrsfm.errors import InputError, blaming
-from nrsfm.estimate import Estimate, ShapePrior
+from nrsfm.core.arrays import checked
+from nrsfm.core.config.schema import Config, parse_config
+from nrsfm.core.config.validation import parse_settings
+from nrsfm.core.data import Tracks
+from nrsfm.core.errors import InputError, blaming
+from nrsfm.core.estimate import Estimate, ShapePrior
+from nrsfm.core.linalg import transposed
+from nrsfm.core.pipeline import check_memory, run_stages
+from nrsfm.core.results import Reconstruction
+from nrsfm.core.summary import Progress
+from nrsfm.geometry.projection import reprojection_of
 from nrsfm.geometry.resection import checked_intrinsics
 from nrsfm.geometry.rotations import MIRROR
-from nrsfm.linalg import transposed
-from nrsfm.pipeline import check_memory, reprojection_of, run_stages
 from nrsfm.planner.reconstruction import Settings, plan
-from nrsfm.results import Reconstruction
-from nrsfm.summary import Progress
 
 LEAST_FRAMES, LEAST_POINTS = 3, 4
 
@@ -74,6 +75,7 @@ def reconstruct(
     return Reconstruction(
         input=data,
         **found,
+        frame_indices=data.frame_indices,
         config=resolved.to_mapping(),
         stages=run.stages,
         checksum=checksum(data.tracks),

@@ -10,14 +10,14 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from nrsfm.api.common import checksum, one_blas_thread
-from nrsfm.arrays import Array, checked
-from nrsfm.config.schema import parse_config
-from nrsfm.errors import InputError
-from nrsfm.estimate import Estimate
-from nrsfm.pipeline import check_memory, run_stages
-from nrsfm.problems.operator import Measurements
-from nrsfm.results import Result
-from nrsfm.summary import Progress
+from nrsfm.core.arrays import Array, checked
+from nrsfm.core.config.schema import parse_config
+from nrsfm.core.errors import InputError
+from nrsfm.core.estimate import Estimate
+from nrsfm.core.pipeline import check_memory, run_stages
+from nrsfm.core.results import Result
+from nrsfm.core.summary import Progress
+from nrsfm.lowrank.problems.operator import Measurements
 
 
 @dataclass(eq=False, kw_only=True)

@@ -12,7 +12,7 @@ from pathlib import Path
 from typing import Any
 
 from nrsfm.batch.job import Label, Rows
-from nrsfm.errors import InputError, blaming
+from nrsfm.core.errors import InputError, blaming
 from nrsfm.io.cells import plain_cell
 from nrsfm.io.text import read_text
 

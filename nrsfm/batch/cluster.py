@@ -9,7 +9,7 @@ from typing import Any
 
 from nrsfm.batch.job import Job, Outcome
 from nrsfm.batch.worker import run_isolated, stop_idle
-from nrsfm.errors import InputError
+from nrsfm.core.errors import InputError
 from nrsfm.version import __version__
 
 CONNECT_SECONDS = 10

@@ -5,9 +5,9 @@ from importlib import import_module
 from types import ModuleType
 from typing import Any
 
-from nrsfm.config.schema import parse_config
-from nrsfm.config.validation import parse_settings
-from nrsfm.errors import blaming
+from nrsfm.core.config.schema import parse_config
+from nrsfm.core.config.validation import parse_settings
+from nrsfm.core.errors import blaming
 
 # For each command: its module in `jobs` and in `planner`, and the class of its planner's settings.
 COMMANDS = {
@@ -18,7 +18,7 @@ COMMANDS = {
 
 def command_module(command: str) -> ModuleType:
     """The module with the command's `Options`, `read`, `solve` and `score`."""
-    return import_module(f"nrsfm.jobs.{COMMANDS[command][0]}")
+    return import_module(f"nrsfm.api.jobs.{COMMANDS[command][0]}")
 
 
 def check_config(config: Mapping[str, Any], command: str) -> None:

@@ -5,9 +5,9 @@ from dataclasses import dataclass, fields, replace
 
 import numpy as np
 
-from nrsfm.arrays import Array
-from nrsfm.component import setting
-from nrsfm.data import Matrix, Tracks
+from nrsfm.core.arrays import Array
+from nrsfm.core.data import Matrix, Tracks
+from nrsfm.core.parts import setting
 from nrsfm.simulate import degrade
 
 

@@ -12,9 +12,9 @@ from nrsfm import io
 from nrsfm.batch.commands import check_config, command_module
 from nrsfm.batch.degradation import Degradation
 from nrsfm.batch.job import Job, Outcome
-from nrsfm.data import Matrix
-from nrsfm.errors import InputError
-from nrsfm.results import Completion
+from nrsfm.core.data import Matrix
+from nrsfm.core.errors import InputError
+from nrsfm.core.results import Completion
 
 
 def import_libraries(job: Job) -> None:

@@ -13,8 +13,8 @@ from nrsfm.batch.flags import merged
 from nrsfm.batch.job import Job, Label
 from nrsfm.batch.store import is_output
 from nrsfm.batch.suite import Input, Suite, Variant, check_size
-from nrsfm.config.overrides import overridden
-from nrsfm.errors import InputError, blaming
+from nrsfm.core.config.overrides import overridden
+from nrsfm.core.errors import InputError, blaming
 
 
 @dataclass(frozen=True)

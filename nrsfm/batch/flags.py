@@ -7,8 +7,8 @@ from typing import Any
 
 from nrsfm import io
 from nrsfm.batch.commands import command_module
-from nrsfm.config.validation import parse_settings
-from nrsfm.errors import InputError, suggestion
+from nrsfm.core.config.validation import parse_settings
+from nrsfm.core.errors import InputError, suggestion
 
 
 def flag_names(command: str) -> list[str]:

@@ -10,8 +10,8 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
-from nrsfm.arrays import Array
 from nrsfm.batch.summary import Group
+from nrsfm.core.arrays import Array
 from nrsfm.plotting.style import SERIES, WIDTH, label, place, styled
 
 # With more cases than this, each method gets one line that holds the marks of all cases.

@@ -12,7 +12,7 @@ from typing import Any
 from nrsfm.batch import tables
 from nrsfm.batch.job import Label, Outcome, Rows
 from nrsfm.batch.summary import Group, grouped, metric_names
-from nrsfm.errors import InputError
+from nrsfm.core.errors import InputError
 from nrsfm.io.cells import safe_cell
 from nrsfm.version import __version__
 

@@ -20,7 +20,7 @@ from typing import IO, Any
 from nrsfm.batch.fingerprint import file_digest
 from nrsfm.batch.job import Label, Outcome
 from nrsfm.batch.reports import NAMES
-from nrsfm.errors import InputError
+from nrsfm.core.errors import InputError
 
 _JOURNAL = ".journal"
 _RESULTS = "results"

@@ -13,10 +13,10 @@ from nrsfm.api.common import config_mapping
 from nrsfm.batch.commands import COMMANDS
 from nrsfm.batch.degradation import Degradation
 from nrsfm.batch.flags import flag_names, merged, parse_flags, parse_set, python_name
-from nrsfm.component import setting
-from nrsfm.config.presets import preset_paths
-from nrsfm.config.validation import parse_settings
-from nrsfm.errors import InputError, blaming, suggestion
+from nrsfm.core.config.presets import preset_paths
+from nrsfm.core.config.validation import parse_settings
+from nrsfm.core.errors import InputError, blaming, suggestion
+from nrsfm.core.parts import setting
 
 MAX_JOBS = 200_000
 T = TypeVar("T")

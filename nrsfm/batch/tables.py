@@ -8,7 +8,7 @@ from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
 
 from nrsfm.batch.summary import Group, Spread
-from nrsfm.errors import printable
+from nrsfm.core.errors import printable
 
 LEGEND = (
     "Mean ± sample standard deviation over seeds; the lowest of a row is bold. "

@@ -11,7 +11,7 @@ from typing import NoReturn
 
 import click
 
-from nrsfm.errors import InputError, suggestion
+from nrsfm.core.errors import InputError, suggestion
 from nrsfm.version import __version__
 
 COMMANDS = (

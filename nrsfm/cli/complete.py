@@ -8,7 +8,7 @@ import click
 
 from nrsfm.cli.console import progress_bars, show, tell
 from nrsfm.cli.options import PATH, config_options, json_option, reading_options, tracker_options
-from nrsfm.errors import blaming
+from nrsfm.core.errors import blaming
 
 
 @click.command("complete")
@@ -31,8 +31,8 @@ def command(
     """Fill the gaps in a matrix, or in 2D or 3D tracks."""
     from nrsfm import io
     from nrsfm.api.common import resolve_config
-    from nrsfm.jobs import completion as job
-    from nrsfm.results import Completion
+    from nrsfm.api.jobs import completion as job
+    from nrsfm.core.results import Completion
 
     options = job.Options(settings=io.parse_settings(settings), **flags)
     resolve_config(options.config, "complete", options.settings)

@@ -9,7 +9,7 @@ from typing import Any
 
 import click
 
-from nrsfm.errors import printable
+from nrsfm.core.errors import printable
 
 
 def say(line: str) -> None:

@@ -23,10 +23,10 @@ def command(source: Path, output: Path, as_json: bool, **flags: Any) -> None:
     .txt, .ply or .colmap.
     """
     from nrsfm import io
-    from nrsfm.data import Tracks
+    from nrsfm.api.jobs.inspection import extent
+    from nrsfm.core.data import Tracks
+    from nrsfm.core.results import Result
     from nrsfm.io.inference.choosing import is_estimate
-    from nrsfm.jobs.inspection import extent
-    from nrsfm.results import Result
 
     io.check_output(output, [source])
     stored = io.load(source, **flags)

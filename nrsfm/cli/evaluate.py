@@ -11,7 +11,7 @@ import click
 
 from nrsfm.cli.console import show, tell
 from nrsfm.cli.options import PATH, json_option, reading_options
-from nrsfm.errors import InputError, blaming, printable
+from nrsfm.core.errors import InputError, blaming, printable
 
 Scores = Mapping[str, Mapping[str, float]]
 
@@ -86,7 +86,7 @@ def _scores(
 ) -> Scores:
     from nrsfm import io
     from nrsfm.api.evaluation import evaluate_with_warnings
-    from nrsfm.data import Tracks
+    from nrsfm.core.data import Tracks
 
     scores, scenes = {}, {}
     for path in dict.fromkeys(results):

@@ -17,7 +17,7 @@ from nrsfm.cli.options import PATH, json_option, reading_options, tracker_option
 def command(file: Path, as_json: bool, **flags: Any) -> None:
     """Say what a file holds, and what stands in the way of a good result."""
     from nrsfm import io
-    from nrsfm.jobs.inspection import describe
+    from nrsfm.api.jobs.inspection import describe
 
     stored = io.load(file, **flags)
     facts, obstacles = describe(stored)

@@ -8,7 +8,7 @@ import click
 
 from nrsfm.cli.console import show, tell
 from nrsfm.cli.options import PATH, json_option, reading_options, tracker_options
-from nrsfm.errors import InputError, blaming
+from nrsfm.core.errors import InputError, blaming
 
 
 @click.command("plot")

@@ -2,8 +2,8 @@
 
 import click
 
-from nrsfm.config.presets import COMMANDS, load_preset, preset_paths
-from nrsfm.errors import InputError, suggestion
+from nrsfm.core.config.presets import COMMANDS, load_preset, preset_paths
+from nrsfm.core.errors import InputError, suggestion
 
 
 @click.command("presets")

@@ -8,7 +8,7 @@ import click
 
 from nrsfm.cli.console import progress_bars, show, tell
 from nrsfm.cli.options import PATH, config_options, json_option, reading_options, tracker_options
-from nrsfm.errors import blaming
+from nrsfm.core.errors import blaming
 
 
 @click.command("reconstruct")
@@ -40,9 +40,9 @@ def command(
 ) -> None:
     """Turn 2D point tracks into 3D shapes and cameras."""
     from nrsfm import io
+    from nrsfm.api.jobs import reconstruction as job
     from nrsfm.api.reconstruction import checked_config
-    from nrsfm.jobs import reconstruction as job
-    from nrsfm.results import Reconstruction
+    from nrsfm.core.results import Reconstruction
 
     options = job.Options(settings=io.parse_settings(settings), **flags)
     checked_config(options.config, options.settings)

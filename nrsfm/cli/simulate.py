@@ -9,7 +9,7 @@ import click
 
 from nrsfm.cli.console import show
 from nrsfm.cli.options import PATH, json_option
-from nrsfm.errors import InputError
+from nrsfm.core.errors import InputError
 
 if TYPE_CHECKING:
     from nrsfm.simulate.scenes import Damage
@@ -52,7 +52,7 @@ def command(scene: str, output: Path, as_json: bool, **flags: Any) -> None:
     with those five objects.
     """
     from nrsfm import io
-    from nrsfm.data import Tracks
+    from nrsfm.core.data import Tracks
     from nrsfm.simulate.scenes import Damage, make_scene
 
     given = {name: value for name, value in flags.items() if value is not None}

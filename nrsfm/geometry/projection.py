@@ -2,8 +2,9 @@
 
 import numpy as np
 
-from nrsfm.arrays import Array
-from nrsfm.linalg import transposed
+from nrsfm.core.arrays import Array
+from nrsfm.core.estimate import Estimate
+from nrsfm.core.linalg import transposed
 
 
 def to_camera_frame(shapes: Array, rotations: Array, scales: Array, translations: Array) -> Array:
@@ -32,3 +33,17 @@ def homogeneous(points: Array) -> Array:
 def calibrated(pixels: Array, intrinsics: Array) -> Array:
     """(..., 2) points where the pixels' rays meet the plane z = 1."""
     return dehomogenize(homogeneous(pixels) @ np.linalg.inv(intrinsics).T)
+
+
+def reprojection_of(estimate: Estimate) -> Array:
+    """(F, P, 2): where the estimate puts every point in every image."""
+    if estimate.reprojection is not None:
+        return estimate.reprojection
+    if estimate.projections is not None and estimate.points is not None:
+        return dehomogenize(estimate.points @ transposed(estimate.projections))
+    assert estimate.shapes is not None and estimate.rotations is not None
+    assert estimate.scales is not None and estimate.translations is not None
+    seen = to_camera_frame(
+        estimate.shapes, estimate.rotations, estimate.scales, estimate.translations
+    )
+    return np.ascontiguousarray(project(seen, estimate.intrinsics))

@@ -2,11 +2,11 @@
 
 import numpy as np
 
-from nrsfm.arrays import Array
-from nrsfm.data import Tracks
-from nrsfm.errors import InputError
+from nrsfm.core.arrays import Array
+from nrsfm.core.data import Tracks
+from nrsfm.core.errors import InputError
+from nrsfm.core.linalg import svd
 from nrsfm.geometry.projection import homogeneous
-from nrsfm.linalg import svd
 
 
 def checked_intrinsics(intrinsics: Array) -> Array:

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from nrsfm.arrays import Array
-from nrsfm.linalg import polar, svd
+from nrsfm.core.arrays import Array
+from nrsfm.core.linalg import polar, svd
 
 # Reverses depth, which an affine camera cannot see.
 MIRROR = np.array([1.0, 1.0, -1.0])

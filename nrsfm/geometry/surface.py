@@ -2,11 +2,10 @@
 
 import numpy as np
 
-from nrsfm.arrays import Array
-from nrsfm.geometry.fill import spread_indices
+from nrsfm.core.arrays import Array, spread_indices
+from nrsfm.core.linalg import transposed
 from nrsfm.geometry.projection import homogeneous
 from nrsfm.geometry.rotations import nearest_rotation
-from nrsfm.linalg import transposed
 
 SAMPLED_FRAMES = 60
 PATCH = 8

@@ -4,9 +4,9 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from nrsfm.arrays import Array
-from nrsfm.data import Tracks
-from nrsfm.errors import InputError
+from nrsfm.core.arrays import Array
+from nrsfm.core.data import Tracks
+from nrsfm.core.errors import InputError
 from nrsfm.io.inference.gaps import apply_placeholders
 from nrsfm.io.request import Request
 

@@ -10,13 +10,13 @@ from pathlib import Path
 
 import numpy as np
 
-from nrsfm.arrays import Array
-from nrsfm.data import Tracks
-from nrsfm.errors import InputError, blaming
+from nrsfm.core.arrays import Array
+from nrsfm.core.data import Tracks
+from nrsfm.core.errors import InputError, blaming
+from nrsfm.core.linalg import transposed
+from nrsfm.core.results import Reconstruction
 from nrsfm.io.atomic import replacing
 from nrsfm.io.text import read_text
-from nrsfm.linalg import transposed
-from nrsfm.results import Reconstruction
 
 CAMERAS = ("orthogonal", "perspective")
 LABEL = "STAND-IN.txt"

@@ -5,10 +5,10 @@ from pathlib import Path
 
 import numpy as np
 
-from nrsfm.arrays import Array
-from nrsfm.errors import InputError
+from nrsfm.core.arrays import Array
+from nrsfm.core.errors import InputError
+from nrsfm.core.results import Reconstruction
 from nrsfm.io.atomic import replacing
-from nrsfm.results import Reconstruction
 
 FILES = ("cameras.txt", "images.txt", "points3D.txt")
 GREY = "128 128 128"

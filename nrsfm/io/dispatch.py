@@ -4,7 +4,7 @@ import os
 from importlib import import_module
 from pathlib import Path
 
-from nrsfm.errors import InputError
+from nrsfm.core.errors import InputError
 from nrsfm.io import challenge, native
 from nrsfm.io.formats import colmap
 from nrsfm.io.limits import Budget

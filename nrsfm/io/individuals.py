@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 
-from nrsfm.errors import InputError
+from nrsfm.core.errors import InputError
 from nrsfm.io.request import Request, listed
 
 

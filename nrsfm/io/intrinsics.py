@@ -8,8 +8,8 @@ from typing import Any
 
 import numpy as np
 
-from nrsfm.arrays import Array
-from nrsfm.errors import InputError, blaming
+from nrsfm.core.arrays import Array
+from nrsfm.core.errors import InputError, blaming
 from nrsfm.geometry.resection import checked_intrinsics
 from nrsfm.io.cells import parse_number
 from nrsfm.io.dispatch import read_variables

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Iterable
 
-from nrsfm.errors import InputError
+from nrsfm.core.errors import InputError
 
 MAX_VALUES = 500_000_000
 # Deflate, the compression of MAT, NPZ and HDF5 files, cannot pack tighter than 1032 to 1.

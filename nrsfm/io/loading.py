@@ -10,14 +10,14 @@ from typing import TypeVar
 
 import numpy as np
 
-from nrsfm.data import Matrix, Tracks
-from nrsfm.errors import InputError, blaming
+from nrsfm.core.data import Matrix, Tracks
+from nrsfm.core.errors import InputError, blaming
+from nrsfm.core.results import Completion, Reconstruction, Result
 from nrsfm.io.dispatch import read_file
 from nrsfm.io.limits import Budget
 from nrsfm.io.matrices import matrix_of, tracks_of
 from nrsfm.io.native import Stored
 from nrsfm.io.request import Layout, Request, Want
-from nrsfm.results import Completion, Reconstruction, Result
 
 PathLike = str | os.PathLike[str]
 Data = TypeVar("Data", Tracks, Matrix)

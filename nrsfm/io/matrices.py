@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from nrsfm.arrays import Array
-from nrsfm.data import Matrix, Tracks
-from nrsfm.errors import InputError
+from nrsfm.core.arrays import Array
+from nrsfm.core.data import Matrix, Tracks
+from nrsfm.core.errors import InputError
 from nrsfm.io.assembly import gap_words
 from nrsfm.io.inference.choosing import numbers
 from nrsfm.io.inference.layouts import shape_text

@@ -9,12 +9,13 @@ from typing import Any
 
 import numpy as np
 
-from nrsfm.arrays import Array, checked
-from nrsfm.data import Matrix, Tracks
-from nrsfm.errors import InputError
-from nrsfm.estimate import ShapePrior
-from nrsfm.results import Completion, Reconstruction, Result
-from nrsfm.summary import Stop, Summary
+from nrsfm.core.arrays import Array, checked
+from nrsfm.core.cameras import PER_CAMERA, Cameras
+from nrsfm.core.data import Matrix, Tracks
+from nrsfm.core.errors import InputError
+from nrsfm.core.estimate import ShapePrior
+from nrsfm.core.results import Completion, Reconstruction, Result
+from nrsfm.core.summary import Stop, Summary
 
 Stored = Tracks | Matrix | Reconstruction | Completion
 
@@ -26,9 +27,12 @@ FORMATS: dict[type, str] = {
     Completion: "nrsfm-completion",
 }
 
-_OBSERVED = ("tracks", "confidence", "edges", "edge_lengths", "symmetry", "point_names")
+_NAMES = ("point_names", "individuals")
+_ARRAYS = ("tracks", "confidence", "edges", "edge_lengths", "symmetry", "image_size")
+_OBSERVED = (*_ARRAYS, *_NAMES, "frame_indices", "fps", "camera_name")
 # A reconstruction has its own fields of these names, so its input's get a prefix.
-_GIVEN = ("rotations", "intrinsics", "translations", "scales", "truth")
+_GIVEN = ("rotations", "intrinsics", "translations", "scales", "truth", "distortion")
+_GIVEN_WORDS = ("fisheye", "unit")
 _LOCAL = "prior_local_"
 _LABELS = ("weights", "row_names", "column_names", "index_name", "point_size")
 _ESTIMATED: dict[str, tuple[int | str, ...]] = {
@@ -42,6 +46,9 @@ _ESTIMATED: dict[str, tuple[int | str, ...]] = {
     "projections": ("F", 3, 4),
     "points": ("P", 4),
     "frame_indices": ("F",),
+    "distortion": (5,),
+    "views": ("F", "P"),
+    "up": (3,),
 }
 
 
@@ -57,12 +64,17 @@ def to_fields(stored: Stored) -> dict[str, Any]:
     """All that `stored` holds, by the names that files use."""
     fields: dict[str, Any] = {"format": FORMATS[kind_of(stored)], "version": VERSION}
     if isinstance(stored, Tracks):
-        fields |= _picked(stored, _OBSERVED + _GIVEN)
+        fields |= _picked(stored, _OBSERVED + _GIVEN + _GIVEN_WORDS)
     elif isinstance(stored, Matrix):
         fields |= {"matrix": stored.values, **_picked(stored, _LABELS)}
     elif isinstance(stored, Reconstruction):
-        fields |= _picked(stored, ("reprojection", *_ESTIMATED))
-        fields |= _picked(stored.input, _OBSERVED) | _picked(stored.input, _GIVEN, "input_")
+        fields |= _picked(stored.input, _OBSERVED)
+        fields |= _picked(stored.input, _GIVEN + _GIVEN_WORDS, "input_")
+        fields |= _picked(stored, ("reprojection", *_ESTIMATED, *_GIVEN_WORDS))
+        if stored.cameras is not None:
+            fields |= _picked(stored.cameras, (*PER_CAMERA, "names"), "cameras/")
+            for index, seen in enumerate(stored.cameras.inputs):
+                fields |= _picked(seen, _OBSERVED + _GIVEN + _GIVEN_WORDS, f"cameras/{index}/")
         if stored.prior is not None:
             fields |= _picked(stored.prior, ("mean", "covariance"), "prior_")
             fields |= {_LOCAL + name: np.asarray(a) for name, a in stored.prior.local.items()}
@@ -109,10 +121,33 @@ def from_fields(fields: Mapping[str, Any]) -> Stored:
 
 def _tracks(fields: Mapping[str, Any], prefix: str = "") -> Tracks:
     _need(fields, "tracks")
-    found = {name: fields.get(name) for name in _OBSERVED}
+    found = {name: fields.get(name) for name in (*_ARRAYS, "frame_indices")}
     found |= {name: fields.get(prefix + name) for name in _GIVEN}
-    found["point_names"] = _names(fields, "point_names")
+    found |= {name: _names(fields, name) for name in _NAMES} | _given_words(fields, prefix)
+    found["fps"] = np.ravel(fields["fps"])[0] if "fps" in fields else None
+    found["camera_name"] = _text(fields, "camera_name") or None
     return Tracks(**found)  # type: ignore[arg-type]
+
+
+def _given_words(fields: Mapping[str, Any], prefix: str = "") -> dict[str, Any]:
+    return {
+        "fisheye": bool(np.any(fields.get(f"{prefix}fisheye", False))),
+        "unit": _text(fields, f"{prefix}unit") or None,
+    }
+
+
+def _cameras(fields: Mapping[str, Any]) -> Cameras | None:
+    group = _group(fields, "cameras/")
+    if not group:
+        return None
+    count = len(_need(fields, "cameras/rotations"))
+    inputs = [seen for index in range(count) if (seen := _group(group, f"{index}/"))]
+    arrays: dict[str, Any] = {name: group.get(name) for name in PER_CAMERA}
+    return Cameras(**arrays, names=_names(group, "names") or (), inputs=tuple(map(_tracks, inputs)))
+
+
+def _group(fields: Mapping[str, Any], prefix: str) -> dict[str, Any]:
+    return {name[len(prefix) :]: a for name, a in fields.items() if name.startswith(prefix)}
 
 
 def _matrix(fields: Mapping[str, Any], values: Array) -> Matrix:
@@ -142,15 +177,14 @@ def _reconstruction(fields: Mapping[str, Any]) -> Reconstruction:
         raise ValueError("shapes and tracks differ in their frames")
     if "outliers" in arrays:
         arrays["outliers"] = arrays["outliers"] > 0
-    if "frame_indices" in arrays:
-        arrays["frame_indices"] = arrays["frame_indices"].astype(np.int64)
+    for name in {"frame_indices", "views"} & arrays.keys():
+        arrays[name] = arrays[name].astype(np.int64)
+    arrays |= {"prior": _prior(fields), "cameras": _cameras(fields), **_given_words(fields)}
     # Unlike the rest, a reprojection may be infinite: a hidden point can pass the camera.
     reprojection = np.asarray(_need(fields, "reprojection"), dtype=float)
     if reprojection.shape != tracks.tracks.shape:
         raise ValueError("reprojection and tracks differ in size")
-    return Reconstruction(
-        input=tracks, reprojection=reprojection, prior=_prior(fields), **arrays, **_record(fields)
-    )
+    return Reconstruction(input=tracks, reprojection=reprojection, **arrays, **_record(fields))
 
 
 def _prior(fields: Mapping[str, Any]) -> ShapePrior | None:
@@ -158,7 +192,7 @@ def _prior(fields: Mapping[str, Any]) -> ShapePrior | None:
         return None
     mean = checked("prior_mean", fields["prior_mean"], ("points", 3))
     covariance = checked("prior_covariance", _need(fields, "prior_covariance"), (mean.size,) * 2)
-    local = {name.removeprefix(_LOCAL): a for name, a in fields.items() if name.startswith(_LOCAL)}
+    local = _group(fields, _LOCAL)
     return ShapePrior(mean, covariance, float(np.ravel(_need(fields, "prior_noise"))[0]), local)
 
 
@@ -205,9 +239,9 @@ def _record(fields: Mapping[str, Any]) -> dict[str, Any]:
 def _picked(holder: object, names: tuple[str, ...], prefix: str = "") -> dict[str, Any]:
     values = {prefix + name: getattr(holder, name) for name in names}
     return {
-        name: np.array(value, dtype=str) if isinstance(value, tuple) else value
+        name: np.array(value) if isinstance(value, tuple | float | bool) else value
         for name, value in values.items()
-        if value is not None
+        if value is not None and value is not False
     }
 
 

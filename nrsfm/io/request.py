@@ -4,7 +4,7 @@ from collections.abc import Iterable
 from dataclasses import dataclass, field
 from typing import Literal
 
-from nrsfm.errors import InputError, suggestion
+from nrsfm.core.errors import InputError, suggestion
 from nrsfm.io.limits import Budget
 
 Want = Literal["anything", "tracks", "truth", "matrix"]

@@ -5,12 +5,12 @@ import tempfile
 from collections.abc import Iterable
 from pathlib import Path
 
-from nrsfm.data import Matrix, Tracks
-from nrsfm.errors import InputError, blaming
+from nrsfm.core.data import Matrix, Tracks
+from nrsfm.core.errors import InputError, blaming
+from nrsfm.core.results import Completion, Reconstruction
 from nrsfm.io.atomic import replacing
 from nrsfm.io.dispatch import source_files
 from nrsfm.io.native import Stored, kind_of, to_fields
-from nrsfm.results import Completion, Reconstruction
 
 PathLike = str | os.PathLike[str]
 

@@ -6,7 +6,7 @@ from collections.abc import Iterable, Mapping
 from pathlib import Path
 from typing import Any
 
-from nrsfm.errors import InputError, blaming
+from nrsfm.core.errors import InputError, blaming
 from nrsfm.io.limits import MAX_YAML_BYTES, MAX_YAML_NODES, check_nesting
 from nrsfm.io.loading import load_result
 from nrsfm.io.sniffing import container_of

@@ -7,9 +7,9 @@ from typing import Any
 
 import numpy as np
 
-from nrsfm.arrays import Array
-from nrsfm.data import Tracks
-from nrsfm.errors import InputError, blaming, suggestion
+from nrsfm.core.arrays import Array
+from nrsfm.core.data import Tracks
+from nrsfm.core.errors import InputError, blaming, suggestion
 from nrsfm.io.settings import load_yaml
 
 _KEYS = ("edges", "lengths", "symmetry")

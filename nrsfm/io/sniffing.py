@@ -3,7 +3,7 @@
 import struct
 from pathlib import Path
 
-from nrsfm.errors import InputError
+from nrsfm.core.errors import InputError
 from nrsfm.io.text import encoding_of, file_size
 
 _HDF5 = b"\x89HDF\r\n\x1a\n"

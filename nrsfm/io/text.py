@@ -3,7 +3,7 @@
 import codecs
 from pathlib import Path
 
-from nrsfm.errors import InputError
+from nrsfm.core.errors import InputError
 from nrsfm.io.limits import MAX_TEXT_BYTES
 
 _MARKS = (

@@ -5,8 +5,8 @@ from typing import Any, TypeGuard
 
 import numpy as np
 
-from nrsfm.arrays import Array
-from nrsfm.errors import InputError, suggestion
+from nrsfm.core.arrays import Array
+from nrsfm.core.errors import InputError, suggestion
 from nrsfm.io.limits import Budget
 
 # A value is an array, or a list of arrays of different sizes. Struct fields are named `a.b`,

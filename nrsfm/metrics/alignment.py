@@ -8,8 +8,8 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from nrsfm.arrays import Array
-from nrsfm.linalg import polar, svd, transposed
+from nrsfm.core.arrays import Array
+from nrsfm.core.linalg import polar, svd, transposed
 
 # Frames are scored in blocks of about this many points, which bounds the temporaries.
 _BLOCK = 30_000

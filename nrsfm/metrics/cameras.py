@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from nrsfm.arrays import Array
+from nrsfm.core.arrays import Array
+from nrsfm.core.linalg import polar
 from nrsfm.geometry.rotations import rotation_from_rows
-from nrsfm.linalg import polar
 from nrsfm.metrics.alignment import blocks, inner, ratio
 
 

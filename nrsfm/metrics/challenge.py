@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from nrsfm.arrays import Array
+from nrsfm.core.arrays import Array
 from nrsfm.geometry.rotations import rotation_from_vector
 from nrsfm.metrics.alignment import blocks, comparable, lengths, similarity
 

@@ -6,14 +6,14 @@ from typing import Any
 
 import numpy as np
 
-from nrsfm.arrays import Array
-from nrsfm.data import Tracks
-from nrsfm.errors import InputError
+from nrsfm.core.arrays import Array
+from nrsfm.core.data import Tracks
+from nrsfm.core.errors import InputError
+from nrsfm.core.results import Reconstruction
 from nrsfm.geometry.projection import to_camera_frame
 from nrsfm.metrics.alignment import comparable
 from nrsfm.metrics.shapes import size_ratio
 from nrsfm.metrics.viewpoint import Viewpoint, find_viewpoint
-from nrsfm.results import Reconstruction
 
 # Truth that misses the tracks by this share of their radius belongs to other tracks.
 _MISMATCH = 0.25

@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from nrsfm.arrays import Array
+from nrsfm.core.arrays import Array
+from nrsfm.core.linalg import svd
 from nrsfm.geometry.projection import dehomogenize
-from nrsfm.linalg import svd
 from nrsfm.metrics.alignment import lengths, ratio
 
 # Five points fix a homography, and leave no error.

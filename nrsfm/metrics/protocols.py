@@ -4,12 +4,12 @@ from collections.abc import Callable, Iterable
 
 import numpy as np
 
-from nrsfm.errors import InputError, suggestion
+from nrsfm.core.errors import InputError, suggestion
+from nrsfm.core.results import Reconstruction
 from nrsfm.metrics import cameras, shapes
 from nrsfm.metrics.challenge import challenge
 from nrsfm.metrics.comparison import Comparison
 from nrsfm.metrics.projective import FEWEST_POINTS, projective
-from nrsfm.results import Reconstruction
 
 
 def _rotation(pair: Comparison) -> float:

@@ -9,10 +9,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from nrsfm.arrays import Array
+from nrsfm.core.arrays import Array
+from nrsfm.core.linalg import svd, transposed
 from nrsfm.geometry.projection import calibrated
 from nrsfm.geometry.rotations import rotation_from_rows, rotation_from_vector
-from nrsfm.linalg import svd, transposed
 from nrsfm.metrics.alignment import centred, inner, lengths, ratio
 
 FEWEST_POINTS = 4

@@ -9,8 +9,8 @@ from collections.abc import Callable, Iterator
 
 import numpy as np
 
-from nrsfm.arrays import Array
-from nrsfm.linalg import transposed
+from nrsfm.core.arrays import Array
+from nrsfm.core.linalg import transposed
 from nrsfm.metrics import alignment
 from nrsfm.metrics.alignment import blocks, centred, inner, lengths, ratio
 

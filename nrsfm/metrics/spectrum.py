@@ -7,8 +7,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from nrsfm.arrays import Array
-from nrsfm.linalg import svd
+from nrsfm.core.arrays import Array
+from nrsfm.core.linalg import svd
 
 _MAX_LINES = 200
 _MAX_RANK = 30

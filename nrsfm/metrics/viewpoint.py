@@ -10,11 +10,11 @@ from typing import Literal
 
 import numpy as np
 
-from nrsfm.arrays import Array
-from nrsfm.data import Tracks
+from nrsfm.core.arrays import Array
+from nrsfm.core.data import Tracks
+from nrsfm.core.linalg import transposed
 from nrsfm.geometry.projection import dehomogenize, homogeneous
 from nrsfm.geometry.resection import checked_intrinsics
-from nrsfm.linalg import transposed
 from nrsfm.metrics.alignment import lengths
 from nrsfm.metrics.resection import Poses, resect
 

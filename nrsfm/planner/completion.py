@@ -12,17 +12,17 @@ from typing import Any, Literal
 
 import numpy as np
 
-from nrsfm.component import setting
-from nrsfm.config.presets import load_preset
-from nrsfm.config.validation import parse_settings
-from nrsfm.data import Matrix
-from nrsfm.errors import InputError, blaming
+from nrsfm.core.config.presets import load_preset
+from nrsfm.core.config.validation import parse_settings
+from nrsfm.core.data import Matrix
+from nrsfm.core.errors import InputError, blaming
+from nrsfm.core.parts import setting
+from nrsfm.core.summary import Progress
+from nrsfm.lowrank.solvers.factored.starts import leading_triplets
+from nrsfm.lowrank.solvers.gaussian import step_cost
 from nrsfm.planner.completion_paths import EXACT, RankPath, best_along, best_strength, rank_config
 from nrsfm.planner.completion_presets import Plan
 from nrsfm.planner.completion_trials import Trial, Trials
-from nrsfm.solvers.factored.starts import leading_triplets
-from nrsfm.solvers.gaussian import step_cost
-from nrsfm.summary import Progress
 
 Method = Literal["rank", "shrunk", "gaussian", "kernel"]
 

@@ -5,12 +5,13 @@ from typing import Any
 
 import numpy as np
 
-from nrsfm.config.schema import parse_config
-from nrsfm.estimate import Estimate
+from nrsfm.core.config.schema import parse_config
+from nrsfm.core.estimate import Estimate
+from nrsfm.core.parts import Offer
+from nrsfm.core.summary import Monitor
+from nrsfm.lowrank.regularizers.base import MatrixRegularizer
+from nrsfm.lowrank.solvers.factored.starts import leading_triplets
 from nrsfm.planner.completion_trials import Trial, Trials
-from nrsfm.regularizers.base import VARIABLES
-from nrsfm.solvers.factored.starts import leading_triplets
-from nrsfm.summary import Monitor
 
 Config = Mapping[str, Any]
 
@@ -139,8 +140,8 @@ def best_strength(
     stage = parse_config(configured(1.0), "complete").stages[0]
     term: Any = stage.problem.build(trials.data, Estimate(), Monitor())
     pull = term.gradient(np.zeros(term.shape)) if term.loss.robust else 2 * term.start()
-    assert stage.regularizer is not None
-    steps = SLOW_STRENGTH_STEPS if VARIABLES in stage.regularizer.offers else STRENGTH_STEPS
+    assert isinstance(stage.regularizer, MatrixRegularizer)
+    steps = SLOW_STRENGTH_STEPS if Offer.VARIABLES in stage.regularizer.offers else STRENGTH_STEPS
     if stage.regularizer.convex:
         top = stage.regularizer.dual_norm(pull)
     else:

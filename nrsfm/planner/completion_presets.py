@@ -5,15 +5,15 @@ from dataclasses import dataclass, field, fields, replace
 from itertools import groupby
 from typing import Any
 
-from nrsfm.config.schema import Config, Stage, parse_config
-from nrsfm.data import Matrix
+from nrsfm.core.config.schema import Config, Stage, parse_config
+from nrsfm.core.data import Matrix
+from nrsfm.core.parts import Offer
+from nrsfm.core.summary import Progress
+from nrsfm.lowrank.regularizers.rank import Rank
+from nrsfm.lowrank.solvers.bilinear_lm import BilinearLM
+from nrsfm.lowrank.solvers.varpro import VarPro
 from nrsfm.planner.completion_paths import RankPath, best_strength
 from nrsfm.planner.completion_trials import Trial, Trials
-from nrsfm.regularizers.base import BILINEAR
-from nrsfm.regularizers.rank import Rank
-from nrsfm.solvers.bilinear_lm import BilinearLM
-from nrsfm.solvers.varpro import VarPro
-from nrsfm.summary import Progress
 
 # The key that sets each regularizer's strength.
 STRENGTHS = {
@@ -105,9 +105,9 @@ def _with(stage: Stage, key: str, value: float) -> Stage:
 def _ending_at(stages: list[Stage], rank: int | None) -> list[Stage]:
     """The stages, and one more if the last one cannot keep to `rank`."""
     last = stages[-1]
-    if rank is None or (last.regularizer is not None and last.regularizer.rank_cap == rank):
+    if rank is None or getattr(last.regularizer, "rank_cap", None) == rank:
         return stages
-    if last.regularizer is not None and BILINEAR in last.regularizer.offers:
+    if last.regularizer is not None and Offer.BILINEAR in last.regularizer.offers:
         return [*stages, replace(last, solver=BilinearLM(rank=rank))]
     plain = replace(last.problem, centre=False)  # type: ignore[call-arg]
     return [*stages, Stage(plain, Rank(rank=rank), VarPro())]

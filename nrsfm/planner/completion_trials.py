@@ -7,12 +7,12 @@ from typing import Any
 
 import numpy as np
 
-from nrsfm.arrays import Array
-from nrsfm.config.schema import parse_config
-from nrsfm.data import Matrix
-from nrsfm.estimate import Estimate
-from nrsfm.pipeline import run_stages
-from nrsfm.summary import Progress
+from nrsfm.core.arrays import Array
+from nrsfm.core.config.schema import parse_config
+from nrsfm.core.data import Matrix
+from nrsfm.core.estimate import Estimate
+from nrsfm.core.pipeline import run_stages
+from nrsfm.core.summary import Progress
 
 HELD_SHARE = 0.1
 # Small matrices are split several times, until this many entries have been held out.

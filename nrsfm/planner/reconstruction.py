@@ -8,16 +8,16 @@ nor such a surface goes to the learned prior.
 from dataclasses import dataclass, field
 from typing import Any, Literal
 
-from nrsfm.component import setting
-from nrsfm.data import Tracks
-from nrsfm.errors import InputError
-from nrsfm.estimate import ShapePrior
-from nrsfm.geometry.rigidity import EXACT
-from nrsfm.geometry.timeline import in_time_order
+from nrsfm.core.data import Tracks
+from nrsfm.core.errors import InputError
+from nrsfm.core.estimate import ShapePrior
+from nrsfm.core.parts import setting
 from nrsfm.planner.reconstruction_camera import CameraChoice, choose_camera
 from nrsfm.planner.reconstruction_rigid import RigidFit, rigid_fit, rigid_stages
 from nrsfm.planner.reconstruction_sample import Sample
 from nrsfm.planner.reconstruction_surface import focal_search, surface_fit, surface_stage
+from nrsfm.planner.rigidity import EXACT
+from nrsfm.scene.timeline import in_time_order
 
 FRAMES, POINTS, SUCCESSORS = 24, 80, 8
 ORDER_POINTS = 40

@@ -4,17 +4,17 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from nrsfm.data import Tracks
-from nrsfm.estimate import Estimate
+from nrsfm.core.data import Tracks
+from nrsfm.core.estimate import Estimate
+from nrsfm.core.summary import Monitor
+from nrsfm.geometry.views import Views
 from nrsfm.planner.reconstruction_sample import Sample
-from nrsfm.problems.pinhole import Pinhole
-from nrsfm.problems.views import Views
-from nrsfm.regularizers.learned import Learned
-from nrsfm.regularizers.shape_prior.pairs import Spans
-from nrsfm.regularizers.shape_prior.product import steadiest_pairs
-from nrsfm.solvers.depth_em.gaps import Usable
-from nrsfm.solvers.em import EM
-from nrsfm.summary import Monitor
+from nrsfm.scene.deforming.em import EM
+from nrsfm.scene.deforming.experts import steadiest_pairs
+from nrsfm.scene.deforming.gaps import Usable
+from nrsfm.scene.deforming.learned import Learned
+from nrsfm.scene.deforming.pinhole import Pinhole
+from nrsfm.scene.factors.pairs import Spans
 
 FRAMES, POINTS, LANDMARKS = 50, 120, 32
 # Errors of depth feign a little perspective or zoom. So between visible and plain, either counts

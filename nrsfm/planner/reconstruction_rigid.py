@@ -5,10 +5,10 @@ from typing import Any
 
 import numpy as np
 
-from nrsfm.estimate import Estimate
-from nrsfm.geometry.rigidity import DRIFT, EXACT, FEW_POINTS, LARGEST_NOISE, Misfit, might_be_rigid
-from nrsfm.pipeline import reprojection_of
+from nrsfm.core.estimate import Estimate
+from nrsfm.geometry.projection import reprojection_of
 from nrsfm.planner.reconstruction_sample import Sample
+from nrsfm.planner.rigidity import DRIFT, EXACT, FEW_POINTS, LARGEST_NOISE, Misfit, might_be_rigid
 
 Stage = dict[str, Any]
 

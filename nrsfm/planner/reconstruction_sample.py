@@ -6,16 +6,15 @@ from typing import Any
 
 import numpy as np
 
-from nrsfm.arrays import Array
-from nrsfm.config.schema import parse_config
-from nrsfm.data import Tracks
-from nrsfm.errors import InputError
-from nrsfm.estimate import Estimate
-from nrsfm.geometry.fill import spread_indices
-from nrsfm.geometry.rigidity import tracking_noise
-from nrsfm.geometry.selection import select_points
-from nrsfm.pipeline import Run, run_stages
-from nrsfm.problems.views import Views
+from nrsfm.core.arrays import Array, spread_indices
+from nrsfm.core.config.schema import parse_config
+from nrsfm.core.data import Tracks
+from nrsfm.core.errors import InputError
+from nrsfm.core.estimate import Estimate
+from nrsfm.core.pipeline import Run, run_stages
+from nrsfm.core.selection import select_points
+from nrsfm.geometry.views import Views
+from nrsfm.planner.rigidity import tracking_noise
 
 # Where less than this share is visible, a sample grows, by up to this factor each way.
 SPARSE, MOST_GROWTH = 0.5, 3.0

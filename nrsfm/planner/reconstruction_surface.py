@@ -7,9 +7,9 @@ from typing import Any
 
 import numpy as np
 
-from nrsfm.data import Tracks
-from nrsfm.geometry.rigidity import parallax
+from nrsfm.core.data import Tracks
 from nrsfm.planner.reconstruction_sample import Sample
+from nrsfm.planner.rigidity import parallax
 
 FRAMES, POINTS, LEAST_POINTS = 10, 80, 30
 # Tracks shorter than this share of the clip tie too few lengths together to tell.

@@ -8,13 +8,12 @@ from matplotlib.axes import Axes
 from matplotlib.image import AxesImage
 from matplotlib.ticker import MaxNLocator
 
-from nrsfm.arrays import Array
-from nrsfm.geometry.fill import spread_indices
+from nrsfm.core.arrays import Array, spread_indices
+from nrsfm.core.summary import Summary
 from nrsfm.metrics.cameras import reprojection, reprojection_errors
 from nrsfm.plotting.marks import bounds, frame_axes
 from nrsfm.plotting.scene import Scene
 from nrsfm.plotting.style import ESTIMATE, FAINT, SERIES, label, logarithmic, short_numbers
-from nrsfm.summary import Summary
 
 # Names label an axis if each gets this many inches.
 _LINE_HEIGHT = 0.085

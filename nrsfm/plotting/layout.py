@@ -7,9 +7,9 @@ from functools import partial
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
+from nrsfm.core.summary import Summary
 from nrsfm.plotting.charts import objective_chart
 from nrsfm.plotting.style import FAINT, WIDTH, label, place
-from nrsfm.summary import Summary
 
 Panel = Callable[[Axes], None]
 _HEADING = 0.24

@@ -12,7 +12,7 @@ from matplotlib.collections import LineCollection, PolyCollection
 from matplotlib.colors import to_rgb
 from matplotlib.lines import Line2D
 
-from nrsfm.arrays import Array
+from nrsfm.core.arrays import Array
 from nrsfm.geometry.rotations import rotation_from_vector
 from nrsfm.metrics.alignment import lengths, ratio
 from nrsfm.plotting.scene import Scene, finite

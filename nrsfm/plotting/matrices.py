@@ -7,14 +7,13 @@ from matplotlib import colormaps
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from nrsfm.arrays import Array
-from nrsfm.data import Matrix
-from nrsfm.errors import InputError
-from nrsfm.geometry.fill import spread_indices
+from nrsfm.core.arrays import Array, spread_indices
+from nrsfm.core.data import Matrix
+from nrsfm.core.errors import InputError
+from nrsfm.core.results import Completion
 from nrsfm.plotting import charts
 from nrsfm.plotting.layout import Panel, chart_row, compose, convergence_rows
 from nrsfm.plotting.style import ESTIMATE, FAINT, label, logarithmic, short_numbers
-from nrsfm.results import Completion
 
 _MOST_LINES = 600
 _MOST_DOTS = 4000

@@ -3,8 +3,8 @@
 import numpy as np
 from matplotlib.tri import Triangulation
 
-from nrsfm.arrays import Array
-from nrsfm.linalg import svd
+from nrsfm.core.arrays import Array
+from nrsfm.core.linalg import svd
 from nrsfm.metrics.alignment import lengths, ratio
 
 _FEWEST_POINTS = 30

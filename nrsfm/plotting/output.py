@@ -3,8 +3,9 @@
 from collections.abc import Sequence
 from pathlib import Path
 
-from nrsfm.data import Matrix, Tracks
-from nrsfm.errors import InputError, suggestion
+from nrsfm.core.data import Matrix, Tracks
+from nrsfm.core.errors import InputError, suggestion
+from nrsfm.core.results import Completion, Reconstruction
 from nrsfm.io.atomic import replacing
 from nrsfm.plotting.animation import save_gif
 from nrsfm.plotting.matrices import matrix_figure
@@ -12,7 +13,6 @@ from nrsfm.plotting.page import page
 from nrsfm.plotting.sheets import scene_figure
 from nrsfm.plotting.staging import Budget, stage
 from nrsfm.plotting.style import styled
-from nrsfm.results import Completion, Reconstruction
 
 KINDS = ("overview", "shapes", "reprojection", "error", "uncertainty", "convergence")
 MOST_FRAMES = 12

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from nrsfm.arrays import Array
+from nrsfm.core.arrays import Array
 from nrsfm.plotting.scene import Scene
 
 # Numbers travel as 16-bit integers, which are finer than any screen. The least stands for NaN.

@@ -2,16 +2,16 @@
 
 import numpy as np
 
-from nrsfm.arrays import Array
+from nrsfm.core.arrays import Array
+from nrsfm.core.linalg import svd, transposed
+from nrsfm.core.results import Reconstruction
 from nrsfm.geometry.projection import dehomogenize
 from nrsfm.geometry.resection import centred_intrinsics
 from nrsfm.geometry.rotations import nearest_rotation
-from nrsfm.linalg import svd, transposed
 from nrsfm.metrics.alignment import lengths, similarity
 from nrsfm.metrics.comparison import Comparison
 from nrsfm.metrics.projective import FEWEST_POINTS, homography
 from nrsfm.plotting.scene import Scene, finite, upright_world
-from nrsfm.results import Reconstruction
 
 # A camera's apex and the corners of its image, in its own frame.
 _PYRAMID = np.array([(0, 0, 0), (-4, -3, 7), (4, -3, 7), (4, 3, 7), (-4, 3, 7)]) / 7

@@ -7,8 +7,8 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from nrsfm.arrays import Array
-from nrsfm.summary import Summary
+from nrsfm.core.arrays import Array
+from nrsfm.core.summary import Summary
 
 
 @dataclass(eq=False)

@@ -7,9 +7,8 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from nrsfm.arrays import Array
-from nrsfm.errors import InputError
-from nrsfm.geometry.fill import spread_indices
+from nrsfm.core.arrays import Array, spread_indices
+from nrsfm.core.errors import InputError
 from nrsfm.metrics.cameras import reprojection
 from nrsfm.plotting import charts, marks, strips
 from nrsfm.plotting.layout import Row, chart_row, compose, convergence_rows

@@ -6,11 +6,11 @@ from typing import Any
 
 import numpy as np
 
-from nrsfm.arrays import Array
-from nrsfm.data import Tracks
-from nrsfm.errors import InputError
-from nrsfm.geometry.fill import spread_indices
-from nrsfm.geometry.selection import select_points
+from nrsfm.core.arrays import Array, spread_indices
+from nrsfm.core.data import Tracks
+from nrsfm.core.errors import InputError
+from nrsfm.core.results import Reconstruction
+from nrsfm.core.selection import select_points
 from nrsfm.metrics import shapes as errors
 from nrsfm.metrics.alignment import centred, comparable, ratio
 from nrsfm.metrics.comparison import Comparison, on_frames_of, with_cameras
@@ -18,7 +18,6 @@ from nrsfm.metrics.viewpoint import find_viewpoint
 from nrsfm.plotting.mesh import surface_mesh
 from nrsfm.plotting.rigid import stage_rigid
 from nrsfm.plotting.scene import Scene, finite, rms_size, upright_world
-from nrsfm.results import Reconstruction
 
 
 @dataclass(frozen=True)

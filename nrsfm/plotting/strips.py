@@ -3,7 +3,7 @@
 import numpy as np
 from matplotlib.axes import Axes
 
-from nrsfm.arrays import Array
+from nrsfm.core.arrays import Array
 from nrsfm.plotting import marks
 from nrsfm.plotting.scene import Scene, finite, rms_size
 from nrsfm.plotting.style import FAINT

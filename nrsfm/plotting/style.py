@@ -10,7 +10,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import LogLocator, NullFormatter
 
-from nrsfm.errors import printable
+from nrsfm.core.errors import printable
 
 # From Okabe and Ito's palette, which colour-blind readers can tell apart.
 ESTIMATE = "#0072B2"

@@ -8,7 +8,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from nrsfm.linalg import transposed
+from nrsfm.core.linalg import transposed
 from nrsfm.simulate.sheet import flat_sheet, sheet
 from nrsfm.simulate.subject import Subject, turned
 

@@ -7,9 +7,9 @@ from dataclasses import replace
 
 import numpy as np
 
-from nrsfm.arrays import Array
-from nrsfm.data import Tracks
-from nrsfm.geometry.selection import select_points
+from nrsfm.core.arrays import Array
+from nrsfm.core.data import Tracks
+from nrsfm.core.selection import select_points
 
 Seed = int | np.random.Generator
 

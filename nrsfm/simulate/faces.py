@@ -4,7 +4,7 @@ from itertools import pairwise
 
 import numpy as np
 
-from nrsfm.arrays import Array
+from nrsfm.core.arrays import Array
 from nrsfm.simulate.subject import Subject
 
 

@@ -4,9 +4,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from nrsfm.arrays import Array
-from nrsfm.data import Tracks
-from nrsfm.errors import InputError, suggestion
+from nrsfm.core.arrays import Array
+from nrsfm.core.data import Tracks
+from nrsfm.core.errors import InputError, suggestion
 from nrsfm.geometry.projection import project, to_camera_frame
 from nrsfm.simulate.paths import CHALLENGE_PATHS, FREE_PATHS, PATHS, Path
 from nrsfm.simulate.subject import Subject, cycle

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from nrsfm.arrays import Array
+from nrsfm.core.arrays import Array
 from nrsfm.simulate.subject import turned, wander
 
 # The camera at azimuth 0 looks along +y, with the image's y axis pointing down.

@@ -6,8 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from nrsfm.data import Tracks
-from nrsfm.errors import InputError, suggestion
+from nrsfm.core.data import Tracks
+from nrsfm.core.errors import InputError, suggestion
 from nrsfm.simulate import degrade
 from nrsfm.simulate.animal import animal
 from nrsfm.simulate.challenge import OBJECTS

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from nrsfm.arrays import Array
+from nrsfm.core.arrays import Array
 from nrsfm.simulate.subject import Subject, cycle, wander
 
 _SIZE = np.array([297.0, 210.0])

@@ -4,7 +4,7 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from nrsfm.arrays import Array
+from nrsfm.core.arrays import Array
 from nrsfm.simulate.subject import Subject, turned, wander
 
 # Each joint's parent and its offset from it at rest. "*" in a name stands for both sides, and the

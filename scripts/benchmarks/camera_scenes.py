@@ -6,13 +6,13 @@ import numpy as np
 from scipy.interpolate import CubicSpline
 
 import nrsfm
-from nrsfm.config.schema import parse_config
-from nrsfm.data import Tracks
-from nrsfm.estimate import Estimate
+from nrsfm.core.config.schema import parse_config
+from nrsfm.core.data import Tracks
+from nrsfm.core.estimate import Estimate
+from nrsfm.core.pipeline import run_stages
+from nrsfm.core.results import Reconstruction
 from nrsfm.geometry.projection import project, to_camera_frame
 from nrsfm.geometry.rotations import rotation_from_vector
-from nrsfm.pipeline import run_stages
-from nrsfm.results import Reconstruction
 
 
 def angst_scene(noise: float, seed: int, frames: int = 100, points: int = 20) -> Tracks:

@@ -11,7 +11,7 @@ import numpy as np
 
 import nrsfm
 from benchmarks.harness import Bench, Row
-from nrsfm.config.presets import load_preset
+from nrsfm.core.config.presets import load_preset
 from nrsfm.geometry.resection import intrinsics_from_truth
 from nrsfm.simulate.scenes import Damage, make_scene
 

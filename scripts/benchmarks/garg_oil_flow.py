@@ -15,7 +15,7 @@ import numpy as np
 
 import nrsfm
 from benchmarks.harness import Bench, Row
-from nrsfm.regularizers.kernels import Rbf, robust_components
+from nrsfm.lowrank.regularizers.kernels import Rbf, robust_components
 
 PAGE = "papers"
 MASKS = 50

@@ -16,7 +16,7 @@ import numpy as np
 import nrsfm
 from benchmarks.harness import Bench, Row
 from benchmarks.harness.bench import Process
-from nrsfm.geometry.selection import select_points
+from nrsfm.core.selection import select_points
 from nrsfm.simulate.filming import Camera, film
 from nrsfm.simulate.scenes import Damage, make_scene
 

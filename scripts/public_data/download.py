@@ -7,7 +7,7 @@ from urllib.parse import quote
 import click
 import pooch
 
-from nrsfm.errors import suggestion
+from nrsfm.core.errors import suggestion
 from public_data.catalogue import PublicFile, credits_page, public_files
 
 GITHUB = "https://raw.githubusercontent.com"

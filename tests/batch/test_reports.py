@@ -11,7 +11,7 @@ from support.batches import read_rows, write_suite, write_tracks
 from nrsfm.batch.baseline import load_baseline
 from nrsfm.batch.job import Label, Outcome
 from nrsfm.batch.reports import write_reports
-from nrsfm.errors import InputError
+from nrsfm.core.errors import InputError
 
 ODD_NAME = r"=a|b_ <i>$\input{x}$ 5% & *[é](x)* `中`"
 

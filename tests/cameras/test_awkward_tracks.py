@@ -7,7 +7,7 @@ import pytest
 from support.cameras import rigid_scene
 
 import nrsfm
-from nrsfm.errors import InputError
+from nrsfm.core.errors import InputError
 
 pytestmark = [
     pytest.mark.filterwarnings("error"),

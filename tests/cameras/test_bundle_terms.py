@@ -6,13 +6,13 @@ import numpy as np
 import pytest
 from support.cameras import rigid_scene
 
-from nrsfm.estimate import Estimate
-from nrsfm.problems.bundle import Scene
-from nrsfm.problems.rigid_pinhole import RigidPinhole
-from nrsfm.problems.rigid_projective import RigidProjective
-from nrsfm.problems.rigid_weak_perspective import RigidWeakPerspective
-from nrsfm.solvers import camera_system
-from nrsfm.summary import Monitor
+from nrsfm.core.estimate import Estimate
+from nrsfm.core.summary import Monitor
+from nrsfm.scene.rigid import camera_system
+from nrsfm.scene.rigid.bundle import Scene
+from nrsfm.scene.rigid.pinhole import RigidPinhole
+from nrsfm.scene.rigid.projective import RigidProjective
+from nrsfm.scene.rigid.weak_perspective import RigidWeakPerspective
 
 SKEWED = np.array([[700.0, 20.0, 600.0], [0.0, 800.0, 350.0], [0.0, 0.0, 1.0]])
 MODELS = {

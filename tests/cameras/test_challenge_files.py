@@ -5,7 +5,7 @@ import pytest
 
 import nrsfm
 from nrsfm import io
-from nrsfm.errors import InputError
+from nrsfm.core.errors import InputError
 from nrsfm.geometry.resection import intrinsics_from_truth
 from nrsfm.io.challenge import write_challenge
 from nrsfm.simulate.scenes import Damage, make_scene

@@ -8,7 +8,7 @@ from support.cameras import rigid_scene
 
 import nrsfm
 from nrsfm import io
-from nrsfm.errors import InputError
+from nrsfm.core.errors import InputError
 
 
 @pytest.mark.parametrize("skew", [0.0, 0.1])

@@ -7,13 +7,13 @@ import pytest
 
 import nrsfm
 from nrsfm import io
-from nrsfm.errors import InputError
-from nrsfm.estimate import Estimate
-from nrsfm.problems.isometric import Isometric
+from nrsfm.core.errors import InputError
+from nrsfm.core.estimate import Estimate
+from nrsfm.core.summary import Monitor
+from nrsfm.scene.isometric.link_system import LinkSystem
+from nrsfm.scene.isometric.newton import Limit, Strain
+from nrsfm.scene.isometric.problem import Isometric
 from nrsfm.simulate.scenes import Damage, make_scene
-from nrsfm.solvers.isometric_newton import Limit, Strain
-from nrsfm.solvers.link_system import LinkSystem
-from nrsfm.summary import Monitor
 
 
 def sheet(frames=10, points=100, **damage):

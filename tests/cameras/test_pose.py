@@ -8,14 +8,14 @@ from benchmarks.camera_scenes import angst_scene, mean_distance
 from support.cameras import rigid_scene
 
 import nrsfm
-from nrsfm.config.presets import load_preset
-from nrsfm.estimate import Estimate
+from nrsfm.core.config.presets import load_preset
+from nrsfm.core.estimate import Estimate
+from nrsfm.core.summary import Monitor
 from nrsfm.geometry.projection import project
-from nrsfm.problems.pose import pose_rows
-from nrsfm.problems.pose_reshaped import PoseReshaped
-from nrsfm.problems.projective_depths import ProjectiveDepths
+from nrsfm.lowrank.problems.pose import pose_rows
+from nrsfm.lowrank.problems.pose_reshaped import PoseReshaped
+from nrsfm.lowrank.problems.projective_depths import ProjectiveDepths
 from nrsfm.simulate.scenes import Damage, make_scene
-from nrsfm.summary import Monitor
 
 
 def deforming(frames=30, points=40, model="pinhole"):

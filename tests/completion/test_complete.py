@@ -8,7 +8,7 @@ from support.matrices import banded, rms, scattered
 
 import nrsfm
 from nrsfm.io import load_matrix
-from nrsfm.problems.determinacy import undetermined
+from nrsfm.lowrank.problems.determinacy import undetermined
 
 pytestmark = pytest.mark.filterwarnings("error::RuntimeWarning")
 PRESETS = ["auto", "varpro", "nuclear", "wnn", "envelope", "blocks", "generalized-trace"]

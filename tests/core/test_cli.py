@@ -12,7 +12,7 @@ from support.cameras import rigid_scene
 import nrsfm
 from nrsfm.api.common import resolve_config
 from nrsfm.cli import COMMANDS
-from nrsfm.config import presets
+from nrsfm.core.config import presets
 
 PRESETS = [(owner, name) for owner in presets.COMMANDS for name in presets.preset_paths(owner)]
 EARLIER = b"an earlier result"
@@ -108,7 +108,7 @@ def test_any_other_failure_is_one_line_and_exits_with_1(cli, tracks, monkeypatch
         raise failure
 
     monkeypatch.delenv("NRSFM_DEBUG")
-    monkeypatch.setattr("nrsfm.jobs.reconstruction.solve", fail)
+    monkeypatch.setattr("nrsfm.api.jobs.reconstruction.solve", fail)
     outcome = cli("reconstruct", "tracks.h5", "-o", "out.h5")
     assert (outcome.status, outcome.out, outcome.err.count("\n")) == (1, "", 1)
     assert Path("out.h5").read_bytes() == EARLIER

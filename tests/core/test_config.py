@@ -11,11 +11,11 @@ from hypothesis import strategies as st
 
 from nrsfm import InputError
 from nrsfm.api.common import resolve_config
-from nrsfm.component import all_components
-from nrsfm.config.overrides import overridden
-from nrsfm.config.presets import COMMANDS, load_preset, preset_paths
-from nrsfm.config.schema import parse_config
-from nrsfm.config.validation import parse_settings
+from nrsfm.core.config.overrides import overridden
+from nrsfm.core.config.presets import COMMANDS, load_preset, preset_paths
+from nrsfm.core.config.schema import parse_config
+from nrsfm.core.config.validation import parse_settings
+from nrsfm.core.registry import all_components
 
 PRESETS = [(command, name) for command in COMMANDS for name in preset_paths(command)]
 COMPONENTS = [

@@ -15,9 +15,9 @@ from support.cameras import rigid_scene
 from support.matrices import banded
 
 import nrsfm
-from nrsfm.component import all_components
-from nrsfm.config.schema import parse_config
-from nrsfm.summary import Stop
+from nrsfm.core.config.schema import parse_config
+from nrsfm.core.registry import all_components
+from nrsfm.core.summary import Stop
 
 PROBLEMS, REGULARIZERS, SOLVERS = map(all_components, ("problem", "regularizer", "solver"))
 FRAMES, POINTS, SIDE, RANK = 6, 10, 12, 4

@@ -14,11 +14,11 @@ import nrsfm
 from nrsfm.api.kpca import KernelComponents
 from nrsfm.api.recovery import Recovery
 from nrsfm.cli import COMMANDS
-from nrsfm.component import all_components
-from nrsfm.config import presets
+from nrsfm.core.config import presets
+from nrsfm.core.registry import all_components
+from nrsfm.core.summary import Summary
 from nrsfm.planner.completion import CompletionPlanner
 from nrsfm.planner.reconstruction import Settings
-from nrsfm.summary import Summary
 
 PROMISED = Path(__file__).with_name("public_surface.txt")
 

@@ -8,12 +8,12 @@ import pytest
 from scipy.stats import spearmanr
 
 import nrsfm
-from nrsfm import pipeline
+from nrsfm.core import pipeline
+from nrsfm.core.selection import select_points
 from nrsfm.geometry.projection import project
-from nrsfm.geometry.selection import select_points
+from nrsfm.scene.deforming import sequence
 from nrsfm.simulate.filming import Camera, film
 from nrsfm.simulate.scenes import Damage, make_scene
-from nrsfm.solvers.depth_em import sequence
 
 
 def learned(camera="orthographic", **solver):

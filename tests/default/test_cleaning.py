@@ -3,10 +3,10 @@
 import numpy as np
 import pytest
 
-from nrsfm.geometry import cleaning
-from nrsfm.geometry.fill import fill_gaps
-from nrsfm.geometry.timeline import continuing, in_time_order
-from nrsfm.problems.views import Views
+from nrsfm.geometry.views import Views
+from nrsfm.lowrank.fill import fill_gaps
+from nrsfm.scene.deforming import cleaning
+from nrsfm.scene.timeline import continuing, in_time_order
 from nrsfm.simulate.scenes import Damage, make_scene
 
 

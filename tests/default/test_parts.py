@@ -6,20 +6,20 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy.spatial.transform import Rotation
 
-from nrsfm.geometry.camera_start import exact_cameras, initial_cameras
-from nrsfm.geometry.chain import solve_chain
-from nrsfm.geometry.chunks import overlapping_chunks
+from nrsfm.core.skeleton import Skeleton
 from nrsfm.geometry.rotations import nearest_rotation, rotation_from_vector
-from nrsfm.geometry.skeleton import Skeleton
+from nrsfm.lowrank.cameras.affine import exact_cameras, initial_cameras
 from nrsfm.metrics.cameras import rotation
-from nrsfm.regularizers.shape_prior.motion import contribute_motion
-from nrsfm.regularizers.shape_prior.pairs import Pairs, Spans
-from nrsfm.regularizers.shape_prior.patches import Patches, PosedPatches
-from nrsfm.regularizers.shape_prior.posterior import DepthSystem, Posterior
-from nrsfm.regularizers.shape_prior.rays import across_rays, along_rays
+from nrsfm.optim.chain import solve_chain
+from nrsfm.optim.chunks import overlapping_chunks
+from nrsfm.scene.deforming.clip import Clip
+from nrsfm.scene.deforming.flips import unflip
+from nrsfm.scene.factors.motion import contribute_motion
+from nrsfm.scene.factors.pairs import Pairs, Spans
+from nrsfm.scene.factors.patches import Patches, PosedPatches
+from nrsfm.scene.factors.posterior import DepthSystem, Posterior
+from nrsfm.scene.factors.rays import across_rays, along_rays
 from nrsfm.simulate.scenes import make_scene
-from nrsfm.solvers.depth_em.clip import Clip
-from nrsfm.solvers.depth_em.flips import unflip
 
 seeds = st.integers(0, 10_000)
 

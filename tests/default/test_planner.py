@@ -9,9 +9,9 @@ import pytest
 
 import nrsfm
 from nrsfm import io
-from nrsfm.geometry.rigidity import Misfit, tracking_noise
 from nrsfm.planner.reconstruction import Settings, plan
 from nrsfm.planner.reconstruction_sample import Sample
+from nrsfm.planner.rigidity import Misfit, tracking_noise
 from nrsfm.simulate.degrade import shuffle_points
 from nrsfm.simulate.filming import film
 from nrsfm.simulate.scenes import Damage, make_scene

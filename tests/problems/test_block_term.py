@@ -3,7 +3,7 @@ import numpy as np
 import pytest
 from support.terms import LAYOUTS, assert_gradient, convex_expression, convex_minimum, random_term
 
-from nrsfm.problems.linear import LinearTerm
+from nrsfm.lowrank.problems.linear import LinearTerm
 
 pytestmark = pytest.mark.parametrize("layout", LAYOUTS)
 LOSSES = ["squared", "huber", "l1"]

@@ -5,12 +5,12 @@ import pytest
 from support.terms import assert_gradient
 
 import nrsfm
-from nrsfm.estimate import Estimate
+from nrsfm.core.estimate import Estimate
+from nrsfm.core.summary import Monitor
 from nrsfm.geometry.rotations import rotation_from_vector
-from nrsfm.geometry.virtual_points import virtual_mixing
-from nrsfm.problems.orthographic import Orthographic
-from nrsfm.problems.shape_term import fitted_rotations
-from nrsfm.summary import Monitor
+from nrsfm.lowrank.problems.orthographic import Orthographic
+from nrsfm.lowrank.problems.shape_term import fitted_rotations
+from nrsfm.lowrank.virtual_points import virtual_mixing
 
 PRESETS = ["tnh", "kernel", "bmm", "rbmm"]
 

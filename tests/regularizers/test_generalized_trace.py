@@ -1,8 +1,8 @@
 import numpy as np
 import pytest
 
-from nrsfm.errors import InputError
-from nrsfm.regularizers.generalized_trace import GeneralizedTrace
+from nrsfm.core.errors import InputError
+from nrsfm.lowrank.regularizers.generalized_trace import GeneralizedTrace
 
 RNG = np.random.default_rng(0)
 MATRIX, GIVEN = RNG.normal(size=(12, 4)), RNG.normal(size=(4, 4))

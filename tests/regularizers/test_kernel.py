@@ -3,8 +3,8 @@ import pytest
 from support.terms import assert_gradient
 
 import nrsfm
-from nrsfm.regularizers.kernel import Kernel
-from nrsfm.regularizers.kernels import robust_components
+from nrsfm.lowrank.regularizers.kernel import Kernel
+from nrsfm.lowrank.regularizers.kernels import robust_components
 
 KERNELS = ["rbf", "polynomial", "linear"]
 ROWS = np.random.default_rng(0).normal(size=(14, 6))

@@ -6,14 +6,14 @@ from hypothesis import given
 from hypothesis import strategies as st
 from support.terms import convex_minimum
 
-from nrsfm.errors import InputError
-from nrsfm.linalg import map_singular_values
-from nrsfm.regularizers.envelope import Envelope
-from nrsfm.regularizers.nuclear import Nuclear
-from nrsfm.regularizers.r_mu import RMu
-from nrsfm.regularizers.rank import Rank
-from nrsfm.regularizers.truncated_nuclear import TruncatedNuclear
-from nrsfm.regularizers.weighted_nuclear import WeightedNuclear
+from nrsfm.core.errors import InputError
+from nrsfm.core.linalg import map_singular_values
+from nrsfm.lowrank.regularizers.envelope import Envelope
+from nrsfm.lowrank.regularizers.nuclear import Nuclear
+from nrsfm.lowrank.regularizers.r_mu import RMu
+from nrsfm.lowrank.regularizers.rank import Rank
+from nrsfm.lowrank.regularizers.truncated_nuclear import TruncatedNuclear
+from nrsfm.lowrank.regularizers.weighted_nuclear import WeightedNuclear
 
 ENVELOPES = [
     Envelope(mu=(0.2, 0.9, 1.5)),

@@ -7,12 +7,12 @@ from hypothesis import strategies as st
 from support.matrices import banded, rms, scattered
 
 import nrsfm
+from nrsfm.core.summary import Monitor
 from nrsfm.io import load_matrix
-from nrsfm.regularizers.nuclear import Nuclear
-from nrsfm.solvers.covering.consensus import Consensus
-from nrsfm.solvers.covering.finding import Block, find_blocks
-from nrsfm.solvers.covering.stitching import stitched
-from nrsfm.summary import Monitor
+from nrsfm.lowrank.regularizers.nuclear import Nuclear
+from nrsfm.lowrank.solvers.covering.consensus import Consensus
+from nrsfm.lowrank.solvers.covering.finding import Block, find_blocks
+from nrsfm.lowrank.solvers.covering.stitching import stitched
 
 
 def on_blocks(matrix, regularizer, **settings):

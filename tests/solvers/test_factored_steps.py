@@ -4,12 +4,12 @@ import numpy as np
 import pytest
 from support.terms import PlainTerm
 
-from nrsfm.problems.linear import Blocks
-from nrsfm.problems.losses import Loss
-from nrsfm.solvers.factored import pattern, reduced, schur
-from nrsfm.solvers.factored.objective import Objective
-from nrsfm.solvers.factored.observations import Observations
-from nrsfm.solvers.factored.steps import JointSteps
+from nrsfm.lowrank.problems.linear import Blocks
+from nrsfm.lowrank.solvers.factored import pattern, reduced, schur
+from nrsfm.lowrank.solvers.factored.objective import Objective
+from nrsfm.lowrank.solvers.factored.observations import Observations
+from nrsfm.lowrank.solvers.factored.steps import JointSteps
+from nrsfm.optim.losses import Loss
 
 RANK = 3
 # Residuals, block height, block width, free offsets.

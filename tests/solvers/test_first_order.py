@@ -5,18 +5,18 @@ import numpy as np
 import pytest
 from support.terms import convex_expression, convex_minimum, random_term
 
-from nrsfm.regularizers.envelope import Envelope
-from nrsfm.regularizers.generalized_trace import GeneralizedTrace
-from nrsfm.regularizers.kernel import Kernel
-from nrsfm.regularizers.nuclear import Nuclear
-from nrsfm.solvers.admm import Admm
-from nrsfm.solvers.apg import Apg
-from nrsfm.solvers.certificates import duality_gap
-from nrsfm.solvers.irnn import Irnn
-from nrsfm.solvers.lbfgs import Lbfgs
-from nrsfm.solvers.penalty import Penalty
-from nrsfm.solvers.primal_dual import PrimalDual
-from nrsfm.summary import Monitor, Stop
+from nrsfm.core.summary import Monitor, Stop
+from nrsfm.lowrank.regularizers.envelope import Envelope
+from nrsfm.lowrank.regularizers.generalized_trace import GeneralizedTrace
+from nrsfm.lowrank.regularizers.kernel import Kernel
+from nrsfm.lowrank.regularizers.nuclear import Nuclear
+from nrsfm.lowrank.solvers.admm import Admm
+from nrsfm.lowrank.solvers.apg import Apg
+from nrsfm.lowrank.solvers.certificates import duality_gap
+from nrsfm.lowrank.solvers.irnn import Irnn
+from nrsfm.lowrank.solvers.lbfgs import Lbfgs
+from nrsfm.lowrank.solvers.penalty import Penalty
+from nrsfm.lowrank.solvers.primal_dual import PrimalDual
 
 TIGHT = {"tolerance": 1e-6}
 SOLVERS = {

@@ -5,20 +5,20 @@ import pytest
 from support.terms import LAYOUTS, PlainTerm, convex_expression, convex_minimum, random_term
 
 import nrsfm
-from nrsfm.estimate import Estimate
-from nrsfm.problems.linear import Blocks
-from nrsfm.problems.losses import Loss
-from nrsfm.regularizers.envelope import Envelope
-from nrsfm.regularizers.nuclear import Nuclear
-from nrsfm.regularizers.r_mu import RMu
-from nrsfm.regularizers.rank import Rank
-from nrsfm.regularizers.weighted_nuclear import WeightedNuclear
-from nrsfm.solvers.admm import Admm
-from nrsfm.solvers.bilinear_lm import BilinearLM
-from nrsfm.solvers.factored.search import Tally
-from nrsfm.solvers.reweighted_varpro import ReweightedVarPro
-from nrsfm.solvers.varpro import VarPro
-from nrsfm.summary import Monitor
+from nrsfm.core.estimate import Estimate
+from nrsfm.core.summary import Monitor
+from nrsfm.lowrank.problems.linear import Blocks
+from nrsfm.lowrank.regularizers.envelope import Envelope
+from nrsfm.lowrank.regularizers.nuclear import Nuclear
+from nrsfm.lowrank.regularizers.r_mu import RMu
+from nrsfm.lowrank.regularizers.rank import Rank
+from nrsfm.lowrank.regularizers.weighted_nuclear import WeightedNuclear
+from nrsfm.lowrank.solvers.admm import Admm
+from nrsfm.lowrank.solvers.bilinear_lm import BilinearLM
+from nrsfm.lowrank.solvers.factored.search import Tally
+from nrsfm.lowrank.solvers.reweighted_varpro import ReweightedVarPro
+from nrsfm.lowrank.solvers.varpro import VarPro
+from nrsfm.optim.losses import Loss
 
 REWEIGHTING = pytest.mark.parametrize("solver", [BilinearLM, ReweightedVarPro])
 

@@ -8,8 +8,8 @@ import numpy as np
 from scipy.io import savemat
 
 from nrsfm import Completion, Matrix, Reconstruction, Tracks
-from nrsfm.estimate import ShapePrior
-from nrsfm.summary import Stop, Summary
+from nrsfm.core.estimate import ShapePrior
+from nrsfm.core.summary import Stop, Summary
 
 NAMES = ("nose", "left ear", "épaule", "hip", "tail", "paw", "knee")
 
@@ -263,6 +263,7 @@ def full_reconstruction():
     """A result with every field. Its cameras differ from those that its input gave."""
     given = full_tracks()
     given.truth = given.translations = given.scales = None
+    given.frame_indices = np.arange(0, 40, 2)
     local = {"pairs": np.array([[0, 1], [2, 3]]), "lengths": np.array([1.5, 2.5])}
     return Reconstruction(
         input=given,

@@ -5,9 +5,9 @@ from dataclasses import replace
 import numpy as np
 
 from nrsfm import Reconstruction
+from nrsfm.core.summary import Stop, Summary
 from nrsfm.geometry.projection import dehomogenize, homogeneous, project, to_camera_frame
 from nrsfm.geometry.rotations import rotation_from_vector
-from nrsfm.summary import Stop, Summary
 
 TURN = rotation_from_vector(np.array([0.3, -1.1, 0.7]))
 FLIP = np.diag([1.0, 1.0, -1.0])

@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from nrsfm.estimate import Estimate
-from nrsfm.problems.block_term import BlockTerm
-from nrsfm.problems.linear import Blocks
-from nrsfm.problems.losses import Loss
+from nrsfm.core.estimate import Estimate
+from nrsfm.lowrank.problems.block_term import BlockTerm
+from nrsfm.lowrank.problems.linear import Blocks
+from nrsfm.optim.losses import Loss
 
 THRESHOLD = 0.3
 # Residuals, block height, block width, free offsets.

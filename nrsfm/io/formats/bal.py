@@ -4,7 +4,7 @@ import re
 
 import numpy as np
 
-from nrsfm.data import Tracks
+from nrsfm.core.data import Tracks
 from nrsfm.io.assembly import assemble
 from nrsfm.io.request import Request
 

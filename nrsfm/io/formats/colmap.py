@@ -5,9 +5,9 @@ from pathlib import Path
 
 import numpy as np
 
-from nrsfm.arrays import Array
-from nrsfm.data import Tracks
-from nrsfm.errors import InputError, blaming
+from nrsfm.core.arrays import Array
+from nrsfm.core.data import Tracks
+from nrsfm.core.errors import InputError, blaming
 from nrsfm.io.assembly import assemble
 from nrsfm.io.limits import Budget
 from nrsfm.io.request import Request

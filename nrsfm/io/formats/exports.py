@@ -7,13 +7,13 @@ from typing import Any
 
 import numpy as np
 
-from nrsfm.arrays import Array
-from nrsfm.data import Matrix, Tracks
-from nrsfm.errors import InputError
+from nrsfm.core.arrays import Array
+from nrsfm.core.data import Matrix, Tracks
+from nrsfm.core.errors import InputError
+from nrsfm.core.results import Completion, Reconstruction
 from nrsfm.io.cells import safe_cell
 from nrsfm.io.matrices import is_projection
 from nrsfm.io.native import Stored
-from nrsfm.results import Completion, Reconstruction
 
 _CHUNK_CELLS = 200_000
 

@@ -9,8 +9,8 @@ from typing import Any
 import h5py
 import numpy as np
 
-from nrsfm.arrays import Array
-from nrsfm.errors import InputError
+from nrsfm.core.arrays import Array
+from nrsfm.core.errors import InputError
 from nrsfm.io.limits import MAX_HDF5_OBJECTS, Budget, check_nesting
 from nrsfm.io.native import format_of
 from nrsfm.io.variables import Variables
@@ -104,6 +104,8 @@ def write_hdf5(fields: Mapping[str, Any], path: Path) -> None:
     # Through a Python file, a full disk is an ordinary OSError.
     with path.open("wb+") as stream, h5py.File(stream, "w") as file:
         for name, value in fields.items():
+            if isinstance(value, str) and "/" in name:
+                value = np.array([value])
             if not isinstance(value, np.ndarray):
                 file.attrs[name] = value
             elif value.dtype.kind == "U":

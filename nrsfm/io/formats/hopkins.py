@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from nrsfm.data import Tracks
+from nrsfm.core.data import Tracks
 from nrsfm.io.assembly import assemble
 from nrsfm.io.inference.choosing import numbers
 from nrsfm.io.request import Request

@@ -15,8 +15,8 @@ from typing import Any
 
 import numpy as np
 
-from nrsfm.arrays import Array
-from nrsfm.errors import InputError
+from nrsfm.core.arrays import Array
+from nrsfm.core.errors import InputError
 from nrsfm.io.limits import MAX_VARIABLES, Budget, check_nesting
 from nrsfm.io.variables import Variables, columns_of, densified, flattened, text_of
 

@@ -11,7 +11,7 @@ from typing import Any
 
 import numpy as np
 
-from nrsfm.errors import InputError
+from nrsfm.core.errors import InputError
 from nrsfm.io.formats.mat5 import Class, Type
 
 _HEADER = b"MATLAB 5.0 MAT-file, written by nrsfm".ljust(116) + bytes(8) + b"\x00\x01IM"

@@ -6,8 +6,8 @@ from typing import Any
 import h5py
 import numpy as np
 
-from nrsfm.arrays import Array
-from nrsfm.errors import InputError
+from nrsfm.core.arrays import Array
+from nrsfm.core.errors import InputError
 from nrsfm.io.formats.hdf5 import attribute, members, open_file, read_array
 from nrsfm.io.limits import MAX_HDF5_OBJECTS, Budget, check_nesting
 from nrsfm.io.variables import Variables, columns_of, densified, flattened, text_of

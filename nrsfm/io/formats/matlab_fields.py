@@ -1,5 +1,6 @@
 """The native fields as MATLAB users expect them: interleaved rows, and indices from 1."""
 
+import re
 from collections.abc import Mapping
 from typing import Any
 
@@ -10,19 +11,24 @@ from nrsfm.io.inference.layouts import Reading
 _RENAMED = {"tracks": "W", "edges": "list", "intrinsics": "K", "matrix": "M"}
 _INTERLEAVED = {"tracks": 2, "reprojection": 2, "shapes": 3, "truth": 3, "input_truth": 3}
 _FROM_ONE = ("edges", "symmetry", "frame_indices")
-_VECTORS = ("scales", "input_scales", "edge_lengths", "frame_indices")
+_VECTORS = re.compile(
+    r"(input_|cameras/\d+/)?(scales|edge_lengths|frame_indices|distortion|image_size|up)"
+    r"|cameras/(offsets|rates|fisheye)"
+)
 
 
 def from_matlab(variables: Mapping[str, Any]) -> dict[str, Any]:
     """The inverse of `to_matlab`."""
     originals = {new: old for old, new in _names(variables).items()}
-    fields = {originals.get(name, name): value for name, value in variables.items()}
+    fields = {_grouped(originals.get(name, name)): value for name, value in variables.items()}
     for name, value in fields.items():
         if name in _INTERLEAVED:
             value = Reading("interleaved", _size(name, fields)).arranged(value)
-        if name in _FROM_ONE:
+        if name.rpartition("/")[2] in _FROM_ONE:
             value = value.astype(float) - 1
-        is_vector = name in _VECTORS or (name.startswith("prior_local") and value.shape[1:] == (1,))
+        is_vector = _VECTORS.fullmatch(name) or (
+            name.startswith("prior_local") and value.shape[1:] == (1,)
+        )
         if name.startswith("prior_local") and not (value % 1).any():
             value = value.astype(np.int64)  # MATLAB keeps indices as doubles.
         fields[name] = value.ravel() if is_vector else value
@@ -35,9 +41,9 @@ def to_matlab(fields: Mapping[str, Any]) -> dict[str, Any]:
     for name, value in fields.items():
         if name in _INTERLEAVED:
             value = value.swapaxes(1, 2).reshape(-1, value.shape[1])
-        elif name in _FROM_ONE:
+        elif name.rpartition("/")[2] in _FROM_ONE:
             value = value + 1.0
-        variables[names.get(name, name)] = value
+        variables[names.get(name, name).replace("/", "_")] = value
     if "rotations" in fields:
         variables["Rs"] = fields["rotations"][:, :2].reshape(-1, 3)
     return variables
@@ -46,6 +52,11 @@ def to_matlab(fields: Mapping[str, Any]) -> dict[str, Any]:
 def _names(fields: Mapping[str, Any]) -> dict[str, str]:
     """S is the 3D shape that the file is about: the truth of tracks, or a result's estimate."""
     return {**_RENAMED, "shapes" if "reprojection" in fields else "truth": "S"}
+
+
+def _grouped(name: str) -> str:
+    """A variable's name has no slash, so `cameras/0/tracks` is stored as `cameras_0_tracks`."""
+    return re.sub(r"^cameras_(\d+_)?", lambda group: group[0].replace("_", "/"), name)
 
 
 def _size(name: str, fields: Mapping[str, Any]) -> int:

@@ -6,8 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from nrsfm.arrays import Array
-from nrsfm.errors import InputError
+from nrsfm.core.arrays import Array
+from nrsfm.core.errors import InputError
 from nrsfm.io.formats.hdf5 import attribute, read_array
 from nrsfm.io.limits import Budget
 from nrsfm.io.request import Request, listed

@@ -6,7 +6,7 @@ from pathlib import Path
 
 import numpy as np
 
-from nrsfm.arrays import Array
+from nrsfm.core.arrays import Array
 from nrsfm.io.atomic import replacing, writing
 from nrsfm.io.formats.exports import shapes_of
 from nrsfm.io.native import Stored

@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from nrsfm.data import Tracks
+from nrsfm.core.data import Tracks
 from nrsfm.io.assembly import assemble
 from nrsfm.io.individuals import choose_individuals, point_names
 from nrsfm.io.request import Request

@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from nrsfm.data import Matrix
+from nrsfm.core.data import Matrix
 from nrsfm.io.matrices import assemble_matrix
 from nrsfm.io.request import Request
 

@@ -4,9 +4,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from nrsfm.arrays import Array
-from nrsfm.data import Tracks
-from nrsfm.errors import InputError
+from nrsfm.core.arrays import Array
+from nrsfm.core.data import Tracks
+from nrsfm.core.errors import InputError
 from nrsfm.io.assembly import assemble
 from nrsfm.io.inference.evidence import is_homogeneous
 from nrsfm.io.inference.gaps import without_placeholders

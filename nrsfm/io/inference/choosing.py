@@ -4,8 +4,8 @@ import re
 
 import numpy as np
 
-from nrsfm.arrays import Array
-from nrsfm.errors import InputError
+from nrsfm.core.arrays import Array
+from nrsfm.core.errors import InputError
 from nrsfm.io.inference.gaps import is_binary, names_a_belief
 from nrsfm.io.inference.layouts import possible_readings, shape_text
 from nrsfm.io.request import Request, listed

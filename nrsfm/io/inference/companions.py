@@ -6,8 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from nrsfm.arrays import Array
-from nrsfm.data import Tracks
+from nrsfm.core.arrays import Array
+from nrsfm.core.data import Tracks
 from nrsfm.io.request import Request
 from nrsfm.io.variables import Variables, is_numeric, named
 

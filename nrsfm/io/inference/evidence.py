@@ -8,7 +8,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from nrsfm.arrays import Array
+from nrsfm.core.arrays import Array
 
 _SAMPLE = 100_000
 # A relative roughness that a list of points hardly ever has, unless they lie along one curve.

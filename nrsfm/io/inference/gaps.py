@@ -4,8 +4,8 @@ import re
 
 import numpy as np
 
-from nrsfm.arrays import Array
-from nrsfm.errors import InputError
+from nrsfm.core.arrays import Array
+from nrsfm.core.errors import InputError
 from nrsfm.io.request import Layout
 from nrsfm.io.variables import leaf
 

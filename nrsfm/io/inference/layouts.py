@@ -8,8 +8,8 @@ where there is none the user is asked.
 from collections.abc import Collection
 from dataclasses import dataclass
 
-from nrsfm.arrays import Array
-from nrsfm.errors import InputError
+from nrsfm.core.arrays import Array
+from nrsfm.core.errors import InputError
 from nrsfm.io.inference import evidence
 from nrsfm.io.request import LAYOUTS, MATRIX_LAYOUTS, Layout
 

@@ -4,8 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from nrsfm.arrays import Array
-from nrsfm.errors import InputError
+from nrsfm.core.arrays import Array
+from nrsfm.core.errors import InputError
 from nrsfm.io.inference import gaps
 from nrsfm.io.inference.choosing import CONFIDENCE_NAMES, numbers, other_coordinates, unbatched
 from nrsfm.io.inference.layouts import Reading, shape_text

@@ -5,9 +5,9 @@ from typing import Any
 
 import numpy as np
 
-from nrsfm.arrays import Array
-from nrsfm.data import Matrix, Tracks
-from nrsfm.errors import InputError
+from nrsfm.core.arrays import Array
+from nrsfm.core.data import Matrix, Tracks
+from nrsfm.core.errors import InputError
 from nrsfm.io.inference import companions
 from nrsfm.io.inference.bare_array import arrange
 from nrsfm.io.inference.choosing import (

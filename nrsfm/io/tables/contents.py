@@ -5,8 +5,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from nrsfm.data import Matrix, Tracks
-from nrsfm.errors import InputError
+from nrsfm.core.data import Matrix, Tracks
+from nrsfm.core.errors import InputError
 from nrsfm.io.cells import parse_number
 from nrsfm.io.inference.bare_array import arrange
 from nrsfm.io.inference.evidence import alternation, sampled_lines

@@ -5,7 +5,7 @@ import re
 from collections.abc import Iterable, Iterator
 from itertools import islice
 
-from nrsfm.errors import InputError
+from nrsfm.core.errors import InputError
 from nrsfm.io.cells import parse_number
 
 # A line's number, and its cells.

@@ -6,8 +6,8 @@ from collections import Counter
 
 import numpy as np
 
-from nrsfm.arrays import Array
-from nrsfm.errors import InputError
+from nrsfm.core.arrays import Array
+from nrsfm.core.errors import InputError
 from nrsfm.io.individuals import choose_individuals
 from nrsfm.io.request import Request
 from nrsfm.io.tables.sheet import Sheet

@@ -4,7 +4,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from nrsfm.arrays import Array
+from nrsfm.core.arrays import Array
 
 
 @dataclass

@@ -4,8 +4,8 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from nrsfm.arrays import Array
-from nrsfm.errors import InputError
+from nrsfm.core.arrays import Array
+from nrsfm.core.errors import InputError
 from nrsfm.io.cells import parse_number, plain_cell
 from nrsfm.io.limits import Budget
 from nrsfm.io.tables.dialect import Row

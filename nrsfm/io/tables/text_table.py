@@ -9,7 +9,7 @@ from itertools import chain, islice
 
 import numpy as np
 
-from nrsfm.errors import InputError
+from nrsfm.core.errors import InputError
 from nrsfm.io.cells import is_gap, parse_number, plain_cell
 from nrsfm.io.request import Request
 from nrsfm.io.tables.dialect import Row, find_decimal, find_delimiter, rows_of

@@ -4,9 +4,9 @@ from dataclasses import replace
 
 import numpy as np
 
-from nrsfm.arrays import Array
-from nrsfm.data import Matrix, Tracks
-from nrsfm.errors import InputError
+from nrsfm.core.arrays import Array
+from nrsfm.core.data import Matrix, Tracks
+from nrsfm.core.errors import InputError
 from nrsfm.io.assembly import assemble
 from nrsfm.io.individuals import choose_individuals, point_names
 from nrsfm.io.matrices import matrix_of

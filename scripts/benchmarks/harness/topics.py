@@ -11,7 +11,7 @@ import click
 
 from benchmarks.harness.bench import Bench
 from benchmarks.harness.rows import Absent, Figure, Row, Skip, Verdict
-from nrsfm.errors import suggestion
+from nrsfm.core.errors import suggestion
 
 PREFIX = "measure_"
 

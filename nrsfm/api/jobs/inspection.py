@@ -1,0 +1,175 @@
+"""`inspect`: what a file holds, and what stands in the way of a good result."""
+
+from typing import Any
+
+import numpy as np
+
+from nrsfm.core.arrays import Array, spread_indices
+from nrsfm.core.coverage import Coverage, named
+from nrsfm.core.data import Matrix, Tracks
+from nrsfm.core.errors import InputError
+from nrsfm.core.results import Completion, Reconstruction, Result
+from nrsfm.core.summary import Monitor
+from nrsfm.io.native import Stored
+from nrsfm.metrics.spectrum import Spectrum, estimate_spectrum
+
+Facts = dict[str, Any]
+
+_OPTIONAL = ("confidence", "truth", "rotations", "intrinsics", "edges", "edge_lengths", "symmetry")
+_ESTIMATED = (
+    "shapes",
+    "rotations",
+    "intrinsics",
+    "projections",
+    "uncertainty",
+    "outliers",
+    "prior",
+)
+
+
+def describe(stored: Stored) -> tuple[Facts, list[str]]:
+    """The facts about a file's content, and the obstacles, one line each."""
+    if isinstance(stored, Tracks):
+        return _describe_tracks(stored)
+    if isinstance(stored, Matrix):
+        return _describe_matrix(stored)
+    return _describe_result(stored), list(stored.warnings)
+
+
+def extent(stored: Stored) -> Facts:
+    """The kind, the size and the share of gaps. A matrix's rows count as its frames."""
+    data = stored.input if isinstance(stored, Reconstruction | Completion) else stored
+    seen = data.visible if isinstance(data, Tracks) else data.observed
+    frames, points = seen.shape
+    facts: Facts = {"kind": type(stored).__name__.lower(), "frames": frames, "points": points}
+    if isinstance(data, Matrix):
+        facts |= {"points": points // (data.point_size or 1), "rows": frames, "columns": points}
+    return facts | {"missing": 1 - np.count_nonzero(seen) / max(seen.size, 1)}
+
+
+def _describe_tracks(tracks: Tracks) -> tuple[Facts, list[str]]:
+    facts = extent(tracks) | {"gaps": _gap_pattern(tracks.visible)}
+    facts["holds"] = ["tracks", *(name for name in _OPTIONAL if getattr(tracks, name) is not None)]
+    if tracks.point_names:
+        facts["point_names"] = list(tracks.point_names)
+    if tracks.frames < 3 or tracks.points < 4:
+        return facts, ["too few frames or points: a reconstruction needs 3 frames of 4 points"]
+    if not tracks.visible.any():
+        return facts, ["no point is visible in any frame"]
+
+    columns = spread_indices(tracks.points, max(4_000_000 // tracks.frames, 50))
+    points = np.where(tracks.visible[:, columns, None], tracks.tracks[:, columns], np.nan)
+    is_ordered = _is_ordered(points)
+    facts["order"] = "in time" if is_ordered else "none, or far apart in time"
+    spectrum = estimate_spectrum(points.swapaxes(1, 2).reshape(-1, len(columns)), offsets=True)
+    obstacles = _coverage_obstacles(tracks)
+    # With so few points that rank 3 cannot be tried, the fits say nothing.
+    if spectrum is not None and len(spectrum.residuals) > 3:
+        noise = min(spectrum.noise, _jitter(points)) if is_ordered else spectrum.noise
+        radius = spectrum.residuals[0] * 2**0.5
+        facts |= {"rank": spectrum.rank, "noise": noise, "radius": radius}
+        obstacles += _shape_obstacles(spectrum, noise, radius)
+    return facts, obstacles
+
+
+def _describe_matrix(matrix: Matrix) -> tuple[Facts, list[str]]:
+    observed = matrix.observed
+    facts = extent(matrix) | {"gaps": _gap_pattern(observed)}
+    spectrum = estimate_spectrum(np.where(observed, matrix.values, np.nan), offsets=False)
+    least = 1
+    if spectrum is not None:
+        facts |= {"rank": spectrum.rank, "noise": spectrum.noise}
+        least = max(spectrum.rank, 1)
+    counts = {"row": observed.sum(axis=1), "column": observed.sum(axis=0)}
+    return facts, [
+        f"{named(noun, count < least)}: too few entries to be determined at rank {least}"
+        for noun, count in counts.items()
+        if (count < least).any()
+    ]
+
+
+def _describe_result(result: Reconstruction | Completion) -> Facts:
+    facts = extent(result)
+    if isinstance(result, Reconstruction):
+        facts["holds"] = [name for name in _ESTIMATED if getattr(result, name) is not None]
+    else:
+        facts |= {k: v for k, v in result.report.items() if k not in facts and np.isscalar(v)}
+    return facts | _record(result)
+
+
+def _record(result: Result) -> Facts:
+    return {
+        "stages": [f"{s.name} ({s.stop}, {len(s.history)} iterations)" for s in result.stages],
+        "converged": result.converged,
+        "tool_version": result.tool_version,
+        "checksum": result.checksum,
+    }
+
+
+def _gap_pattern(seen: Array) -> str:
+    """How the gaps of (F, P) booleans lie along the frames."""
+    hidden = np.count_nonzero(~seen)
+    if hidden in (0, seen.size):
+        return "everywhere" if hidden else "none"
+    runs = np.count_nonzero(seen[:-1] & ~seen[1:]) + np.count_nonzero(~seen[0])
+    sightings = np.count_nonzero(~seen[:-1] & seen[1:]) + np.count_nonzero(seen[0])
+    # Gaps at random come in runs of 1 / (the share that is seen), on average.
+    if hidden / runs < 1.5 / seen.mean():
+        return "scattered"
+    if sightings <= 1.2 * seen.shape[1] and runs > 0.1 * seen.shape[1] and seen.mean() < 0.9:
+        return f"tracks start and end, and last {seen.sum() / sightings:.3g} frames on average"
+    return f"in runs of {hidden / runs:.3g} frames on average"
+
+
+def _is_ordered(points: Array) -> bool:
+    """Whether neighbouring frames are much more alike than frames taken at random."""
+    shuffled = points[np.random.default_rng(0).permutation(len(points))]
+    step, leap = (np.abs(np.diff(frames, axis=0)).max(axis=2) for frames in (points, shuffled))
+    return _typical(step) < 0.5 * _typical(leap)
+
+
+def _typical(differences: Array) -> float:
+    known = np.abs(differences[~np.isnan(differences)])
+    return float(np.median(known)) if known.size else np.inf
+
+
+def _jitter(points: Array) -> float:
+    """The noise that would explain the second differences in time. Motion only adds to it."""
+    # The median of |N(0, 1)| is 0.6745, and a second difference has six times the variance.
+    return _typical(np.diff(points, 2, axis=0)) / (0.6745 * 6**0.5)
+
+
+def _coverage_obstacles(tracks: Tracks) -> list[str]:
+    monitor = Monitor()
+    try:
+        Coverage.of(tracks.visible, monitor)
+    except InputError as error:
+        monitor.warn(str(error))
+    # What a solver would do about them is not the point here.
+    obstacles = [line.removesuffix("; left as NaN") for line in monitor.warnings]
+    if (
+        tracks.confidence is not None
+        and (weak := np.mean(tracks.confidence[tracks.visible] < 0.5)) > 0.02
+    ):
+        obstacles.append(
+            f"{weak:.0%} of the detections have a confidence below 0.5; try --min-confidence 0.5"
+        )
+    if tracks.points < 8:
+        obstacles.append(f"{tracks.points} points say little about depth; track 8 or more")
+    return obstacles
+
+
+def _shape_obstacles(spectrum: Spectrum, noise: float, radius: float) -> list[str]:
+    obstacles = []
+    is_noisy = noise > 0.05 * radius
+    if (spectrum.rank <= 2 and not is_noisy) or spectrum.residuals[2] < 0.003 * radius:
+        obstacles.append(
+            "the points move like a flat picture, so the tracks hardly show depth; "
+            "film with a camera or a subject that turns"
+        )
+    if is_noisy:
+        obstacles.append(
+            f"the noise is {noise / radius:.0%} of the subject's radius; check the layout, "
+            "and look for wrong detections"
+        )
+    return obstacles

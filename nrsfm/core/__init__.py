@@ -1,0 +1,1 @@
+"""The types, the config and the pipeline that all other packages share."""

@@ -1,0 +1,83 @@
+"""Several fixed cameras that film one scene: a calibration, or what a reconstruction found."""
+
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from nrsfm.core.arrays import Array, checked
+from nrsfm.core.data import Tracks
+from nrsfm.core.errors import InputError
+
+
+@dataclass(eq=False, kw_only=True)
+class Cameras:
+    """C fixed cameras. Camera c has the world's point x at `rotations[c] @ x + translations[c]`.
+
+    Its frame f shows the moment of the first camera's frame `rates[c] * f + offsets[c]`.
+
+    Attributes:
+        rotations: (C, 3, 3).
+        translations: (C, 3).
+        intrinsics: (C, 3, 3).
+        distortion: (C, 5), as in Tracks; none by default.
+        fisheye: (C,) booleans.
+        image_sizes: (C, 2) width and height, NaN where unknown.
+        offsets: (C,) in frames of the first camera.
+        rates: (C,) the first camera's frame rate over each one's own.
+        names: C strings.
+        inputs: in a result, what each camera saw, in its own frames and with the result's points.
+    """
+
+    rotations: Array
+    translations: Array
+    intrinsics: Array
+    distortion: Array = None  # type: ignore[assignment]
+    fisheye: Array = None  # type: ignore[assignment]
+    image_sizes: Array = None  # type: ignore[assignment]
+    offsets: Array = None  # type: ignore[assignment]
+    rates: Array = None  # type: ignore[assignment]
+    names: tuple[str, ...] = ()
+    inputs: tuple[Tracks, ...] = ()
+
+    def __post_init__(self) -> None:
+        count = len(checked("rotations", self.rotations, ("cameras", 3, 3)))
+        for name, (shape, default) in PER_CAMERA.items():
+            given = getattr(self, name)
+            values = np.full((count, *shape), default) if given is None else given
+            setattr(self, name, values := checked(name, values, (count, *shape)))
+            if name != "image_sizes" and np.isnan(values).any():
+                raise InputError(f"the cameras' {name} have gaps; give them for every camera")
+        self.fisheye = self.fisheye > 0
+        self.names = tuple(map(str, self.names)) or tuple(f"camera {c}" for c in range(count))
+        if len(self.names) != count or len(self.inputs) not in (0, count):
+            raise InputError(f"there are {count} cameras; give as many names and inputs")
+
+    def __len__(self) -> int:
+        return len(self.rotations)
+
+    @property
+    def centres(self) -> Array:
+        """(C, 3): where the cameras stand in the world."""
+        return -np.einsum("cab,ca->cb", self.rotations, self.translations)
+
+
+# The shape of each array for one camera, and the value that it has if it is not given.
+PER_CAMERA: dict[str, tuple[tuple[int, ...], float]] = {
+    "rotations": ((3, 3), np.nan),
+    "translations": ((3,), np.nan),
+    "intrinsics": ((3, 3), np.nan),
+    "distortion": ((5,), 0.0),
+    "fisheye": ((), 0.0),
+    "image_sizes": ((2,), np.nan),
+    "offsets": ((), 0.0),
+    "rates": ((), 1.0),
+}
+
+
+def select_cameras(cameras: Cameras, which: Array | list[int]) -> Cameras:
+    """The cameras with these indices, in this order."""
+    changes: dict[str, Any] = {name: getattr(cameras, name)[which] for name in PER_CAMERA}
+    changes["names"] = tuple(cameras.names[c] for c in which)
+    changes["inputs"] = tuple(cameras.inputs[c] for c in which) if cameras.inputs else ()
+    return replace(cameras, **changes)

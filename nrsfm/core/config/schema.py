@@ -1,0 +1,128 @@
+"""A config as objects, and its validation from plain mappings."""
+
+import dataclasses
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+from nrsfm.core.config.validation import check_keys, parse_settings, plain
+from nrsfm.core.errors import InputError, blaming
+from nrsfm.core.parts import Component, Problem, Regularizer, Solver
+from nrsfm.core.registry import Kind, all_components, find_component
+
+MAX_STAGES = 100
+
+
+@dataclass(frozen=True)
+class Stage:
+    """One solver's run on a problem, usually with a regularizer."""
+
+    problem: Problem
+    regularizer: Regularizer | None
+    solver: Solver
+
+    @property
+    def name(self) -> str:
+        return f"{(self.regularizer or self.problem).name} by {self.solver.name}"
+
+
+@dataclass(frozen=True)
+class Config:
+    """Either stages, or the settings of the planner that will choose them."""
+
+    stages: tuple[Stage, ...] = ()
+    planner: Mapping[str, Any] | None = None
+    seed: int = 0
+    known_cameras: bool = False
+    mirror: bool = False
+
+    def to_mapping(self) -> dict[str, Any]:
+        """The stages with every default spelled out, as `parse_config` reads them."""
+        stages = [
+            {kind: _section(part) for kind, part in vars(stage).items() if part is not None}
+            for stage in self.stages
+        ]
+        problem = stages[0]["problem"]
+        for stage in stages:
+            if stage["problem"] == problem:
+                del stage["problem"]
+        flags = {name: True for name in ("known_cameras", "mirror") if getattr(self, name)}
+        return {"problem": problem, "stages": stages, "seed": self.seed, **flags}
+
+
+def parse_config(mapping: Any, command: str) -> Config:
+    """Validate a config for `command`, and refuse any stage that cannot work."""
+    mapping = plain(mapping)
+    keys = ["problem", "stages", "planner", "seed", "description"]
+    if command == "reconstruct":
+        keys += ["known_cameras", "mirror"]
+    check_keys(mapping, keys, "the config")
+    seed = mapping.get("seed", 0)
+    if type(seed) is not int or seed < 0:
+        raise InputError(f"seed is {seed!r}; give a whole number, 0 or more")
+    flags = {name: mapping.get(name, False) for name in ("known_cameras", "mirror")}
+    for name, value in flags.items():
+        if not isinstance(value, bool):
+            raise InputError(f"{name} is {value!r}; give true or false")
+    if "planner" in mapping:
+        if "stages" in mapping or "problem" in mapping:
+            raise InputError(
+                "the planner chooses the problem and stages; set planner.KEY, or start from "
+                "another preset or from the config of a result"
+            )
+        planner = {} if mapping["planner"] is None else mapping["planner"]
+        if not isinstance(planner, Mapping):
+            raise InputError(f"planner is {planner!r:.60}; give its settings, or {{}} for none")
+        return Config(planner=planner, seed=seed, **flags)
+    sections = mapping.get("stages")
+    if not isinstance(sections, list) or not 0 < len(sections) <= MAX_STAGES:
+        raise InputError(f"the config needs 'stages': a list of 1 to {MAX_STAGES} stages")
+    problem = None
+    if "problem" in mapping:
+        with blaming("problem"):
+            problem = _component("problem", mapping["problem"])
+    stages = [_stage(s, f"stages.{i}", problem, command) for i, s in enumerate(sections)]
+    return Config(tuple(stages), seed=seed, **flags)
+
+
+def suitable_solvers(problem: Problem, regularizer: Regularizer | None) -> list[str]:
+    """The names of the solvers that can take this pair."""
+    solvers = all_components("solver")
+    return [name for name, cls in solvers.items() if not cls().objection(problem, regularizer)]
+
+
+def _stage(section: Any, where: str, problem: Problem | None, command: str) -> Stage:
+    check_keys(section, ["problem", "regularizer", "solver"], where)
+    parts: dict[str, Any] = {"problem": problem, "regularizer": None, "solver": None}
+    for kind, settings in section.items():
+        if settings is not None:
+            with blaming(f"{where}.{kind}"):
+                parts[kind] = _component(kind, settings)
+    for kind in ("problem", "solver"):
+        if parts[kind] is None:
+            raise InputError(f"{where} has no {kind}; add {kind}: {{type: NAME}}")
+    stage = Stage(**parts)
+    if stage.problem.command != command:
+        raise InputError(
+            f"{where}: problem '{stage.problem.name}' serves {stage.problem.command}, not "
+            f"{command}; choose a config for {command}"
+        )
+    if objection := stage.solver.objection(stage.problem, stage.regularizer):
+        others = suitable_solvers(stage.problem, stage.regularizer)
+        way_out = f"use {' or '.join(others)}" if others else "no solver takes this pair"
+        raise InputError(f"{where}: solver '{stage.solver.name}' {objection}; {way_out}")
+    return stage
+
+
+def _component(kind: Kind, section: Any) -> Any:
+    if isinstance(section, str):
+        section = {"type": section}
+    if not isinstance(section, Mapping) or not isinstance(section.get("type"), str):
+        raise InputError(f"needs a type; choose from {', '.join(all_components(kind))}")
+    settings = {key: value for key, value in section.items() if key != "type"}
+    return parse_settings(find_component(kind, section["type"]), settings)
+
+
+def _section(component: Component) -> dict[str, Any]:
+    names = [f.name for f in dataclasses.fields(component) if f.init]
+    return {"type": component.name, **{name: plain(getattr(component, name)) for name in names}}

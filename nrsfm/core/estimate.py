@@ -1,0 +1,69 @@
+"""The one type that passes from stage to stage."""
+
+from dataclasses import dataclass, field
+
+from nrsfm.core.arrays import Array
+from nrsfm.core.cameras import Cameras
+
+
+@dataclass(frozen=True, eq=False)
+class ShapePrior:
+    """A Gaussian over aligned shapes of P points, in units of the tracks' rms radius.
+
+    Attributes:
+        mean: (P, 3), centred.
+        covariance: (3P, 3P), ordered as all x, then all y, then all z.
+        noise: standard deviation of a track coordinate, in the same units.
+        local: the Gaussians of patches and pairs of points, as arrays by name.
+    """
+
+    mean: Array
+    covariance: Array
+    noise: float
+    local: dict[str, Array] = field(default_factory=dict)
+
+
+@dataclass(frozen=True, eq=False)
+class Estimate:
+    """All that is known so far, always in the input's units and in the results' conventions.
+
+    Each problem converts from this to its own normalized unknown and back, so stages with
+    different problems can follow each other. A stage drops the fields that it has outdated.
+
+    Attributes:
+        matrix: (m, n) completed matrix; None when `factors` say it all.
+        factors: B (m, r) and C (n, r) of a matrix B Cᵀ.
+        shapes: (F, P, 3) in the world frame, or (1, P, 3) if rigid.
+        rotations: (F, 3, 3), world to camera.
+        translations: (F, 3).
+        scales: (F,).
+        intrinsics: (3, 3) if the camera is a pinhole.
+        projections: (F, 3, 4) of a rigid scene, to the input's pixels.
+        points: (P, 4) homogeneous points of a rigid scene.
+        reprojection: (F, P, 2), for a model that none of the above can express.
+        weights: (F, P) or (m, n) weights that a robust loss gave the observations.
+        outliers: booleans of the same shape: observations judged to be wrong.
+        uncertainty: (F, P) standard deviations, in the units of `shapes`.
+        prior: a learned prior on shapes.
+        cameras: if there are several fixed ones.
+        views: (F, P) how many of them place each point.
+        up: (3,) the vertical in the world frame.
+    """
+
+    matrix: Array | None = None
+    factors: tuple[Array, Array] | None = None
+    shapes: Array | None = None
+    rotations: Array | None = None
+    translations: Array | None = None
+    scales: Array | None = None
+    intrinsics: Array | None = None
+    projections: Array | None = None
+    points: Array | None = None
+    reprojection: Array | None = None
+    weights: Array | None = None
+    outliers: Array | None = None
+    uncertainty: Array | None = None
+    prior: ShapePrior | None = None
+    cameras: Cameras | None = None
+    views: Array | None = None
+    up: Array | None = None

@@ -1,0 +1,122 @@
+"""The parts that a stage is made of: a problem, a regularizer and a solver.
+
+A part is a frozen dataclass whose fields are its config keys. Problems and regularizers say what
+they offer and solvers what they need, so that each is written once.
+"""
+
+from abc import ABC, abstractmethod
+from dataclasses import MISSING, dataclass, field
+from enum import StrEnum
+from typing import Any, ClassVar, Literal
+
+from nrsfm.core.estimate import Estimate
+from nrsfm.core.summary import Monitor, Summary
+
+
+class Offer(StrEnum):
+    """What a problem or a regularizer can do for a solver. The values read well after "needs"."""
+
+    VALUE = "a value"
+    GRADIENT = "a gradient"
+    PROX = "a proximal step"
+    OPERATOR = "a linear operator"
+    BLOCKS = "normal blocks"
+    ENTRIES = "observed entries"
+    BILINEAR = "bilinear weights"
+    VARIABLES = "a change of variables"
+    KERNEL = "a kernel matrix"
+    VIEWS = "views of points"
+    MOMENTS = "an update from posterior moments"
+    EDGES = "edges of constant length"
+    REPROJECTIONS = "reprojection errors of a rigid scene"
+    FIXED_VIEWS = "views from fixed cameras"
+
+
+def setting(default: Any = MISSING, description: str = "", **bounds: float) -> Any:
+    """A config key. `bounds` are any of gt, ge, lt and le; the description goes into the docs."""
+    return field(default=default, metadata={"description": description, **bounds})
+
+
+@dataclass(frozen=True, kw_only=True)
+class Component:
+    """Checks across several settings go into `__post_init__`, and raise InputError."""
+
+    name: ClassVar[str]
+
+
+class DataTerm:
+    """A problem bound to its data, in normalized units. Subclasses hold what it offers."""
+
+
+@dataclass(frozen=True, kw_only=True)
+class Problem(Component, ABC):
+    """The settings of a data term.
+
+    Attributes:
+        command: what it serves, which fixes the type of its data: Tracks for "reconstruct",
+            Matrix for "complete", a user's operator for "recover".
+    """
+
+    command: ClassVar[Literal["reconstruct", "complete", "recover"]]
+
+    @property
+    @abstractmethod
+    def offers(self) -> frozenset[Offer]:
+        """What its data term can do."""
+
+    def solved_shape(self, shape: tuple[int, ...]) -> tuple[int, ...]:
+        """The shape of the data that a solver meets, if the problem first makes it smaller."""
+        return shape
+
+    @abstractmethod
+    def build(self, data: Any, estimate: Estimate, monitor: Monitor) -> DataTerm:
+        """Normalize the data, and take from `estimate` what earlier stages have found.
+
+        Tracks arrive without truth, and with `rotations` only if the cameras are known.
+        """
+
+
+@dataclass(frozen=True, kw_only=True)
+class Regularizer(Component):
+    """What is believed of the unknown beside the data. It implements what `offers` names."""
+
+    offers: ClassVar[frozenset[Offer]] = frozenset()
+
+
+@dataclass(frozen=True, kw_only=True)
+class Solver(Component, ABC):
+    """An algorithm, written against what problems and regularizers offer.
+
+    Attributes:
+        problem_needs: what the problem must offer.
+        regularizer_needs: what the regularizer must offer; None if it takes no regularizer.
+    """
+
+    problem_needs: ClassVar[frozenset[Offer]]
+    regularizer_needs: ClassVar[frozenset[Offer] | None]
+
+    def objection(self, problem: Problem, regularizer: Regularizer | None) -> str | None:
+        """Why it cannot solve this pair, as words that follow its name; None if it can."""
+        if lacking := self.problem_needs - problem.offers:
+            return f"needs {_listed(lacking)}, which problem '{problem.name}' does not offer"
+        if self.regularizer_needs is None:
+            return None if regularizer is None else "takes no regularizer"
+        if regularizer is None:
+            return "needs a regularizer"
+        if lacking := self.regularizer_needs - regularizer.offers:
+            return (
+                f"needs {_listed(lacking)}, which regularizer '{regularizer.name}' does not offer"
+            )
+        return None
+
+    def memory(self, shape: tuple[int, ...]) -> float:
+        """Peak bytes, roughly, on data of this shape: (F, P, 2) tracks or an (m, n) matrix."""
+        return 20 * 8.0 * shape[0] * shape[1] * (3 if len(shape) == 3 else 1)
+
+    @abstractmethod
+    def solve(self, term: Any, regularizer: Any, monitor: Monitor) -> tuple[Estimate, Summary]:
+        """Minimize term + regularizer, with one `monitor.record` for each iteration."""
+
+
+def _listed(offers: frozenset[Offer]) -> str:
+    return " and ".join(sorted(offers))

@@ -1,0 +1,28 @@
+"""Some of the points of a set of tracks."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from nrsfm.core.arrays import Array
+from nrsfm.core.data import Tracks
+
+
+def select_points(data: Tracks, which: Array) -> Tracks:
+    """The points with these distinct indices, in this order, and the pairs that join them."""
+    renumbered = np.full(data.points, -1)
+    renumbered[which] = np.arange(len(which))
+    changes = {}
+    for name in ("tracks", "confidence", "truth"):
+        if (values := getattr(data, name)) is not None:
+            changes[name] = values[:, which]
+    for name in ("edges", "symmetry"):
+        if (pairs := getattr(data, name)) is not None:
+            kept = (renumbered[pairs] >= 0).all(axis=1)
+            changes[name] = renumbered[pairs[kept]]
+            if name == "edges" and data.edge_lengths is not None:
+                changes["edge_lengths"] = data.edge_lengths[kept]
+    for name in ("point_names", "individuals"):
+        if (names := getattr(data, name)) is not None:
+            changes[name] = tuple(names[i] for i in which)
+    return replace(data, **changes)

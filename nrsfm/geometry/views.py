@@ -1,0 +1,61 @@
+"""Tracks in normalized units, as every camera problem sees them."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from nrsfm.core.arrays import Array
+from nrsfm.core.data import Tracks
+from nrsfm.core.skeleton import Skeleton
+from nrsfm.geometry.projection import calibrated
+
+
+@dataclass(frozen=True, eq=False)
+class Views:
+    """Each frame centred on its visible points, and all divided by one length.
+
+    An image point is `unit * points[f, p] + offsets[f]`: in the input's units for an affine
+    camera, and on the plane z = 1 for a pinhole.
+
+    Attributes:
+        points: (F, P, 2), 0 where hidden.
+        weights: (F, P), 0 where hidden.
+        offsets: (F, 2).
+        unit: the rms distance of a visible point from its frame's centre.
+        intrinsics: (3, 3) for a pinhole.
+        scaled: whether an affine camera's scale varies from frame to frame.
+        known_rotations: (F, 3, 3) if the cameras are known.
+        skeleton: the bones, if any are given.
+        focal_known: False if `intrinsics` holds only a stand-in for the focal length.
+    """
+
+    points: Array
+    weights: Array
+    offsets: Array
+    unit: float
+    intrinsics: Array | None = None
+    scaled: bool = False
+    known_rotations: Array | None = None
+    skeleton: Skeleton | None = None
+    focal_known: bool = True
+
+    @classmethod
+    def of(cls, data: Tracks, intrinsics: Array | None = None, scaled: bool = False) -> "Views":
+        visible = data.visible
+        image = data.tracks if intrinsics is None else calibrated(data.tracks, intrinsics)
+        points = np.where(visible[..., None], image, 0.0)
+        offsets = points.sum(axis=1) / np.maximum(visible.sum(axis=1), 1)[:, None]
+        points -= offsets[:, None]
+        points *= visible[..., None]
+        unit = float(np.sqrt(np.vdot(points, points) / visible.sum()))
+        points /= unit
+        return cls(
+            points,
+            data.weights,
+            offsets,
+            unit,
+            intrinsics,
+            scaled,
+            data.rotations,
+            Skeleton.of(data),
+        )

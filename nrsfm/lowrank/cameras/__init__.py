@@ -1,0 +1,1 @@
+"""Starting cameras, from factorizations of the tracks."""

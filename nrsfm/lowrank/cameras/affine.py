@@ -1,0 +1,156 @@
+"""Affine cameras from the tracks of a deforming object, with no initial guess.
+
+The centred tracks of K basis shapes have rank 3K, and some 3K×3 combination of their left singular
+vectors is the stack of cameras (Akhter et al. 2008). It is found by making each frame's two rows
+orthonormal, from two starts: the rigid solution, and a relaxation.
+"""
+
+import numpy as np
+
+from nrsfm.core.arrays import Array, spread_indices
+from nrsfm.core.linalg import svd, transposed
+from nrsfm.geometry.rotations import rotation_from_rows
+from nrsfm.lowrank.fill import fill_gaps
+
+FITTING_FRAMES = 400
+EXACT = 1e-3
+
+
+def initial_cameras(
+    points: Array, weights: Array, *, scaled: bool, bases: int = 6
+) -> tuple[Array, Array]:
+    """Rotations (F, 3, 3) and scales (F,) for (F, P, 2) points with (F, P) weights.
+
+    The scales average 1, and are all 1 unless `scaled`. One basis is the rigid factorization.
+    """
+    filled = fill_gaps(points, weights)
+    frames = len(filled)
+    # Three constraints a frame must outnumber the unknowns.
+    most = 3 * max(1, min(bases, frames // 6))
+    motion = _motion_basis(filled - filled.mean(axis=1, keepdims=True), most)
+    sample = motion[spread_indices(frames, FITTING_FRAMES)]
+    starts = [_rigid_mixing(sample[..., :3], scaled)]
+    if motion.shape[2] > 3:
+        starts.append(_narrowed(sample[..., :12], scaled))
+    mixings = [_grown(sample, start, scaled) for start in starts]
+    rows = motion @ min(
+        mixings, key=lambda m: float(np.linalg.norm(_defects(sample, m, scaled)[0]))
+    )
+    sizes = np.linalg.norm(rows, axis=(1, 2))
+    sizes = np.maximum(sizes / sizes.mean(), 1e-2) if scaled else np.ones(frames)
+    return rotation_from_rows(rows), sizes / sizes.mean()
+
+
+def exact_cameras(points: Array, known: Array | None = None) -> Array | None:
+    """(F, 3, 3) rotations if complete (F, P, 2) points are exactly a few basis shapes under
+    orthographic cameras, as synthetic tracks often are; else None.
+
+    Such tracks have a gap in their spectrum, and the cameras lie in the span before that gap.
+    """
+    centred = points - points.mean(axis=1, keepdims=True)
+    rows = transposed(centred).reshape(2 * len(centred), -1)
+    left, values, _ = svd(rows)
+    values = values[: min(len(rows) // 2, rows.shape[1] - 2, 19)]
+    gaps = np.flatnonzero(values[3:] < EXACT * values[2:-1])
+    if not len(gaps):
+        return None
+    if known is None:
+        known = initial_cameras(centred, np.ones(centred.shape[:2]), scaled=False)[0]
+    span, cameras = left[:, : gaps[0] + 3], known[:, :2].reshape(-1, 3)
+    outside = cameras - span @ (span.T @ cameras)
+    return known if np.linalg.norm(outside) < 10 * EXACT * np.linalg.norm(cameras) else None
+
+
+def _grown(motion: Array, mixing: Array, scaled: bool) -> Array:
+    """Let in three more singular vectors at a time."""
+    for rank in [*range(len(mixing), motion.shape[2], 3), motion.shape[2]]:
+        mixing = np.vstack([mixing, np.zeros((rank - len(mixing), 3))])
+        mixing = _orthonormalize(motion[..., :rank], mixing, scaled)
+    return mixing
+
+
+def _narrowed(motion: Array, scaled: bool) -> Array:
+    """Solve for cameras in a space of more dimensions, then drop the weakest ones.
+
+    In three dimensions there are local minima in which a camera axis reverses midway. A wider
+    space lets it turn around.
+    """
+    mixing = np.eye(motion.shape[2])[:, :6] / np.sqrt(6)
+    for columns in (4, 3):
+        left, values, _ = svd(_orthonormalize(motion, mixing, scaled))
+        mixing = (left * values)[:, :columns]
+    return mixing
+
+
+def _motion_basis(centred: Array, most: int) -> Array:
+    """(F, 2, r) leading left singular vectors, with 3 ≤ r ≤ `most` and entries of order 1."""
+    rows = transposed(centred).reshape(2 * len(centred), -1)
+    tall = len(rows) > rows.shape[1]
+    energies, vectors = np.linalg.eigh(rows.T @ rows if tall else rows @ rows.T)
+    energies, vectors = energies[::-1][:most], vectors[:, ::-1][:, :most]
+    rank = int((energies > 1e-10 * energies[0]).sum())
+    left = rows @ vectors[:, :rank] / np.sqrt(energies[:rank]) if tall else vectors[:, :rank]
+    left = np.pad(left, ((0, 0), (0, max(3 - rank, 0))))
+    # A singular vector's sign is arbitrary, and must not depend on the order of the points.
+    left = left * np.where((left**3).sum(axis=0) < 0, -1.0, 1.0)
+    return np.sqrt(len(rows)) * left.reshape(len(centred), 2, -1)
+
+
+def _rigid_mixing(motion: Array, scaled: bool) -> Array:
+    """Tomasi and Kanade's linear solution for G Gᵀ, made positive definite."""
+    first, second = motion[:, 0], motion[:, 1]
+
+    def form(a: Array, b: Array) -> Array:
+        outer = a[:, :, None] * b[:, None, :]
+        return (outer + transposed(outer)).reshape(-1, 9) / 2
+
+    mean = (form(first, first) + form(second, second)) / 2
+    size = np.sqrt(len(motion)) * mean.mean(axis=0, keepdims=True) if scaled else mean
+    system = np.vstack([(form(first, first) - form(second, second)) / 2, form(first, second), size])
+    target = np.zeros(len(system))
+    target[-len(size) :] = np.sqrt(len(motion)) if scaled else 1.0
+    gram = np.linalg.lstsq(system, target, rcond=1e-10)[0].reshape(3, 3)
+    values, vectors = np.linalg.eigh(gram)
+    values = np.maximum(np.abs(values), 1e-3 * np.abs(values).max())
+    return (vectors * np.sqrt(values)) @ vectors.T
+
+
+def _orthonormalize(motion: Array, mixing: Array, scaled: bool) -> Array:
+    """Levenberg-Marquardt on the (r, c) matrix that turns (F, 2, r) motion into cameras."""
+    damping = 1e-3
+    residuals, jacobian = _defects(motion, mixing, scaled)
+    for _ in range(60):
+        cost = residuals @ residuals
+        normal = jacobian.T @ jacobian + damping * len(motion) * np.eye(mixing.size)
+        trial = mixing - np.linalg.solve(normal, jacobian.T @ residuals).reshape(mixing.shape)
+        new_residuals, new_jacobian = _defects(motion, trial, scaled)
+        gain = cost - new_residuals @ new_residuals
+        if gain > 0:
+            mixing, residuals, jacobian = trial, new_residuals, new_jacobian
+            damping = max(damping / 5, 1e-10)
+        else:
+            damping *= 8
+        if abs(gain) <= 1e-4 * cost + 1e-24:
+            break
+    return mixing
+
+
+def _defects(motion: Array, mixing: Array, scaled: bool) -> tuple[Array, Array]:
+    """How far each frame's rows are from orthonormal, up to scale if `scaled`, and the Jacobian."""
+    rows = motion @ mixing
+
+    def product(i: int, j: int) -> Array:
+        """(F, 1 + rc): the inner product of two rows, then its derivatives."""
+        slope = motion[:, i, :, None] * rows[:, j, None] + motion[:, j, :, None] * rows[:, i, None]
+        return np.column_stack([(rows[:, i] * rows[:, j]).sum(1), slope.reshape(len(rows), -1)])
+
+    xx, yy, xy = product(0, 0), product(1, 1), product(0, 1)
+    size, shear = (xx + yy) / 2, np.stack([(xx - yy) / 2, xy])
+    if scaled:
+        # Relative to each frame's size, or the fit would shrink the frames that fit badly.
+        shear /= size[:, :1] + 1e-9
+        shear[..., 1:] -= shear[..., :1] * size[:, 1:] / (size[:, :1] + 1e-9)
+        size = size.mean(axis=0, keepdims=True)
+    size[:, 0] -= 1
+    stacked = np.vstack([*shear, size])
+    return stacked[:, 0], stacked[:, 1:]

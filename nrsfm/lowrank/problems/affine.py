@@ -1,0 +1,70 @@
+"""Factorization of tracks with gaps under affine cameras."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from nrsfm.core.arrays import Array
+from nrsfm.core.data import Tracks
+from nrsfm.core.estimate import Estimate
+from nrsfm.core.linalg import svd
+from nrsfm.core.summary import Monitor
+from nrsfm.geometry.projection import homogeneous
+from nrsfm.lowrank.problems.block_term import BlockTerm
+from nrsfm.lowrank.problems.linear import Blocks, LinearProblem
+from nrsfm.lowrank.problems.sightings import Sightings
+
+
+@dataclass(frozen=True, kw_only=True)
+class Affine(LinearProblem):
+    """The 2F×P tracks as a matrix plus a free shift of each row: rank 3 for a rigid scene."""
+
+    name = "affine"
+    command = "reconstruct"
+
+    def build(self, data: Tracks, estimate: Estimate, monitor: Monitor) -> "AffineTerm":
+        return AffineTerm(self, Sightings.of(data, monitor), estimate)
+
+
+class AffineTerm(BlockTerm):
+    """X has the rows x and y of the first frame, then those of the next."""
+
+    def __init__(self, problem: Affine, sightings: Sightings, previous: Estimate) -> None:
+        frames, points = sightings.shape
+        identities = np.broadcast_to(np.eye(2), (len(sightings.image), 2, 2))
+        blocks = Blocks(
+            (2 * frames, points),
+            sightings.frames,
+            sightings.points,
+            identities[..., None],
+            sightings.image,
+            sightings.weights,
+            identities,
+        )
+        super().__init__(blocks, problem.loss_function)
+        self._sightings = sightings
+        self._earlier = sightings.factors_in(previous)
+        self.warm = self._earlier is not None
+
+    def start(self) -> Array:
+        if self._earlier is None:
+            return self.least_norm()
+        cameras, points = self._earlier
+        seen = cameras @ points.T
+        image = (seen[:, :2] / seen[:, 2:]).reshape(self.shape)
+        return image - image.mean(axis=1, keepdims=True)
+
+    def estimate(self, matrix: Array) -> Estimate:
+        left, values, right = svd(matrix)
+        rank = int((values > 1e-9 * values[0]).sum())
+        return self.estimate_factors(left[:, :rank] * values[:rank], right[:rank].T)
+
+    def estimate_factors(self, left: Array, right: Array) -> Estimate:
+        sightings = self._sightings
+        lacking = ((0, 0), (0, max(3 - left.shape[1], 0)))
+        left, right = np.pad(left, lacking), np.pad(right, lacking)
+        motion = left.reshape(sightings.shape[0], 2, -1)
+        cameras = np.pad(motion, ((0, 0), (0, 1), (0, 1)))
+        cameras[:, :2, -1] = self.free_vectors(left @ right.T)
+        cameras[:, 2, -1] = 1.0
+        return sightings.factored_estimate(cameras, homogeneous(right), affine=True)

@@ -1,0 +1,161 @@
+"""Non-rigid structure from motion under orthographic cameras (Garg, Eriksson and Reid, eq. 12)."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any, ClassVar, Literal
+
+import numpy as np
+
+from nrsfm.core.arrays import Array
+from nrsfm.core.data import Tracks
+from nrsfm.core.estimate import Estimate
+from nrsfm.core.linalg import singular_values, transposed
+from nrsfm.core.parts import DataTerm, Offer, setting
+from nrsfm.core.summary import Monitor
+from nrsfm.geometry.views import Views
+from nrsfm.lowrank.cameras.affine import initial_cameras
+from nrsfm.lowrank.fill import fill_gaps
+from nrsfm.lowrank.problems.linear import LinearProblem
+from nrsfm.lowrank.problems.shape_term import Images, ShapeTerm
+from nrsfm.lowrank.virtual_points import virtual_mixing
+
+# The noise, as a share of the tracks' rms radius, up to which `noise` normalizes as `rms` does.
+_QUIET_NOISE = 0.003
+
+
+@dataclass(frozen=True, kw_only=True)
+class Orthographic(LinearProblem):
+    """A deforming shape seen by an orthographic camera that turns and shifts."""
+
+    name = "orthographic"
+    command = "reconstruct"
+    scaled: ClassVar[bool] = False
+
+    normalization: Literal["rms", "noise", "max", "none"] = setting(
+        "rms",
+        "What the centred tracks are divided by: their rms distance from the centre; that, "
+        "raised with their noise so that one weight suits clean and noisy tracks; their "
+        "largest coordinate, as in Garg's data; or nothing.",
+    )
+    camera_bases: int = setting(
+        6, "Basis shapes that the start of unknown cameras allows for; 1 is the rigid start.", ge=1
+    )
+    refine_cameras: bool = setting(
+        False, "Refine unknown cameras' rotations together with the shapes."
+    )
+    virtual_points: int | None = setting(
+        60,
+        "Under the squared loss, tracks of over three times this many points are solved on this "
+        "many mixtures of them; null never does so.",
+        ge=4,
+    )
+
+    @property
+    def offers(self) -> frozenset[Offer]:
+        # An operator that moves with the cameras is of no use to a solver that takes it apart.
+        lost = {Offer.OPERATOR, Offer.BLOCKS} if self.refine_cameras else set()
+        return super().offers - lost | {Offer.VIEWS}
+
+    def solved_shape(self, shape: tuple[int, ...]) -> tuple[int, ...]:
+        """The (F, V, 2) that a solver meets, for tracks of shape (F, P, 2)."""
+        if self.virtual_points and self.loss == "squared" and shape[1] > 3 * self.virtual_points:
+            return (shape[0], self.virtual_points, 2)
+        return shape
+
+    def build(self, data: Tracks, estimate: Estimate, monitor: Monitor) -> "AffineTerm":
+        if data.intrinsics is not None:
+            monitor.warn(
+                f"problem '{self.name}' ignores the intrinsics and any perspective; "
+                "-c auto and -c wnn use them"
+            )
+        return AffineTerm(self, Views.of(data, scaled=self.scaled), estimate, monitor)
+
+
+class AffineTerm(DataTerm):
+    """The views, and a ShapeTerm on them that is built only if a solver asks for a part of it."""
+
+    def __init__(
+        self, problem: Orthographic, views: Views, previous: Estimate, monitor: Monitor
+    ) -> None:
+        self.views, self.previous = views, previous
+        self._problem, self._monitor = problem, monitor
+
+    def __getattr__(self, name: str) -> Any:
+        if name == "_term":
+            raise AttributeError(name)
+        return getattr(self._term, name)
+
+    @cached_property
+    def _term(self) -> ShapeTerm:
+        problem = self._problem
+        # A pinhole's shapes are in other units, and a projective scene has none.
+        previous = self.previous if self.previous.intrinsics is None else Estimate()
+        images = self._images(previous)
+        rotations, scales = self._cameras(images, previous)
+        refine = problem.refine_cameras and self.views.known_rotations is None
+        return ShapeTerm(images, rotations, scales, problem.loss_function, previous.shapes, refine)
+
+    def _images(self, previous: Estimate) -> Images:
+        views = self.views
+        points, weights, centres, mixing = views.points, views.weights, views.offsets, None
+        frames, count, _ = self._problem.solved_shape(points.shape)
+        if count < points.shape[1]:
+            if not weights.all():
+                points = self._filled(previous)
+                middle = points.mean(axis=1)
+                points -= middle[:, None]
+                centres = centres + views.unit * middle
+            mixing = virtual_mixing(points, count)
+            points, weights = mixing @ points, np.ones((frames, len(mixing)))
+            self._monitor.note(f"solving on {len(mixing)} virtual points, and lifting back")
+        size = self._size(points, weights)
+        return Images(points / size, weights, size * views.unit, centres, mixing)
+
+    def _size(self, points: Array, weights: Array) -> float:
+        """What the normalization divides these points by."""
+        problem = self._problem
+        if problem.normalization == "none":
+            return 1 / self.views.unit
+        if problem.normalization == "max":
+            return float(np.abs(self.views.points).max())
+        # Outliers would pass for noise, and lift the Huber threshold above themselves.
+        if problem.normalization == "rms" or problem.loss != "squared":
+            return 1.0
+        radius = float(np.sqrt(np.vdot(points, points) / np.count_nonzero(weights)))
+        excess = _noise(fill_gaps(points, weights)) / np.sqrt(np.mean(weights > 0)) / _QUIET_NOISE
+        return float(np.clip(excess, radius, 10 * radius))
+
+    def _filled(self, previous: Estimate) -> Array:
+        """(F, P, 2) views with their gaps filled, by the last stage if there was one."""
+        views, shapes, rotations = self.views, previous.shapes, previous.rotations
+        scales, translations = previous.scales, previous.translations
+        if shapes is None or rotations is None or scales is None or translations is None:
+            return fill_gaps(views.points, views.weights)
+        points = shapes @ transposed(scales[:, None, None] * rotations[:, :2] / views.unit)
+        points += (translations[:, None, :2] - views.offsets[:, None]) / views.unit
+        np.copyto(points, views.points, where=views.weights[..., None] > 0)
+        return points
+
+    def _cameras(self, images: Images, previous: Estimate) -> tuple[Array, Array]:
+        """Rotations (F, 3, 3) and scales (F,): the known ones, the last stage's, or a fit."""
+        views, problem = self.views, self._problem
+        rotations = previous.rotations if views.known_rotations is None else views.known_rotations
+        scales = previous.scales if views.scaled else np.ones(len(images.points))
+        if rotations is None or scales is None:
+            fitted, scales = initial_cameras(
+                images.points, images.weights, scaled=views.scaled, bases=problem.camera_bases
+            )
+            rotations = fitted if rotations is None else rotations
+        return rotations, scales
+
+
+def _noise(points: Array) -> float:
+    """The deviation of a coordinate of (F, P, 2) tracks, from their last singular values."""
+    centred = points - points.mean(axis=1, keepdims=True)
+    rows, columns = 2 * len(points), points.shape[1] - 1
+    size = min(rows, columns)
+    signal = max(3 * size // 4, 6)
+    if signal >= size:
+        return 0.0
+    tail = singular_values(transposed(centred).reshape(rows, -1))[signal:size]
+    return float(np.sqrt(tail @ tail / ((rows - signal) * (columns - signal))))

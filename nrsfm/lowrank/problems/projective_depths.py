@@ -1,0 +1,131 @@
+"""Projective factorization with unknown depths, as a convex data term (Angst et al. 2011).
+
+The matrix W should equal λ x at each observation, where x is the homogeneous image point and λ
+its projective depth. The depths average 1, and may have a lower bound. They are minimized out of
+the term: given the multiplier of their sum, each has a closed form.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from nrsfm.core.arrays import Array
+from nrsfm.core.data import Tracks
+from nrsfm.core.estimate import Estimate
+from nrsfm.core.parts import Offer, setting
+from nrsfm.core.summary import Monitor
+from nrsfm.geometry.projection import homogeneous
+from nrsfm.lowrank.problems.block_term import BlockTerm
+from nrsfm.lowrank.problems.linear import Blocks, LinearProblem
+from nrsfm.lowrank.problems.sightings import Sightings, leading_factors
+
+
+@dataclass(frozen=True, kw_only=True)
+class ProjectiveDepths(LinearProblem):
+    """The 3F×P homogeneous tracks times unknown depths that average 1; rank 4 if rigid."""
+
+    name = "projective-depths"
+    command = "reconstruct"
+
+    least_depth: float | None = setting(
+        None, "A lower bound on the depths, which keeps them from collapsing.", ge=0, lt=1
+    )
+    radius: float = setting(1.0, "The rms radius to which the centred tracks are scaled.", gt=0)
+
+    @property
+    def offers(self) -> frozenset[Offer]:
+        return super().offers - {Offer.BLOCKS}
+
+    def build(self, data: Tracks, estimate: Estimate, monitor: Monitor) -> "DepthsTerm":
+        return DepthsTerm(self, Sightings.of(data, monitor, self.radius), monitor)
+
+
+class DepthsTerm(BlockTerm):
+    """X has the rows x, y and w of the first frame, then those of the next."""
+
+    def __init__(self, problem: ProjectiveDepths, sightings: Sightings, monitor: Monitor) -> None:
+        frames, points = sightings.shape
+        count = len(sightings.image)
+        blocks = Blocks(
+            (3 * frames, points),
+            sightings.frames,
+            sightings.points,
+            np.broadcast_to(np.eye(3)[:, :, None], (count, 3, 3, 1)),
+            np.zeros((count, 3)),
+            sightings.weights,
+        )
+        super().__init__(blocks, problem.loss_function)
+        self._sightings, self._monitor = sightings, monitor
+        self._least = problem.least_depth
+        self._rays = np.asfortranarray(homogeneous(sightings.image))
+        self._lengths = np.linalg.norm(self._rays, axis=1)
+
+    def start(self) -> Array:
+        return self.adjoint(self._rays)
+
+    def residuals(self, matrix: Array) -> Array:
+        return self._off_rays(self.forward(matrix), 0.0)
+
+    def prox_slopes(self, matrix: Array, step: float) -> Array:
+        return self._slopes_after(self.forward(matrix), step)
+
+    def dual_prox(self, slopes: Array, step: float) -> Array:
+        return self._slopes_after(slopes / step, 1 / step)
+
+    def dual_value(self, slopes: Array) -> float:
+        along = np.einsum("nd,nd->n", slopes, self._rays)
+        support = along.sum()
+        if self._least is not None:
+            support = self._least * support + (1 - self._least) * len(along) * along.max()
+        return -float(support) - self.loss.conjugate(slopes, self.weights)
+
+    def estimate(self, matrix: Array) -> Estimate:
+        """The rigid scene nearest to X: its best approximation of rank 4."""
+        cameras, points = leading_factors(matrix, 4)
+        depths = self._depths(self.forward(matrix), 0.0)
+        if (collapsed := float(np.mean(depths < 0.02))) > 0.02:
+            self._monitor.warn(
+                f"{collapsed:.0%} of the projective depths collapsed; --set problem.least_depth=0.1"
+            )
+        return self._sightings.factored_estimate(cameras, points)
+
+    def _slopes_after(self, values: Array, step: float) -> Array:
+        """(N, 3) slopes of the term after a proximal step from (N, 3) values."""
+        residuals = self._off_rays(values, step)
+        return self.loss.gains(residuals, step * self.weights, 1.0) * residuals / step
+
+    def _off_rays(self, values: Array, step: float) -> Array:
+        return values - self._depths(values, step)[:, None] * self._rays
+
+    def _depths(self, values: Array, step: float) -> Array:
+        """The (N,) best depths for (N, 3) values, under the loss's Moreau envelope of `step`.
+
+        That is a Huber loss again, whose slope along each ray must balance the multiplier.
+        """
+        from scipy.optimize import brentq
+
+        lengths = self._lengths
+        nearest = np.einsum("nd,nd->n", values, self._rays) / lengths**2
+        across = values - nearest[:, None] * self._rays
+        misses = np.sqrt(np.einsum("nd,nd->n", across, across)) + 1e-9
+        # How far each depth yields to the multiplier, and the multiplier at which it gives way.
+        yields = (0.5 / (self.loss.curvature * self.weights) + step) / lengths**2
+        limits = self.loss.slope * self.weights * lengths
+        least = -np.inf if self._least is None else self._least
+
+        def depths(multiplier: float) -> Array:
+            beyond = misses / lengths / np.sqrt(limits**2 - multiplier**2)
+            return np.maximum(nearest + multiplier * np.maximum(yields, beyond), least)
+
+        def excess(multiplier: float) -> float:
+            return float(depths(multiplier).mean()) - 1
+
+        direction = -np.sign(excess(0.0))
+        enough = (np.abs(nearest).max() + 1) / max(yields.min(), 1e-300)
+        bound = direction * min(limits.min() * (1 - 1e-14), enough)
+        if excess(bound) * direction > 0:
+            return depths(brentq(excess, 0.0, bound, xtol=1e-300, rtol=1e-13, disp=False))
+        # The observations with the lowest limit give way, and take up all that is left.
+        found, weakest = depths(bound), limits == limits.min()
+        found[weakest] -= excess(bound) * len(found) / weakest.sum()
+        return found

@@ -1,0 +1,151 @@
+"""The reprojection error of deforming shapes under affine cameras.
+
+The unknown is the reshaped X# (F, 3P), whose row f holds frame f's points as x1, y1, z1, x2, ...
+"""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from nrsfm.core.arrays import Array
+from nrsfm.core.estimate import Estimate
+from nrsfm.core.linalg import transposed
+from nrsfm.geometry.rotations import rotation_from_vector, skew
+from nrsfm.lowrank.problems.block_term import BlockTerm
+from nrsfm.lowrank.problems.linear import Blocks
+from nrsfm.optim.losses import Loss
+
+
+@dataclass(frozen=True, eq=False)
+class Images:
+    """The points that are solved for, and the way back from them to the input.
+
+    Attributes:
+        points: (F, V, 2), centred in each frame.
+        weights: (F, V), 0 where hidden.
+        unit: the length, in the input's units, of 1.
+        centres: (F, 2) in the input's units.
+        mixing: (V, P) if the points are virtual.
+    """
+
+    points: Array
+    weights: Array
+    unit: float
+    centres: Array
+    mixing: Array | None = None
+
+
+class ShapeTerm(BlockTerm):
+    """Σ weight · loss(scale · R[:2] x + t − image point), with a free translation t a frame.
+
+    Attributes:
+        rotations: (F, 3, 3).
+        scales: (F,).
+    """
+
+    def __init__(
+        self,
+        images: Images,
+        rotations: Array,
+        scales: Array,
+        loss: Loss,
+        shapes: Array | None,
+        moves_cameras: bool,
+    ) -> None:
+        """`shapes` (F or 1, P, 3) are an earlier stage's, in the input's units."""
+        self.images, self.rotations, self.scales = images, rotations, scales
+        self.warm, self.moves_cameras = shapes is not None, moves_cameras
+        self._shapes = shapes
+        frames, count = images.weights.shape
+        rows, columns = np.nonzero(images.weights)
+        # Where all points count alike, centring has already removed the best translation.
+        centred = not loss.robust and np.ptp(images.weights, axis=1).max() == 0
+        blocks = Blocks(
+            shape=(frames, 3 * count),
+            rows=rows,
+            columns=columns,
+            operators=self._cameras()[rows, :, None],
+            targets=images.points[rows, columns],
+            weights=images.weights[rows, columns],
+            offsets=None if centred else np.broadcast_to(np.eye(2), (len(rows), 2, 2)),
+        )
+        super().__init__(blocks, loss)
+
+    def start(self) -> Array:
+        if self._shapes is None:
+            return self.least_norm()
+        shapes = self._shapes if self.images.mixing is None else self.images.mixing @ self._shapes
+        shapes = (shapes - shapes.mean(axis=1, keepdims=True)) / self.images.unit
+        return np.broadcast_to(shapes.reshape(len(shapes), -1), self.shape).copy()
+
+    def estimate(self, matrix: Array) -> Estimate:
+        images = self.images
+        shapes = matrix.reshape(len(matrix), -1, 3)
+        centres = shapes.mean(axis=1, keepdims=True)
+        shifts = np.zeros((len(shapes), 2))
+        if self.offsets is not None:
+            shifts = self.free_vectors(matrix) + (centres @ transposed(self._cameras()))[:, 0]
+        shapes = images.unit * (shapes - centres)
+        weights = None
+        if self.loss.robust:
+            weights = np.zeros_like(images.weights)
+            weights[images.weights > 0] = self._gains(self.residuals(matrix))[:, 0]
+        return Estimate(
+            shapes=shapes if images.mixing is None else images.mixing.T @ shapes,
+            rotations=self.rotations,
+            translations=np.pad(images.centres + images.unit * shifts, ((0, 0), (0, 1))),
+            scales=self.scales,
+            weights=weights,
+        )
+
+    def prox_slopes(self, matrix: Array, step: float) -> Array:
+        # Fitting the cameras to the step's input, not to its result, makes this a joint step on
+        # both. Under a small weight the result fits any cameras, which would then never move.
+        if self.moves_cameras:
+            self._turn_cameras(matrix, step)
+        return super().prox_slopes(matrix, step)
+
+    def value_and_gradient(self, matrix: Array) -> tuple[float, Array]:
+        if self.moves_cameras:
+            self._turn_cameras(matrix, 0.0)
+        return super().value_and_gradient(matrix)
+
+    def gradient(self, matrix: Array) -> Array:
+        return self.value_and_gradient(matrix)[1]
+
+    def _cameras(self) -> Array:
+        return self.scales[:, None, None] * self.rotations[:, :2]
+
+    def _turn_cameras(self, matrix: Array, step: float) -> None:
+        """Gauss-Newton on each rotation, for the data term smoothed by a proximal `step`."""
+        visible = self.images.weights > 0
+        weights = np.zeros(visible.shape)
+        gains = self._gains(self.residuals(matrix)) if self.loss.robust else self.weights[:, None]
+        weights[visible] = gains[:, 0]
+        weights /= 1 + 2 * step * weights * self.scales[:, None] ** 2
+        shapes = self.scales[:, None, None] * matrix.reshape(*visible.shape, 3)
+        self.rotations = fitted_rotations(self.rotations, shapes, self.images.points, weights)
+        operators = self._cameras()[self._blocks.rows, :, None]
+        self._blocks = replace(self._blocks, operators=operators)
+        vars(self).pop("_operators", None)
+
+
+def fitted_rotations(rotations: Array, shapes: Array, points: Array, weights: Array) -> Array:
+    """(F, 3, 3) rotations near the given ones that best project shapes (F, P, 3) on points
+    (F, P, 2), under (F, P) weights and free translations."""
+    shares = weights / np.maximum(weights.sum(axis=1, keepdims=True), np.finfo(float).tiny)
+    centred = shapes - shares[:, None] @ shapes
+    weighted = transposed(centred) * shares[:, None]
+    spread, correlation = weighted @ centred, weighted @ points
+    # The derivatives of a camera-frame point's x and y with respect to a small turn.
+    generators = -skew(np.eye(3))[:2]
+    for _ in range(3):
+        moments = rotations @ spread @ transposed(rotations)
+        errors = moments[..., :2] - rotations @ correlation
+        normal = (generators @ moments[:, None] @ transposed(generators)).sum(axis=1)
+        slope = np.einsum("dij,fjd->fi", generators, errors)
+        # Damping holds a flat shape's rotation, which the image does not determine.
+        damping = 1e-3 * np.einsum("fii->f", normal) + np.linalg.norm(slope, axis=1) + 1e-300
+        turn = np.linalg.solve(normal + damping[:, None, None] * np.eye(3), -slope[..., None])
+        rotations = rotation_from_vector(turn[..., 0]) @ rotations
+    return rotations

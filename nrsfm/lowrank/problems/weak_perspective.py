@@ -1,0 +1,13 @@
+"""The orthographic problem with a scale for each frame."""
+
+from dataclasses import dataclass
+
+from nrsfm.lowrank.problems.orthographic import Orthographic
+
+
+@dataclass(frozen=True, kw_only=True)
+class WeakPerspective(Orthographic):
+    """A deforming shape seen by an orthographic camera whose scale changes from frame to frame."""
+
+    name = "weak-perspective"
+    scaled = True

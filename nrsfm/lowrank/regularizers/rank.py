@@ -1,0 +1,32 @@
+"""A hard limit on the rank."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from nrsfm.core.arrays import Array
+from nrsfm.core.parts import setting
+from nrsfm.lowrank.regularizers.spectral import Spectral
+
+
+@dataclass(frozen=True, kw_only=True)
+class Rank(Spectral):
+    """A fixed rank at no cost; on a vector, a fixed number of non-zero entries."""
+
+    name = "rank"
+
+    rank: int = setting(3, "The largest rank allowed.", ge=1)
+
+    @property
+    def rank_cap(self) -> int:
+        return self.rank
+
+    def spectral_value(self, values: Array) -> float:
+        return math.inf if self.exceeds_cap(values) else 0.0
+
+    def shrink(self, values: Array, step: float) -> Array:
+        return self.capped(values)
+
+    def bilinear_weights(self, values: Array) -> Array:
+        return np.zeros(len(values))

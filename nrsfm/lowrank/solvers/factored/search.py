@@ -1,0 +1,169 @@
+"""The search for the best of a fixed-rank fit's local optima.
+
+Attempts are of four kinds. A plain start descends from a random or spectral point. An annealed one
+first follows a nuclear norm down to nothing, which steers it past the poor optima that sparsely
+observed groups create. Two kinds of hop redraw a part of the best point so far, and so keep what
+is good in it.
+"""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from itertools import cycle
+
+import numpy as np
+
+from nrsfm.core.summary import Monitor
+from nrsfm.lowrank.regularizers.nuclear import Nuclear
+from nrsfm.lowrank.solvers.factored.descent import Descent
+from nrsfm.lowrank.solvers.factored.objective import Fit, Objective
+from nrsfm.lowrank.solvers.factored.starts import leading_triplets, random_start, spectral_start
+
+# Attempts only have to tell optima apart; the best one is polished afterwards.
+ROUGH_TOLERANCE = 1e-5
+ROUGH_ITERATIONS = 80
+SAME_OPTIMUM = 3e-4
+# Work is counted in operations; 2e10 take about a second.
+SLIGHT_WORK = 3e10
+SLIGHT_ATTEMPTS = 16
+COSTLY_START = 2e11
+MOST_WORK = 8e11
+FRUITLESS_ATTEMPTS = 25
+# Observed numbers for each unknown of an inner group.
+WELL_OBSERVED = 3
+
+
+@dataclass
+class Tally:
+    """What the attempts have found so far.
+
+    Attributes:
+        sightings: how many independent starts have ended at the best optimum.
+        fruitless: the attempts since the best optimum was found.
+        rough: whether different optima have been seen.
+    """
+
+    best: Fit
+    attempts: int = 1
+    sightings: int = 1
+    fruitless: int = 0
+    rough: bool = False
+
+    def add(self, fit: Fit, independent: bool, resolution: float) -> None:
+        self.attempts += 1
+        self.fruitless += 1
+        if abs(fit.value - self.best.value) <= SAME_OPTIMUM * fit.value + resolution:
+            self.sightings += independent
+        else:
+            self.rough = True
+            if fit.value < self.best.value:
+                self.sightings, self.fruitless = 1, 0
+        if fit.value < self.best.value:
+            self.best = fit
+
+    def enough(self, work: float) -> bool:
+        """Whether the best optimum has been seen again, or no longer gets better.
+
+        A poor optimum can also be seen twice, so attempts that cost little go on for a while,
+        and longer among many optima. A very costly start is not repeated.
+        """
+        slight = SLIGHT_WORK * (3 if self.rough and self.sightings == 2 else 1)
+        if self.sightings > 1 and (work > slight or self.attempts >= SLIGHT_ATTEMPTS):
+            return True
+        if self.attempts == 1:
+            return work > COSTLY_START
+        return self.fruitless >= FRUITLESS_ATTEMPTS or work > MOST_WORK
+
+
+class Search:
+    """Attempts on an objective without a penalty, each of at most `iterations` steps."""
+
+    def __init__(
+        self, objective: Objective, rank: int, iterations: int, tolerance: float, monitor: Monitor
+    ) -> None:
+        self.objective, self.rank, self.monitor = objective, rank, monitor
+        self.iterations = min(iterations, ROUGH_ITERATIONS)
+        self.tolerance = max(tolerance, ROUGH_TOLERANCE)
+        self.rng = monitor.rng
+        self.attempt = 0
+        self.work = 0.0
+
+    def run(self, first: Fit | None, attempts: int) -> Tally:
+        """Make at most this many attempts, the first of them from `first` if there is one."""
+        starts = self._starts()
+        tally = Tally(self._descended(first or next(starts)))
+        # A residual of a millionth of the data is an exact fit, which nothing can beat.
+        exact = 1e8 * self.objective.resolution
+        for hop in cycle([None, self._redraw_rows, self._redraw_column, None, self._redraw_rows]):
+            if tally.attempts >= attempts or tally.best.value <= exact or tally.enough(self.work):
+                break
+            self.attempt += 1
+            start = next(starts) if hop is None else hop(tally.best)
+            fit = self._descended(start, tally.best.value)
+            tally.add(fit, hop is None, self.objective.resolution)
+        return tally
+
+    def _starts(self) -> Iterator[Fit]:
+        """Annealed and plain starts in turn; well observed data needs no annealing at first."""
+        objective = self.objective
+        redundancy = objective.data.redundancy(self.rank)
+        if np.quantile(redundancy[redundancy > 0], 0.1) >= WELL_OBSERVED:
+            yield spectral_start(objective, self.rank, self.rng)
+        while True:
+            yield self._annealed(random_start(objective, self.rank, self.rng))
+            yield random_start(objective, self.rank, self.rng)
+
+    def _descended(self, fit: Fit, best: float = np.inf) -> Fit:
+        """Descend, but give up once the present pace is too slow to get near `best`."""
+        descent = Descent(self.objective, fit, self.iterations, self.tolerance)
+        values = []
+        for step in descent:
+            self._record(step.value)
+            values.append(step.value)
+            if len(values) > 8 and step.value - 10 * (values[-4] - step.value) > 1.005 * best:
+                break
+        return descent.fit
+
+    def _annealed(self, fit: Fit) -> Fit:
+        """Lower a nuclear norm's weight step by step; faster while the fit keeps up with it."""
+        data = self.objective.data
+        weights = data.weights * self.objective.loss.weights(data.targets)[:, None]
+        pull = data.pulled_back(weights * data.targets)
+        # A robust loss needs the stronger start, or else a column latches on to an outlier.
+        share = 1.0 if self.objective.loss.robust else 0.1
+        weight = first_weight = share * float(leading_triplets(pull, 1, self.rng)[1][0])
+        descent = Descent(self.objective, fit, self.iterations, self.tolerance)
+        for _ in range(self.iterations):
+            if weight <= 1e-7 * first_weight:
+                break
+            descent.objective = self.objective.under(Nuclear(weight=weight))
+            descent.move_to(before := descent.objective.at(descent.fit.outer, descent.fit.inner))
+            descent.advance()
+            fit = descent.fit
+            assert fit.singular_values is not None
+            penalty = weight * fit.singular_values.sum()
+            self._record(fit.value - penalty)
+            if penalty < 0.05 * fit.value:
+                break
+            weight *= 0.8 if fit.value < 0.99 * before.value else 0.4
+        return self.objective.projected(fit.outer, fit)
+
+    def _redraw_rows(self, fit: Fit) -> Fit:
+        """Redraw the outer groups that see one inner group: in tracks, a stretch of frames."""
+        data = self.objective.data
+        chosen = data.outer.index[data.inner.index == self.rng.choice(data.inner.index)]
+        outer = fit.outer.copy()
+        size = np.sqrt(np.mean(outer[chosen] ** 2))
+        outer[chosen] = size * self.rng.standard_normal(outer[chosen].shape)
+        return self.objective.projected(outer)
+
+    def _redraw_column(self, fit: Fit) -> Fit:
+        """Redraw one direction of the outer factor's span."""
+        side, free = self.objective.data.outer, self.rank - self.objective.data.homogeneous
+        factor = side.factor(fit.outer).copy()
+        factor[:, :free] @= np.linalg.qr(self.rng.standard_normal((free, free)))[0]
+        factor[:, 0] = self.rng.standard_normal(side.rows)
+        return self.objective.projected(side.packed(factor, side.offsets(fit.outer)))
+
+    def _record(self, value: float) -> None:
+        self.work += self.objective.strategy.step_cost(self.rank)
+        self.monitor.record(value, attempt=self.attempt)

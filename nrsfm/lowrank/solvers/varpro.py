@@ -1,0 +1,99 @@
+"""Damped variable projection for the best fit of a fixed rank.
+
+The larger factor of X = B Cᵀ is solved for exactly, and the smaller one takes Levenberg-Marquardt
+steps on what remains. This is the variant that Hong and Fitzgibbon found most reliable ("Secrets of
+Matrix Factorization", ICCV 2015): Kaufman's approximation of the Jacobian, a projection that takes
+out the freedom of basis, and a QR retraction.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from nrsfm.core.errors import InputError
+from nrsfm.core.estimate import Estimate
+from nrsfm.core.parts import Problem, Regularizer, setting
+from nrsfm.core.summary import Monitor, Summary
+from nrsfm.lowrank.problems.linear import LinearTerm
+from nrsfm.lowrank.regularizers.base import MatrixRegularizer
+from nrsfm.lowrank.solvers.factored.descent import Descent
+from nrsfm.lowrank.solvers.factored.objective import Fit, Objective
+from nrsfm.lowrank.solvers.factored.observations import Observations
+from nrsfm.lowrank.solvers.factored.search import Search
+from nrsfm.lowrank.solvers.factored.solver import FactoredSolver
+from nrsfm.lowrank.solvers.factored.starts import leading_triplets, warm_start
+from nrsfm.optim.damping import Damping
+
+MOST_STARTS = 100
+
+
+@dataclass(frozen=True, kw_only=True)
+class VarPro(FactoredSolver):
+    """Damped variable projection at a fixed rank, restarted until the best optimum recurs."""
+
+    name = "varpro"
+
+    starts: int | None = setting(
+        None, "The most starts. By default 100, or 1 from an earlier stage's result.", ge=1
+    )
+
+    def objection(self, problem: Problem, regularizer: Regularizer | None) -> str | None:
+        if regularizer is not None and regularizer.name != "rank":
+            return "needs a fixed rank, which only regularizer 'rank' gives"
+        return super().objection(problem, regularizer)
+
+    def solve(
+        self, term: LinearTerm, regularizer: MatrixRegularizer, monitor: Monitor
+    ) -> tuple[Estimate, Summary]:
+        data, rank = Observations.of(term), regularizer.rank_cap
+        assert rank is not None
+        if not data.homogeneous < rank <= min(term.shape):
+            raise InputError(
+                f"a {term.shape[0]} × {term.shape[1]} matrix cannot be fitted at rank {rank}; "
+                f"give a rank from {1 + data.homogeneous} to {min(term.shape)}"
+            )
+        objective = Objective(data.informative(rank), term.loss, None, self.linear_solver)
+        fit = self._best_start(objective, term, rank, monitor)
+        descent = Descent(objective, fit, self.iterations, self.tolerance)
+        # Near an optimum, damping would only shorten the steps and so feign convergence.
+        descent.damping = Damping(1e-9)
+        for fit in descent:
+            monitor.record(fit.value)
+        if objective.data is not data:
+            fit = self._with_all_groups(objective, Objective(data, term.loss, None), fit)
+        monitor.report["rank"] = rank
+        return term.estimate_factors(*objective.factors(fit)), monitor.summary(descent.stop)
+
+    def _best_start(
+        self, objective: Objective, term: LinearTerm, rank: int, monitor: Monitor
+    ) -> Fit:
+        first = _widened(objective, term, rank, monitor.rng) if term.warm else None
+        if first is not None and (self.starts or 1) == 1:
+            return first
+        monitor.limit = None
+        search = Search(objective, rank, self.iterations, self.tolerance, monitor)
+        tally = search.run(first, self.starts or MOST_STARTS)
+        monitor.report |= {"starts": tally.attempts, "starts_at_best": tally.sightings}
+        if tally.rough and tally.sightings == 1:
+            monitor.note(
+                f"the rank-{rank} fit has many local optima, and this is the best that "
+                f"{tally.attempts} starts found; another seed may find a better one"
+            )
+        return tally.best
+
+    @staticmethod
+    def _with_all_groups(informative: Objective, whole: Objective, fit: Fit) -> Fit:
+        """Solve for the inner groups that were left out of the search."""
+        searched = informative.data.redundancy(informative.rank(fit)) > 0
+        rest = whole.projected(fit.outer).inner
+        return whole.at(fit.outer, np.where(searched[:, None], fit.inner, rest))
+
+
+def _widened(objective: Objective, term: LinearTerm, rank: int, rng: np.random.Generator) -> Fit:
+    """The earlier stages' X, with columns from its residuals if it has fewer than `rank`."""
+    fit, side = warm_start(objective, term, rank), objective.data.outer
+    pull = objective.data.pulled_back(objective.weights(fit) * fit.residuals)
+    missing = rank - objective.rank(fit)
+    added = leading_triplets(pull, missing, rng)[0] if missing else np.empty((side.rows, 0))
+    factor = np.hstack([added, side.factor(fit.outer)])
+    return objective.projected(side.packed(factor, side.offsets(fit.outer)), fit)

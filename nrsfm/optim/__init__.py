@@ -1,0 +1,1 @@
+"""Optimization that knows nothing of cameras: damped descent, structured solves, losses."""

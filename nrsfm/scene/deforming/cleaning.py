@@ -1,0 +1,234 @@
+"""Removing noise, outliers and gaps from 2D tracks, with no camera model.
+
+The x and the y coordinates of the P points share one Gaussian, learned by EM, with one covariance
+for the points' places and one for their accelerations. Any linear relation between points holds in
+every view, so the model suits all cameras and commits to no depths.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from nrsfm.core.arrays import Array, spread_indices
+from nrsfm.core.linalg import transposed
+from nrsfm.lowrank.fill import fill_gaps
+from nrsfm.optim.chain import solve_chain
+from nrsfm.optim.chunks import Chunk, map_chunks, overlapping_chunks
+
+ITERATIONS = 12
+LEARNING_FRAMES = 1200
+CHUNK = 2000
+LEARNING_RUN, RUN, MARGIN = 30, 200, 20
+# In units of the rms radius: noise that is not worth removing, and the least outlier.
+NEGLIGIBLE_NOISE = 1e-3
+LEAST_OUTLIER = 0.05
+OUTLIER_DEVIATIONS = 5.0
+STENCIL = np.array([1.0, -2.0, 1.0])
+
+
+@dataclass(frozen=True, eq=False)
+class Cleaned:
+    """Attributes:
+    points: (F, P, 2), complete.
+    variances: (F, P) of either coordinate.
+    outliers: (F, P) booleans.
+    noise: standard deviation of an observed coordinate.
+    """
+
+    points: Array
+    variances: Array
+    outliers: Array
+    noise: float
+
+
+@dataclass(eq=False)
+class _Model:
+    """(P, P) precisions of places and accelerations, and the variance of the noise."""
+
+    places: Array
+    accelerations: Array | None
+    noise: float
+
+
+@dataclass(eq=False)
+class _Smoothed:
+    """Posterior means (F, P, 2), and covariances within frames and with the next two."""
+
+    points: Array
+    within: Array
+    ahead: Array
+
+    @property
+    def variances(self) -> Array:
+        return np.einsum("fpp->fp", self.within)
+
+
+def clean_tracks(points: Array, weights: Array, links: Array | None, robust: bool) -> Cleaned:
+    """Clean (F, P, 2) points of rms radius 1, with (F, P) weights that are 0 where hidden.
+
+    `links` (F − 1,) is 1 where a frame continues into the next; None if frames are unordered.
+    """
+    frames = len(points)
+    if (weights > 0).all() and (noise := _roughness(points, links)) < NEGLIGIBLE_NOISE:
+        return Cleaned(points, np.full(weights.shape, noise**2), weights < 0, noise)
+    bends = None if links is None else np.append(links[:-1] * links[1:], [0, 0])
+    if frames <= LEARNING_FRAMES:
+        model, smoothed, trust = _learn(points, weights, bends, robust)
+        return Cleaned(smoothed.points, smoothed.variances, trust < 0.5, model.noise**0.5)
+    sample, sample_bends = _in_runs(bends, _learning_frames(frames, bends is not None))
+    model = _learn(points[sample], weights[sample], sample_bends, robust, LEARNING_RUN)[0]
+    cleaned = Cleaned(np.empty_like(points), np.empty(weights.shape), weights < 0, model.noise**0.5)
+    margin = 0 if bends is None else MARGIN
+    length = min(RUN + 2 * margin, frames)
+
+    def solve(chunk: Chunk) -> None:
+        place = chunk[2]
+        # Overlapping runs, each of which is trusted only away from its ends.
+        wanted = np.arange(place.start, place.stop)
+        starts = np.clip(wanted[::RUN] - margin, 0, frames - length)
+        some, some_bends = _in_runs(bends, starts[:, None] + np.arange(length))
+        smoothed, trust = _apply(model, points[some], weights[some], some_bends, robust, length)
+        runs = (wanted - place.start) // RUN
+        inner = runs * length + wanted - starts[runs]
+        cleaned.points[place] = smoothed.points[inner]
+        cleaned.variances[place] = smoothed.variances[inner]
+        cleaned.outliers[place] = trust[inner] < 0.5
+
+    map_chunks(solve, overlapping_chunks(frames, CHUNK, 0))
+    return cleaned
+
+
+def _roughness(points: Array, links: Array | None) -> float:
+    """An upper bound on the noise of complete tracks, which even one outlier raises.
+
+    It is what remains of a coordinate once the other points, or the frames around it, have
+    predicted it.
+    """
+    rows = transposed(points - points.mean(axis=1, keepdims=True))
+    count = rows.shape[2]
+    if links is not None and len(rows) > 12:
+        unbroken = np.convolve(links, np.ones(4), "valid") == 4
+        rows = np.diff(rows, 4, axis=0)[unbroken] / np.sqrt(70)
+    rows = rows.reshape(-1, count)
+    if len(rows) < 2 * count:
+        return float(np.sqrt(np.mean(rows**2))) if len(rows) else np.inf
+    covariance = rows.T @ rows / len(rows)
+    centring = np.eye(count) - 1 / count
+    # The ridge keeps a direction that only one outlier excites from explaining that outlier.
+    precision = (
+        centring @ np.linalg.inv(covariance + NEGLIGIBLE_NOISE**2 * np.eye(count)) @ centring
+    )
+    worst = np.abs(rows @ precision / np.diag(precision)).max()
+    typical = np.sqrt(max(np.linalg.eigvalsh(covariance)[max(count // 5, 1)], 0.0))
+    return float(
+        max(typical, NEGLIGIBLE_NOISE * worst / LEAST_OUTLIER if worst > LEAST_OUTLIER else 0)
+    )
+
+
+def _learning_frames(frames: int, ordered: bool) -> Array:
+    """(N, L) frames from all over the sequence; in short runs if they are in time order."""
+    length = LEARNING_RUN if ordered else 1
+    starts = spread_indices(frames - length + 1, LEARNING_FRAMES // length)
+    return starts[:, None] + np.arange(length)
+
+
+def _in_runs(bends: Array | None, runs: Array) -> tuple[Array, Array | None]:
+    """(N, L) runs of frames as one sequence, and its bends, of which none spans two runs."""
+    if bends is None:
+        return runs.ravel(), None
+    kept = bends[runs]
+    kept[:, -2:] = 0
+    return runs.ravel(), kept.ravel()
+
+
+def _learn(
+    points: Array, weights: Array, bends: Array | None, robust: bool, run: int | None = None
+) -> tuple[_Model, _Smoothed, Array]:
+    frames, count = weights.shape
+    # Hidden points start as good guesses, which the wide first floor allows for.
+    reach = 0 if bends is None else 2 * count
+    smoothed = _Smoothed(
+        fill_gaps(points, weights),
+        np.zeros((frames, count, count)),
+        np.zeros((frames, count, reach)),
+    )
+    trust, noise = np.ones(weights.shape), 0.0
+    for least in np.geomspace(0.05, 0.1 * NEGLIGIBLE_NOISE, ITERATIONS) ** 2:
+        # Noise is overstated at first, or the covariances would take it for signal.
+        model = _fitted(smoothed, bends, 0.1 * least, max(least, noise))
+        precisions = weights * trust / model.noise
+        smoothed = _smooth(model, points, precisions, bends, run)
+        squares = ((points - smoothed.points) ** 2).sum(axis=2)
+        freedom = np.maximum(1 - precisions * smoothed.variances, 1e-6)
+        if robust:
+            trust = _trust(squares, smoothed.variances, freedom, weights, model.noise)
+        noise = (weights * trust * squares).sum() / (2 * (trust * freedom)[weights > 0].sum())
+    return model, smoothed, trust
+
+
+def _apply(
+    model: _Model, points: Array, weights: Array, bends: Array | None, robust: bool, run: int
+) -> tuple[_Smoothed, Array]:
+    trust = np.ones(weights.shape)
+    for _ in range(5):
+        precisions = weights * trust / model.noise
+        smoothed = _smooth(model, points, precisions, bends, run)
+        if not robust:
+            break
+        squares = ((points - smoothed.points) ** 2).sum(axis=2)
+        freedom = np.maximum(1 - precisions * smoothed.variances, 1e-6)
+        before, trust = trust, _trust(squares, smoothed.variances, freedom, weights, model.noise)
+        if (np.abs(trust - before) > 0.5).mean() < 1e-4:
+            break
+    return smoothed, trust
+
+
+def _trust(squares: Array, variances: Array, freedom: Array, weights: Array, noise: float) -> Array:
+    """(F, P) near 1, and near 0 for an observation far from where all the others would put it."""
+    left_out = squares / freedom**2
+    expected = variances / freedom + noise / np.maximum(weights, 1e-9)
+    excess = left_out / (OUTLIER_DEVIATIONS**2 * expected + LEAST_OUTLIER**2)
+    return np.where(weights > 0, 1 / (1 + excess**3), 1.0)
+
+
+def _fitted(smoothed: _Smoothed, bends: Array | None, floor: float, noise: float) -> _Model:
+    """The M-step."""
+    points, count = smoothed.points, smoothed.points.shape[1]
+    centring = np.eye(count) - 1 / count
+
+    def precision(samples: Array, spread: Array, total: float, floor: float) -> Array:
+        rows = transposed(samples).reshape(-1, count)
+        covariance = centring @ (rows.T @ rows / 2 + spread) @ centring / total
+        return centring @ np.linalg.inv(covariance + floor * np.eye(count)) @ centring
+
+    places = precision(points, smoothed.within.sum(axis=0), len(points), floor)
+    if bends is None or not bends.any():
+        return _Model(places, None, noise)
+    bands = _bands(bends)
+    cross = np.einsum("lf,fplq->pq", bands[1:], smoothed.ahead.reshape(-1, count, 2, count))
+    spread = np.tensordot(bands[0], smoothed.within, 1) + cross + cross.T
+    bent = np.diff(points, 2, axis=0) * bends[:-2, None, None]
+    return _Model(places, precision(bent, spread, bends.sum(), 0.1 * floor), noise)
+
+
+def _smooth(
+    model: _Model, points: Array, precisions: Array, bends: Array | None, run: int | None
+) -> _Smoothed:
+    """The E-step."""
+    frames, count = precisions.shape
+    diagonal = np.tile(model.places, (frames, 1, 1))
+    # A frame with nothing visible would have no place at all.
+    diagonal += (precisions.sum(axis=1) < 1)[:, None, None]
+    diagonal[:, np.arange(count), np.arange(count)] += precisions
+    upper = np.zeros((frames, count, 0))
+    if bends is not None and model.accelerations is not None:
+        bands = _bands(bends)[:, :, None, None]
+        diagonal += bands[0] * model.accelerations
+        upper = np.concatenate([band * model.accelerations for band in bands[1:]], axis=2)
+    return _Smoothed(*solve_chain(diagonal, upper, precisions[..., None] * points, run))
+
+
+def _bands(bends: Array) -> Array:
+    """(3, F) diagonals of Dᵀ diag(bends) D, for D the second difference that starts at a frame."""
+    products = [STENCIL[: 3 - lag] * STENCIL[lag:] for lag in range(3)]
+    return np.stack([np.convolve(bends, product)[: len(bends)] for product in products])

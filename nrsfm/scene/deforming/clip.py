@@ -1,0 +1,87 @@
+"""Complete tracks with a belief about their depths, and the E-step."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from nrsfm.core.arrays import Array
+from nrsfm.optim.chain import solve_chain
+from nrsfm.scene.factors.posterior import DepthSystem, Posterior
+
+# A weak pull towards the present depths, for directions that no expert sees.
+DAMPING = 0.5
+FIRST_VARIANCE = 1e-2
+RUN = 100
+
+
+@dataclass(eq=False)
+class Clip:
+    """F frames of P points, in normalized units, with the frame axis last.
+
+    A point in the camera frame is (a·u + κ·z·(u + o), z), up to a translation of the frame. That
+    is a pinhole of focal length 1/κ at the distance a/κ, and an affine camera if κ is 0.
+
+    Attributes:
+        image: (2, P, F) the points u, each frame centred.
+        centres: (2, F) each frame's centre o, from the principal point.
+        gains: (F,) a, which undoes the frame's magnification.
+        perspective: κ; negative while the depths are the mirror image of the true ones.
+        depths: (P, F) z, centred.
+        covariance: (P, P, F) of the depths.
+        between: (P, P, F − 1) their covariance with the next frame's, if frames were linked.
+    """
+
+    image: Array
+    centres: Array
+    gains: Array
+    perspective: float
+    depths: Array
+    covariance: Array
+    between: Array | None = None
+
+    @classmethod
+    def flat(cls, points: Array, centres: Array, perspective: float = 0.0) -> "Clip":
+        """With no depth yet, from centred (F, P, 2) points and (F, 2) centres."""
+        frames, count = points.shape[:2]
+        vague = np.broadcast_to(FIRST_VARIANCE * np.eye(count)[..., None], (count, count, frames))
+        image = np.ascontiguousarray(points.T)
+        return cls(image, centres.T, np.ones(frames), perspective, np.zeros((count, frames)), vague)
+
+    @property
+    def slants(self) -> Array:
+        """(2, P, F): the points from the principal point."""
+        return self.image + self.centres[:, None]
+
+    @property
+    def posterior(self) -> Posterior:
+        points = np.concatenate([self.gains * self.image, self.depths[None]])
+        if not self.perspective:
+            return Posterior(points, self.covariance)
+        rays = np.concatenate([self.perspective * self.slants, np.ones_like(points[:1])])
+        points[:2] += rays[:2] * self.depths
+        return Posterior(points, self.covariance, rays)
+
+    def rescale(self, factors: Array) -> None:
+        """Enlarge each frame's shape by one of (F,) factors."""
+        self.gains = self.gains * factors
+        self.depths = self.depths * factors
+
+    def solve(self, system: DepthSystem) -> float:
+        """Take the step that `system` describes, and return its rms in nearly the worst frame."""
+        count, frames = system.gradient.shape
+        diagonal = np.ascontiguousarray(system.hessian.transpose(2, 0, 1))
+        # The mean depth stays 0: the distance of a pinhole is the gain's to say.
+        stiffness = np.trace(diagonal, axis1=1, axis2=2)[:, None, None] / count
+        diagonal += stiffness + DAMPING * np.eye(count)
+        upper = np.zeros((frames, count, 0 if system.coupling is None else count))
+        if system.coupling is not None:
+            upper[:-1] = system.coupling.transpose(2, 0, 1)
+        # The gradient keeps every link, so a step that ignores a few has the same fixed point.
+        run = RUN if frames > 4 * RUN else None
+        step, within, between = solve_chain(diagonal, upper, -system.gradient.T[..., None], run)
+        step = step[..., 0].T
+        self.depths = self.depths + step - step.mean(axis=0)
+        self.covariance = np.ascontiguousarray(within.transpose(1, 2, 0))
+        self.between = None if system.coupling is None else between[:-1].transpose(1, 2, 0)
+        # The mean over frames would hide the few that are still changing their mind.
+        return float(np.sqrt(np.sort(np.mean(step**2, axis=0))[-1 - frames // 100]))

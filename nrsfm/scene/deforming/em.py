@@ -1,0 +1,231 @@
+"""Expectation-maximization of a learned prior, with each point's depth as the hidden variable.
+
+The tracks are first cleaned in 2D. The E-step then solves one P×P system per frame for the depths,
+and the M-step refits the prior to the shapes and their posterior covariance. With the Gaussian of
+the whole shape alone this is close to EM-PND (Lee, Cho, Choi and Oh, CVPR 2013).
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from nrsfm.core.arrays import Array
+from nrsfm.core.errors import InputError
+from nrsfm.core.estimate import Estimate, ShapePrior
+from nrsfm.core.parts import Offer, Solver, setting
+from nrsfm.core.summary import Monitor, Stop, Summary
+from nrsfm.geometry.views import Views
+from nrsfm.lowrank.cameras.affine import exact_cameras
+from nrsfm.scene.deforming.cleaning import clean_tracks
+from nrsfm.scene.deforming.doubts import Evidence
+from nrsfm.scene.deforming.gaps import Usable
+from nrsfm.scene.deforming.landmarks import choose_landmarks, lift
+from nrsfm.scene.deforming.learned import Learned
+from nrsfm.scene.deforming.learning import Freedom, Learner
+from nrsfm.scene.deforming.sequence import Sequence
+from nrsfm.scene.deforming.solution import Solution
+from nrsfm.scene.deforming.uncertainty import total_deviations
+from nrsfm.scene.deforming.world_frame import steadiest_frame
+from nrsfm.scene.timeline import continuing, in_time_order
+
+WHOLE_ITERATIONS, PART_ITERATIONS = 16, 30
+
+
+@dataclass(frozen=True, kw_only=True)
+class EM(Solver):
+    """Learns a prior and the depths in turn; linear in both frames and points."""
+
+    name = "em"
+    problem_needs = frozenset({Offer.VIEWS})
+    regularizer_needs = frozenset({Offer.MOMENTS})
+
+    iterations: int = setting(60, "Limit of the last phase, which runs on all frames.", ge=1)
+    tolerance: float = setting(
+        5e-3,
+        "Stop when 99% of frames' depths move by less than this share of the rms radius.",
+        gt=0,
+    )
+    learning_frames: int | None = setting(
+        None, "Frames that the prior is first learned on; null takes 120 to 1000.", ge=3
+    )
+    landmarks: int = setting(
+        64, "Tracks of over 1.5 times this many points are solved on this many of them.", ge=8
+    )
+    robust: bool = setting(True, "Find outliers, and leave them out.")
+    learn: bool = setting(
+        True, "false applies the prior of --prior or of an earlier stage as it is."
+    )
+
+    def memory(self, shape: tuple[int, ...]) -> float:
+        frames, points = shape[:2]
+        solved = points if points <= 1.5 * self.landmarks else self.landmarks
+        return 8.0 * (25 * frames * points + 30 * min(frames, 1200) * solved**2)
+
+    def solve(self, term: Any, regularizer: Learned, monitor: Monitor) -> tuple[Estimate, Summary]:
+        monitor.limit = None
+        usable = Usable.of(term.views)
+        views = usable.restrict(term.views)
+        given = None if self.learn else _checked_prior(term.previous.prior, usable)
+        landmarks = self.choose(views) if given is None else given.local["landmarks"]
+        sequence = self.sequence(
+            views, landmarks, regularizer, lambda value, step: monitor.record(value, change=step)
+        )
+        if given is None:
+            sequence = _held_if_exact(sequence, monitor)
+            taught = self._learn(sequence, _warm_start(term.previous, usable, views, landmarks))
+            prior = taught.experts.prior(sequence.cleaned.noise)
+            perspective = taught.clip.perspective
+        else:
+            taught, prior, perspective = None, given, _carried_over(given, views)
+        solution, prior, rested = sequence.finish(
+            prior, perspective, taught, self.iterations, self.tolerance
+        )
+        _judge(solution, sequence, monitor)
+        if views.known_rotations is None:
+            _orient(solution, prior, sequence.links)
+        if len(landmarks) < views.weights.shape[1]:
+            monitor.note(f"solved on {len(landmarks)} landmarks, and lifted to the other points")
+            offsets = views.offsets / views.unit
+            solution = lift(solution, views.points, views.weights, offsets, self.robust)
+        estimate = replace(
+            solution.estimate(views), prior=_labelled(prior, landmarks, usable, perspective)
+        )
+        _report(monitor, solution, views, estimate)
+        estimate = usable.extend(estimate, sequence.links is not None, monitor)
+        return estimate, monitor.summary(Stop.CONVERGED if rested else Stop.ITERATION_LIMIT)
+
+    def choose(self, views: Views) -> Array:
+        """The points that EM itself runs on."""
+        count = views.weights.shape[1]
+        if count <= 1.5 * self.landmarks:
+            return np.arange(count)
+        return choose_landmarks(views.points, views.weights, self.landmarks)
+
+    def sequence(
+        self,
+        views: Views,
+        landmarks: Array,
+        settings: Learned,
+        record: Callable[[float, float], None],
+    ) -> Sequence:
+        points, weights = views.points[:, landmarks], views.weights[:, landmarks]
+        ordered = in_time_order(points, weights > 0)
+        links = continuing(points, weights > 0) if ordered else None
+        cleaned = clean_tracks(points, weights, links if settings.temporal else None, self.robust)
+        perspective = 0.0 if views.intrinsics is None else views.unit if views.focal_known else None
+        known = views.known_rotations
+        skeleton = views.skeleton and views.skeleton.among(landmarks)
+        if skeleton and not ordered and np.isnan(skeleton.lengths).all():
+            # A collection shows different individuals, whose bones differ.
+            skeleton = None
+        return Sequence(
+            cleaned,
+            views.offsets / views.unit,
+            links,
+            known,
+            skeleton,
+            settings,
+            Freedom(known is None, views.scaled, perspective),
+            record,
+        )
+
+    def _learn(self, sequence: Sequence, start: tuple[Array, Array] | None) -> Learner:
+        # Neighbouring frames of a video say nearly the same.
+        informative = sequence.frames if sequence.links is None else sequence.frames // 3
+        learner = sequence.begin(self.learning_frames or np.clip(informative, 120, 1000), start)
+        if start is None:
+            learner.learn_whole(WHOLE_ITERATIONS)
+        learner.learn_parts(PART_ITERATIONS)
+        return learner
+
+
+def _held_if_exact(sequence: Sequence, monitor: Monitor) -> Sequence:
+    """An exactly linear model needs only its own Gaussian, which any other expert would bias."""
+    if sequence.freedom.perspective != 0:
+        return sequence
+    cameras = exact_cameras(sequence.cleaned.points, sequence.known)
+    if cameras is None:
+        return sequence
+    monitor.note(
+        "the tracks are exactly a few basis shapes, so only the whole shape's prior is used"
+    )
+    plain = replace(sequence.settings, patches=(), pairs=0, temporal=False, skeleton=False, blend=0)
+    return replace(sequence, known=cameras, settings=plain, freedom=Freedom(False, False, 0.0))
+
+
+def _labelled(
+    prior: ShapePrior, landmarks: Array, usable: Usable, perspective: float
+) -> ShapePrior:
+    """The prior, with what a later run needs to apply it."""
+    facts = {
+        "landmarks": landmarks,
+        "seen": usable.points.astype(int),
+        "perspective": np.array([perspective]),
+    }
+    return replace(prior, local=prior.local | facts)
+
+
+def _checked_prior(prior: ShapePrior | None, usable: Usable) -> ShapePrior:
+    if prior is None:
+        raise InputError("em with learn: false needs a prior; give --prior, or set learn to true")
+    seen = prior.local["seen"] > 0
+    if len(seen) != len(usable.points):
+        raise InputError(
+            f"has {len(usable.points)} points, and the prior was learned on {len(seen)}; "
+            "give a prior of the same points, or drop --prior"
+        )
+    if (seen != usable.points).any():
+        raise InputError("shows other points than those that the prior has seen; drop --prior")
+    return prior
+
+
+def _carried_over(prior: ShapePrior, views: Views) -> float:
+    """κ for the new clip, whose sign says which mirror image the prior is in."""
+    learned = float(prior.local["perspective"][0])
+    if views.intrinsics is None:
+        return 0.0
+    return float(np.copysign(views.unit, learned)) if views.focal_known else learned
+
+
+def _warm_start(
+    previous: Estimate, usable: Usable, views: Views, landmarks: Array
+) -> tuple[Array, Array] | None:
+    """Depths and rotations from an earlier stage's affine result, if there is a whole one."""
+    shapes, rotations = previous.shapes, previous.rotations
+    if shapes is None or rotations is None or previous.intrinsics is not None or views.scaled:
+        return None
+    depths = usable.cut((shapes @ rotations[:, 2, :, None])[..., 0])[:, landmarks] / views.unit
+    return (depths, rotations[usable.frames]) if np.isfinite(depths).all() else None
+
+
+def _judge(solution: Solution, sequence: Sequence, monitor: Monitor) -> None:
+    """Complete the solution's uncertainty, and warn if its depths are a guess."""
+    evidence = Evidence.of(solution)
+    variances = sequence.cleaned.variances
+    solution.uncertainty = total_deviations(solution.uncertainty, variances, evidence)
+    if evidence.doubt:
+        monitor.warn(f"the tracks cannot determine depth, so it is a guess: {evidence.doubt}")
+
+
+def _orient(solution: Solution, prior: ShapePrior, links: Array | None) -> None:
+    """Choose the mirror image, and then the world frame.
+
+    Perspective tells the mirror images apart. Without it, a convention makes runs agree.
+    """
+    mean = prior.mean @ solution.rotations[0].T
+    if (solution.perspective or mean[:, 2] @ (mean[:, :2] ** 2).sum(axis=1)) < 0:
+        solution.mirror()
+    solution.rotations = steadiest_frame(solution.points, solution.rotations, links)
+
+
+def _report(monitor: Monitor, solution: Solution, views: Views, estimate: Estimate) -> None:
+    pixel = 1.0 if views.intrinsics is None else float(views.intrinsics[0, 0])
+    monitor.report["noise"] = solution.noise * views.unit * pixel
+    monitor.report["outliers"] = outliers = int(solution.outliers.sum())
+    if outliers:
+        monitor.note(f"{outliers} observations were judged to be outliers, and are marked")
+    if estimate.intrinsics is not None and not views.focal_known:
+        monitor.report["focal"] = focal = float(estimate.intrinsics[0, 0])
+        monitor.note(f"estimated a focal length of {focal:.4g}")

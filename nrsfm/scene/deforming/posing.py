@@ -1,0 +1,111 @@
+"""Posing a learned shape model in frames that it has not seen, by searching all viewpoints."""
+
+import numpy as np
+
+from nrsfm.core.arrays import Array
+from nrsfm.core.estimate import ShapePrior
+from nrsfm.geometry.rotations import rotation_from_rows
+from nrsfm.scene.deforming.clip import Clip
+from nrsfm.scene.factors.patches import rigid_motions
+from nrsfm.scene.factors.rays import along_rays
+
+VIEWPOINTS = 80
+# Wide enough to cover the gaps between viewpoints, and perspective.
+FLOOR = 5e-4
+
+
+class Poser:
+    """For each viewpoint of a grid, the Gaussian of the image and the depths that it implies.
+
+    Small turns are free under the prior, so a coarse grid is enough. The turn within the image
+    and the magnification enter linearly, and are solved for.
+    """
+
+    def __init__(self, prior: ShapePrior, searching: bool) -> None:
+        """The tables that `pose` needs are made only if `searching`."""
+        count = len(prior.mean)
+        self.mean = prior.mean.T
+        self.covariance = prior.covariance + FLOOR * np.eye(3 * count)
+        self.views = _viewpoints(VIEWPOINTS)
+        if searching:
+            self._tabulate()
+
+    def _tabulate(self) -> None:
+        size = 2 * self.mean.shape[1]
+        flat = rigid_motions(self.mean[None])[0]
+        self.means, images = self._seen_from(self.views, self.covariance + flat)
+        self.precisions = np.linalg.inv(images[:, :size, :size])
+        self.regressions = images[:, size:, :size] @ self.precisions
+        self.costs = -np.linalg.slogdet(self.precisions)[1]
+
+    def pose(self, clip: Clip, scaled: bool) -> Array:
+        """Set the clip's depths, and its gains if `scaled`. Returns (3, 3, F) rotations."""
+        count, frames = clip.depths.shape
+        straight = clip.image.reshape(2 * count, frames)
+        both = np.stack([straight, np.concatenate([-clip.image[1], clip.image[0]])])
+        best, winner, turns = np.full(frames, np.inf), np.zeros(frames, int), np.zeros((2, frames))
+        for view in range(len(self.views)):
+            cost, turn = self._fit(view, both, scaled)
+            better = cost < best
+            best[better], winner[better], turns[:, better] = cost[better], view, turn[:, better]
+        upright = np.einsum("kf,kif->if", turns, both)
+        clip.depths = np.empty((count, frames))
+        for view in np.unique(winner):
+            mean, chosen = self.means[view][:, None], winner == view
+            offsets = upright[:, chosen] - mean[: 2 * count]
+            clip.depths[:, chosen] = mean[2 * count :] + self.regressions[view] @ offsets
+        clip.depths -= clip.depths.mean(axis=0)
+        clip.gains = np.linalg.norm(turns, axis=0)
+        cosine, sine = turns / clip.gains
+        x, y, z = self.views[winner].transpose(1, 2, 0)
+        return np.stack([cosine * x + sine * y, cosine * y - sine * x, z])
+
+    def place(self, clip: Clip, rotations: Array, scaled: bool) -> None:
+        """Set the clip's depths, and its gains if `scaled`, under known (3, 3, F) rotations."""
+        seen = np.einsum("abf,bp->apf", rotations, self.mean)
+        if scaled:
+            sizes = np.linalg.norm(clip.image, axis=(0, 1)) + 1e-12
+            clip.gains = np.linalg.norm(seen[:2], axis=(0, 1)) / sizes
+        precision = np.linalg.inv(self.covariance)[None]
+        turned = np.einsum("abf,apf->bpf", rotations[:2], clip.gains * clip.image - seen[:2])
+        pulls = (precision[0] @ turned.reshape(precision.shape[1], -1)).reshape(turned.shape)
+        rays = rotations[None, 2, :, None]
+        systems = along_rays(precision, rays, rays)[0].transpose(2, 0, 1)
+        depths = seen[2] - np.linalg.solve(systems, (pulls * rays[0]).sum(0).T[..., None])[..., 0].T
+        clip.depths = depths - depths.mean(axis=0)
+
+    def _fit(self, view: int, both: Array, scaled: bool) -> tuple[Array, Array]:
+        """Twice the negative log-likelihood (F,), and the (2, F) similarity that attains it."""
+        size = both.shape[1]
+        mean, precision = self.means[view][:size], self.precisions[view]
+        gram = np.einsum("kif,lif->klf", both, precision @ both)
+        pull = (precision @ mean) @ both
+        # The cost of a turn within the image barely depends on the part of it that is free.
+        direction = np.einsum("kif,i->kf", both, mean)
+        direction /= np.linalg.norm(direction, axis=0) + 1e-12
+        direction[0] += ~direction.any(axis=0)
+        quadratic = np.einsum("kf,klf,lf->f", direction, gram, direction) + 1e-12
+        linear = (direction * pull).sum(axis=0)
+        gain = np.ones(len(linear))
+        if scaled:
+            gain = (linear + np.sqrt(linear**2 + 4 * quadratic * size)) / (2 * quadratic)
+        cost = quadratic * gain**2 - 2 * linear * gain - 2 * size * np.log(gain)
+        return cost + mean @ precision @ mean + self.costs[view], gain * direction
+
+    def _seen_from(self, views: Array, covariance: Array) -> tuple[Array, Array]:
+        count = self.mean.shape[1]
+        blocks = covariance.reshape(3, count, 3, count).transpose(0, 2, 1, 3).reshape(9, -1)
+        pairs = np.einsum("vac,vbd->vabcd", views, views).reshape(-1, 9)
+        turned = (pairs @ blocks).reshape(-1, 3, 3, count, count).transpose(0, 1, 3, 2, 4)
+        return (views @ self.mean).reshape(len(views), -1), turned.reshape(-1, 3 * count, 3 * count)
+
+
+def _viewpoints(count: int) -> Array:
+    """(count, 3, 3) rotations whose viewing directions cover the sphere, on a golden spiral."""
+    heights = 1 - (2 * np.arange(count) + 1) / count
+    angles = np.pi * (3 - np.sqrt(5)) * np.arange(count)
+    east = np.column_stack([-np.sin(angles), np.cos(angles), np.zeros(count)])
+    north = np.column_stack(
+        [-heights * np.cos(angles), -heights * np.sin(angles), np.sqrt(1 - heights**2)]
+    )
+    return rotation_from_rows(np.stack([east, north], axis=1))

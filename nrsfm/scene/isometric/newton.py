@@ -1,0 +1,239 @@
+"""Depths of a surface that keeps its lengths, in three phases.
+
+The first phase is convex, and so needs no start: push every point away from the camera while edges
+may not outgrow their unknown lengths, whose sum is penalized (the maximum-depth heuristic, after
+Chhatkuli et al. 2016). It lets edges go slack, which flattens the surface. The second phase
+takes that bias out with a smooth surface (see `smooth_surface`). The third frees every point, and
+minimizes a Cauchy loss on the changes of length in either direction.
+"""
+
+from dataclasses import dataclass
+from typing import Protocol
+
+import numpy as np
+
+from nrsfm.core.arrays import Array
+from nrsfm.core.estimate import Estimate
+from nrsfm.core.parts import Offer, Solver, setting
+from nrsfm.core.summary import Monitor, Stop, Summary
+from nrsfm.scene.isometric.link_system import LinkModel, LinkSystem
+from nrsfm.scene.isometric.problem import IsometricTerm
+from nrsfm.scene.isometric.smooth_surface import smoothed_ranges
+
+# The widths of the limit's rounded corner, in mean edge lengths.
+SOFTNESS = (0.1, 0.03)
+# An edge may be too long in one view out of this many, so that wrong tracks cannot lengthen it.
+FIRMNESS = 15.0
+CAUCHY_ROUNDS = 2
+# Far from the surface, a point keeps its distances whatever its track does. A weak pull towards
+# the smooth surface's lengths closes that way out.
+ANCHORING = 25.0
+# The links of a node share its image noise, which the normal equations take to be independent.
+SHARED_NOISE = 3.0
+# With more than this share of wrong observations, solve again without them.
+TOLERATED_OUTLIERS = 0.005
+# Median strains above which a second start is tried, and above which the user is warned.
+DOUBTFUL_STRAIN = 0.01
+IMPLAUSIBLE_STRAIN = 0.02
+
+
+class LinkCost(Protocol):
+    """A cost on (M,) distances and their edges' lengths, and a (N,) weight on −log(range)."""
+
+    @property
+    def pressure(self) -> Array | float: ...
+
+    def value(self, distances: Array, lengths: Array) -> float: ...
+
+    def model(self, distances: Array, lengths: Array) -> LinkModel: ...
+
+
+@dataclass(frozen=True, eq=False)
+class Limit:
+    """l + FIRMNESS · max(d − l, 0), with its corner rounded."""
+
+    weights: Array
+    softness: float
+    pressure: Array
+
+    def value(self, distances: Array, lengths: Array) -> float:
+        excess = distances - lengths
+        rounded = np.sqrt(excess**2 + self.softness**2)
+        return float(self.weights @ (lengths + FIRMNESS / 2 * (excess + rounded)))
+
+    def model(self, distances: Array, lengths: Array) -> LinkModel:
+        excess = distances - lengths
+        rounded = np.sqrt(excess**2 + self.softness**2)
+        tension = self.weights * FIRMNESS / 2 * (1 + excess / rounded)
+        stiffness = self.weights * FIRMNESS / 2 * (self.softness / rounded) ** 2 / rounded
+        return LinkModel(tension, self.weights - tension, stiffness)
+
+
+@dataclass(frozen=True, eq=False)
+class Strain:
+    """log(1 + r²) / 2 with r = gain · (d / l − 1), which shrinking the surface cannot lower,
+    plus ANCHORING · (l / anchor − 1)² / 2."""
+
+    gains: Array
+    anchors: Array
+    pressure: float = 0.0
+
+    def value(self, distances: Array, lengths: Array) -> float:
+        misfits = np.log1p((self.gains * (distances / lengths - 1)) ** 2)
+        return float(np.sum(misfits + ANCHORING * (lengths / self.anchors - 1) ** 2) / 2)
+
+    def model(self, distances: Array, lengths: Array) -> LinkModel:
+        ratio, slope = distances / lengths, self.gains / lengths
+        residuals = self.gains * (ratio - 1)
+        trusted = slope / (1 + residuals**2)
+        tension = trusted * residuals
+        anchoring = ANCHORING / self.anchors**2
+        slack = anchoring * (lengths - self.anchors) - tension * ratio
+        return LinkModel(tension, slack, trusted * slope, ratio, anchoring)
+
+
+@dataclass(frozen=True, kw_only=True)
+class IsometricNewton(Solver):
+    """Maximum depths, then a smooth surface, then a Cauchy loss on the changes of length."""
+
+    name = "isometric-newton"
+    problem_needs = frozenset({Offer.EDGES})
+    regularizer_needs = None
+
+    iterations: int = setting(
+        600, "The most Newton steps, over the first and the last phase.", ge=1
+    )
+    tolerance: float = setting(1e-4, "Stop when a step gains less than this for each link.", gt=0)
+    cauchy_scale: float = setting(
+        2.0, "The scale of the Cauchy loss, in robust standard deviations of the changes.", gt=0
+    )
+
+    def memory(self, shape: tuple[int, ...]) -> float:
+        return 4000.0 * shape[0] * min(shape[1], 100) + 120.0 * shape[0] * shape[1]
+
+    def solve(
+        self, term: IsometricTerm, regularizer: None, monitor: Monitor
+    ) -> tuple[Estimate, Summary]:
+        ranges, lengths, stop = self._fit(term, term.weights, monitor)
+        wrong = _outliers(term, ranges, lengths)
+        if wrong.mean() > TOLERATED_OUTLIERS and stop is Stop.CONVERGED:
+            trust = np.where(wrong[term.first] | wrong[term.second], 1e-3, 1.0)
+            ranges, lengths, stop = self._fit(term, trust * term.weights, monitor)
+        return _estimate(term, ranges, lengths, monitor), monitor.summary(stop)
+
+    def _fit(
+        self, term: IsometricTerm, weights: Array, monitor: Monitor
+    ) -> tuple[Array, Array, Stop]:
+        """The nodes' (N,) ranges and the links' (M,) lengths, under (M,) weights."""
+        ranges, lengths = _flat_start(term)
+        # Each node pushes as hard as its edges pull, so that no region shrinks another.
+        pull = weights * lengths[term.edges] / 2
+        for softness in SOFTNESS:
+            limit = Limit(weights, softness, term.node_sums(pull, pull))
+            ranges, lengths, _ = self._descend(term, limit, ranges, lengths, monitor)
+
+        smooth = smoothed_ranges(term, weights, ranges, lengths)
+        fits = [self._freed(term, weights, smooth, monitor)]
+        if _median_strain(term, *fits[0][:2]) > DOUBTFUL_STRAIN and fits[0][2] is Stop.CONVERGED:
+            # A creased or torn surface may be better off without the smooth one.
+            fits.append(self._freed(term, weights, ranges, monitor))
+        return min(fits, key=lambda fit: _median_strain(term, *fit[:2]))
+
+    def _freed(
+        self, term: IsometricTerm, weights: Array, ranges: Array, monitor: Monitor
+    ) -> tuple[Array, Array, Stop]:
+        """The last phase, from these ranges."""
+        lengths = _medians(term.distances(ranges), term.edges)
+        ranges, lengths = ranges / lengths.mean(), lengths / lengths.mean()
+        anchors = lengths[term.edges]
+        reference = np.sqrt(weights) * anchors
+        for _ in range(CAUCHY_ROUNDS):
+            noise = _noise(reference * (term.distances(ranges) / lengths[term.edges] - 1))
+            strain = Strain(reference / (self.cauchy_scale * noise), anchors)
+            ranges, lengths, stop = self._descend(term, strain, ranges, lengths, monitor)
+        return ranges, lengths[term.edges], stop
+
+    def _descend(
+        self, term: IsometricTerm, cost: LinkCost, ranges: Array, lengths: Array, monitor: Monitor
+    ) -> tuple[Array, Array, Stop]:
+        def objective(ranges: Array, lengths: Array) -> float:
+            if min(ranges.min(), lengths.min()) <= 0:
+                return np.inf
+            total = cost.value(term.distances(ranges), lengths[term.edges])
+            return (total - float(np.sum(cost.pressure * np.log(ranges)))) / len(term.edges)
+
+        value = objective(ranges, lengths)
+        while len(monitor.history) < self.iterations:
+            model = cost.model(term.distances(ranges), lengths[term.edges])
+            range_step, length_step = LinkSystem(term, ranges, model, cost.pressure).step()
+            for size in 0.5 ** np.arange(24):
+                # No one range or length may cut the step short for all the others.
+                trial = _moved(ranges, size * range_step), _moved(lengths, size * length_step)
+                if (lower := objective(*trial)) < value:
+                    break
+            else:
+                return ranges, lengths, Stop.CONVERGED
+            gain, value, (ranges, lengths) = value - lower, lower, trial
+            monitor.record(value, step=size, convex=isinstance(cost, Limit))
+            if gain < self.tolerance * size:
+                return ranges, lengths, Stop.CONVERGED
+        return ranges, lengths, Stop.ITERATION_LIMIT
+
+
+def _moved(values: Array, change: Array) -> Array:
+    return np.maximum(values + change, values / 4)
+
+
+def _flat_start(term: IsometricTerm) -> tuple[Array, Array]:
+    """One range for each frame, at which its edges average 1, and generous lengths."""
+    frames = term.node_frames[term.first]
+    widths = np.bincount(frames, np.sqrt(term.chords))
+    ranges = np.bincount(frames)[term.node_frames] / widths[term.node_frames]
+    return ranges, 1.2 * _medians(term.distances(ranges), term.edges)
+
+
+def _medians(values: Array, groups: Array) -> Array:
+    counts = np.bincount(groups)
+    ordered = values[np.lexsort((values, groups))]
+    starts = np.cumsum(counts) - counts
+    return (ordered[starts + counts // 2] + ordered[starts + (counts - 1) // 2]) / 2
+
+
+def _noise(changes: Array) -> float:
+    """A robust standard deviation, in mean edge lengths."""
+    return max(1.48 * float(np.median(np.abs(changes))), 1e-4)
+
+
+def _median_strain(term: IsometricTerm, ranges: Array, lengths: Array) -> float:
+    return float(np.median(np.abs(term.distances(ranges) / lengths - 1)))
+
+
+def _outliers(term: IsometricTerm, ranges: Array, lengths: Array) -> Array:
+    """(N,) booleans: nodes most of whose links are far from their (M,) lengths."""
+    changes = np.abs(term.distances(ranges) - lengths)
+    votes = (changes > np.maximum(5 * _noise(changes), 0.1 * lengths)) - 0.5
+    return term.node_sums(votes, votes) > 0
+
+
+def _estimate(term: IsometricTerm, ranges: Array, lengths: Array, monitor: Monitor) -> Estimate:
+    """The result with its uncertainty and outliers, from (N,) ranges and (M,) lengths."""
+    distances = term.distances(ranges)
+    changes = np.abs(distances - lengths)
+    noise = _noise(changes)
+    strains = changes / lengths
+    if (strain := _median_strain(term, ranges, lengths)) > IMPLAUSIBLE_STRAIN:
+        monitor.warn(
+            f"a typical edge changes its length by {strain:.1%}: the subject is not a surface "
+            "that keeps its lengths, or the tracks are very noisy"
+        )
+    angles = changes / ranges[term.first]
+    monitor.report.update(
+        median_strain=strain,
+        strain_90=float(np.quantile(strains, 0.9)),
+        median_change_in_radians=float(np.median(angles)),
+        edges=int(term.edges.max()) + 1,
+    )
+    model = Strain(np.sqrt(term.weights) * lengths / (2 * noise), lengths).model(distances, lengths)
+    variances = LinkSystem(term, ranges, model, 1.0).variances()
+    deviations = SHARED_NOISE / 2 * np.sqrt(variances)
+    return term.estimate(ranges, deviations, _outliers(term, ranges, lengths))

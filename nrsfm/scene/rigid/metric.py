@@ -1,0 +1,79 @@
+"""What the Euclidean problems of bundle adjustment share."""
+
+from abc import ABC
+
+import numpy as np
+
+from nrsfm.core.arrays import Array
+from nrsfm.core.estimate import Estimate
+from nrsfm.core.linalg import transposed
+from nrsfm.geometry.projection import homogeneous
+from nrsfm.geometry.rotations import skew
+from nrsfm.scene.rigid.bundle import BundleTerm, Fit
+
+# Depth counts as undetermined once a typical point is this unsure, relative to the scene's radius.
+# A camera that only turns on the spot already gives about 0.1, from parallax fitted to the noise.
+UNDETERMINED = 0.07
+
+
+class MetricTerm(BundleTerm, ABC):
+    """A camera's step is a rotation about the world's origin, and three more numbers."""
+
+    camera_size = 6
+
+    @property
+    def known_rotations(self) -> Array | None:
+        """(F, 3, 3), if the cameras are known."""
+        rotations = self.sightings.data.rotations
+        return None if rotations is None else rotations[self.sightings.kept_frames]
+
+    def turn_jacobians(self, turned: Array, slopes: Array) -> Array:
+        """(N, 2, 3) derivatives by a rotation vector, from the (N, 3) rotated points."""
+        if self.known_rotations is not None:
+            return np.zeros_like(slopes)
+        return np.cross(turned[:, None], slopes)
+
+    def metric_estimate(self, fit: Fit, cameras: Array, shape: Array, unit: float) -> Estimate:
+        """The parts of the estimate that do not depend on the camera model.
+
+        Args:
+            fit: the adjusted scene.
+            cameras: (F, 3, 4) from `shape` to the normalized image.
+            shape: (P, 3) its points in the result's frame.
+            unit: the length in that frame of the scene's own unit.
+        """
+        sightings = self.sightings
+        deviations = np.full(sightings.data.points, np.nan)
+        deviations[sightings.point_indices] = unit * self._deviations(fit)
+        radius = np.median(np.linalg.norm(shape - np.median(shape, axis=0), axis=1))
+        doubt = float(np.nanmedian(deviations) / max(radius, 1e-300))
+        self.monitor.report["relative_uncertainty"] = doubt
+        if doubt > UNDETERMINED:
+            self.monitor.warn(
+                "the tracks hardly determine the depths: the camera moves too little around the "
+                "scene, or the scene is not rigid"
+            )
+        projections, points = sightings.restored(cameras, homogeneous(shape), affine=True)
+        return Estimate(
+            shapes=points[None, :, :3],
+            projections=projections,
+            points=points,
+            uncertainty=np.tile(deviations, (sightings.data.frames, 1)),
+            outliers=None if fit.outliers is None else sightings.per_observation(fit.outliers),
+        )
+
+    def _deviations(self, fit: Fit) -> Array:
+        """(P,) standard deviations of the points, apart from a similarity."""
+        points = fit.scene.points
+        tangents = self.tangents(points)
+        last = np.copysign(np.maximum(np.abs(points[:, 3]), 1e-9), points[:, 3])[:, None, None]
+        shape = points[:, :3] / last[:, 0]
+        lifts = (tangents[:, :3] - shape[:, :, None] * tangents[:, 3:]) / last
+        own = np.einsum("pij,pij->p", lifts @ fit.variances, lifts)
+        moves = lifts @ fit.samples.transpose(1, 2, 0)
+        shifts = np.broadcast_to(np.eye(3), (len(shape), 3, 3))
+        similar = np.concatenate([shifts, skew(shape), shape[:, :, None]], axis=2)
+        trusted = transposed(similar / (own + np.median(own))[:, None, None])
+        normal, pulls = (trusted @ similar).sum(axis=0), (trusted @ moves).sum(axis=0)
+        moves -= similar @ np.linalg.lstsq(normal, pulls)[0]
+        return np.sqrt(own + (moves**2).sum(axis=1).mean(axis=1))

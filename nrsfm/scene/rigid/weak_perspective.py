@@ -1,0 +1,146 @@
+"""The reprojection error of a rigid scene under scaled orthographic cameras."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from nrsfm.core.arrays import Array
+from nrsfm.core.coverage import scattered
+from nrsfm.core.data import Tracks
+from nrsfm.core.estimate import Estimate
+from nrsfm.core.linalg import svd, transposed
+from nrsfm.core.parts import setting
+from nrsfm.core.summary import Monitor
+from nrsfm.geometry.projection import homogeneous
+from nrsfm.geometry.rotations import rotation_from_rows, rotation_from_vector
+from nrsfm.lowrank.cameras.upgrade import affine_cameras, weak_perspective_start
+from nrsfm.lowrank.problems.sightings import Sightings, rigid_factors
+from nrsfm.scene.rigid.bundle import BundleProblem, Fit, Scene
+from nrsfm.scene.rigid.metric import MetricTerm
+
+
+@dataclass(frozen=True, kw_only=True)
+class RigidWeakPerspective(BundleProblem):
+    """A rigid scene in a Euclidean frame, seen from afar: the metric upgrade of an affine fit."""
+
+    name = "rigid-weak-perspective"
+
+    scaled: bool = setting(True, "Let the scale vary between frames; false is orthographic.")
+    keep_fit: bool = setting(
+        False,
+        "Keep an earlier stage's affine fit as the result's projections, points and reprojection.",
+    )
+
+    def build(self, data: Tracks, estimate: Estimate, monitor: Monitor) -> "WeakPerspectiveTerm":
+        if data.intrinsics is not None:
+            monitor.note("an affine camera does not use the intrinsics; -c pose does")
+        return WeakPerspectiveTerm(self, Sightings.of(data, monitor), estimate, monitor)
+
+
+class WeakPerspectiveTerm(MetricTerm):
+    """Cameras are affine 3×4 matrices and points end in 1. After its rotation, a camera's step
+    holds a shift in the image and the logarithm of a change of scale."""
+
+    problem: RigidWeakPerspective
+
+    def __init__(
+        self,
+        problem: RigidWeakPerspective,
+        sightings: Sightings,
+        previous: Estimate,
+        monitor: Monitor,
+    ) -> None:
+        super().__init__(problem, sightings, monitor)
+        self._previous = previous
+        factors = rigid_factors(sightings, previous)
+        is_affine = factors is not None and np.allclose(factors[0][:, 2], [0, 0, 0, 1])
+        self._affine_fit = factors if is_affine else None
+
+    def starts(self) -> list[Scene]:
+        if self._affine_fit is None:
+            cameras = weak_perspective_start(*self.sightings.table())
+        else:
+            # The corners of an octahedron stand in for all the points, which may have gaps.
+            projections, points = self._affine_fit
+            corners = homogeneous(np.vstack([np.eye(3), -np.eye(3)]) * points[:, :3].std())
+            corners[:, :3] += np.median(points[:, :3], axis=0)
+            image = corners @ transposed(projections[:, :2])
+            cameras = weak_perspective_start(image, np.ones(image.shape[:2]))
+        rotations, scales = _turns_and_scales(cameras)
+        rotations = rotations if self.known_rotations is None else self.known_rotations
+        scales = scales if self.problem.scaled else np.ones_like(scales)
+        return [self.triangulated(affine_cameras(rotations, scales, cameras[:, :2, 3]))]
+
+    def triangulated(self, cameras: Array, shared: Array | None = None) -> Scene:
+        sightings = self.sightings
+        rows, shifts = np.split(cameras[sightings.frames, :2], [3], axis=2)
+        normal = sightings.by_point(transposed(rows) @ rows) + 1e-9 * np.eye(3)
+        pulls = sightings.by_point(transposed(rows) @ (sightings.image[..., None] - shifts))
+        return Scene(cameras, homogeneous(np.linalg.solve(normal, pulls)[..., 0]))
+
+    def tangents(self, points: Array) -> Array:
+        return np.broadcast_to(np.eye(4, 3), (len(points), 4, 3))
+
+    def camera_jacobians(self, scene: Scene, seen: Array, slopes: Array) -> Array:
+        rotations, scales = _turns_and_scales(scene.cameras)
+        linear = (scales[:, None, None] * rotations)[self.sightings.frames]
+        turned = np.einsum("nij,nj->ni", linear, scene.points[self.sightings.points, :3])
+        slopes = np.broadcast_to(np.eye(2, 3), slopes.shape)
+        by_scale = turned[:, :2, None] * self.problem.scaled
+        return np.concatenate([self.turn_jacobians(turned, slopes), slopes[..., :2], by_scale], 2)
+
+    def moved_cameras(self, cameras: Array, steps: Array) -> Array:
+        rotations, scales = _turns_and_scales(cameras)
+        return affine_cameras(
+            rotation_from_vector(steps[:, :3]) @ rotations,
+            scales * np.exp(np.clip(steps[:, 5], -1, 1)),
+            cameras[:, :2, 3] + steps[:, 3:5],
+        )
+
+    def estimate(self, fit: Fit) -> Estimate:
+        """The world has its origin at the points' centre, and the first camera's axes unless the
+        cameras are known. Of the two mirror images, it is the one skewed away from that camera."""
+        sightings, cameras = self.sightings, fit.scene.cameras
+        rotations, scales = _turns_and_scales(cameras)
+        centre = fit.scene.points.mean(axis=0)
+        shape = (fit.scene.points - centre)[:, :3]
+        if (known := self.known_rotations) is None:
+            axes = rotations[0].copy()
+            axes[2] *= np.sign(((shape @ axes[2]) ** 3).sum()) or 1.0
+            shape, rotations = shape @ axes.T, rotation_from_rows(rotations[:, :2] @ axes.T)
+        else:
+            rotations = known
+        unit = scales.mean() / sightings.normalization[0, 0]
+        cameras = affine_cameras(rotations, scales / unit, cameras[:, :2] @ centre)
+        estimate = self.metric_estimate(fit, cameras, unit * shape, unit)
+        assert estimate.projections is not None
+        estimate = replace(
+            estimate,
+            rotations=scattered(rotations, sightings.kept_frames),
+            translations=estimate.projections[:, :, 3] * [1.0, 1.0, 0.0],
+            scales=scattered(scales / scales.mean(), sightings.kept_frames),
+        )
+        extents = svd(shape)[1]
+        if extents[2] < 0.02 * extents[0] and known is None:
+            self.monitor.warn("the scene is flat, so an affine camera cannot tell how it tilts")
+        if not self.problem.keep_fit or self._affine_fit is None:
+            return estimate
+        projections, points = sightings.restored(*_aligned(*self._affine_fit, unit * shape), True)
+        return replace(estimate, projections=projections, points=points)
+
+    def _rescaled(self, points: Array) -> Array:
+        return points
+
+
+def _turns_and_scales(cameras: Array) -> tuple[Array, Array]:
+    rows = cameras[:, :2, :3]
+    return rotation_from_rows(rows), np.linalg.norm(rows, axis=(1, 2)) / np.sqrt(2)
+
+
+def _aligned(cameras: Array, points: Array, shape: Array) -> tuple[Array, Array]:
+    """An affine fit in the frame nearest to that of a (P, 3) shape, if there is such a frame."""
+    change = np.column_stack([np.linalg.lstsq(points, shape / shape.std())[0], [0, 0, 0, 1]])
+    if np.linalg.cond(change) > 1e8:
+        return cameras, points
+    change[:, :3] *= shape.std()
+    return cameras @ np.linalg.inv(change).T, points @ change
