@@ -1,18 +1,17 @@
 """Finding a part by the name that a config gives it.
 
-Each package of parts lists them in its `PARTS`, as kind, name and "module:Class". A module is
-imported only when its part is asked for.
+`lowrank` and the packages under `scene` list their parts in `PARTS`, as kind, name and
+"module:Class". A module is imported only when its part is asked for.
 """
 
 from functools import cache
 from importlib import import_module
+from pkgutil import iter_modules
 from typing import Any, Literal
 
 from nrsfm.core.errors import InputError, suggestion
 
 Kind = Literal["problem", "regularizer", "solver"]
-
-_PACKAGES = ("lowrank", "scene.deforming", "scene.isometric", "scene.rigid")
 
 
 def find_component(kind: Kind, name: str) -> type[Any]:
@@ -31,8 +30,10 @@ def all_components(kind: Kind) -> dict[str, type[Any]]:
 
 @cache
 def _built_in(kind: Kind) -> dict[str, str]:
+    below_scene = iter_modules(import_module("nrsfm.scene").__path__, "nrsfm.scene.")
+    packages = ["nrsfm.lowrank", *(module.name for module in below_scene if module.ispkg)]
     return {
-        name: f"nrsfm.{package}.{home}"
-        for package in _PACKAGES
-        for name, home in import_module(f"nrsfm.{package}").PARTS.get(kind, {}).items()
+        name: f"{package}.{home}"
+        for package in packages
+        for name, home in getattr(import_module(package), "PARTS", {}).get(kind, {}).items()
     }

@@ -16,6 +16,7 @@ from support.matrices import banded
 
 import nrsfm
 from nrsfm.core.config.schema import parse_config
+from nrsfm.core.parts import Offer
 from nrsfm.core.registry import all_components
 from nrsfm.core.summary import Stop
 
@@ -116,6 +117,8 @@ def descended(summary):
 @pytest.mark.filterwarnings("error::RuntimeWarning")
 @pytest.mark.parametrize(("problem", "regularizer", "solver"), VALID, ids=label)
 def test_a_valid_combination_runs(problem, regularizer, solver):
+    if Offer.FIXED_VIEWS in built(problem, PROBLEMS).offers:
+        pytest.skip("needs a scene filmed from tripods")
     command = PROBLEMS[problem["type"]].command
     result = COMMANDS[command](problem, regularizer, solver)
 
