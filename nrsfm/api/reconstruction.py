@@ -13,9 +13,10 @@ from nrsfm.core.config.schema import Config, parse_config
 from nrsfm.core.config.validation import parse_settings
 from nrsfm.core.data import Tracks
 from nrsfm.core.errors import InputError, blaming
-from nrsfm.core.estimate import Estimate, ShapePrior
+from nrsfm.core.estimate import Estimate
 from nrsfm.core.linalg import transposed
 from nrsfm.core.pipeline import check_memory, run_stages
+from nrsfm.core.prior import ShapePrior
 from nrsfm.core.results import Reconstruction
 from nrsfm.core.summary import Progress
 from nrsfm.geometry.projection import reprojection_of

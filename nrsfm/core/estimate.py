@@ -1,26 +1,10 @@
 """The one type that passes from stage to stage."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 
 from nrsfm.core.arrays import Array
 from nrsfm.core.cameras import Cameras
-
-
-@dataclass(frozen=True, eq=False)
-class ShapePrior:
-    """A Gaussian over aligned shapes of P points, in units of the tracks' rms radius.
-
-    Attributes:
-        mean: (P, 3), centred.
-        covariance: (3P, 3P), ordered as all x, then all y, then all z.
-        noise: standard deviation of a track coordinate, in the same units.
-        local: the Gaussians of patches and pairs of points, as arrays by name.
-    """
-
-    mean: Array
-    covariance: Array
-    noise: float
-    local: dict[str, Array] = field(default_factory=dict)
+from nrsfm.core.prior import ShapePrior
 
 
 @dataclass(frozen=True, eq=False)

@@ -9,7 +9,7 @@ from nrsfm.core.arrays import Array
 from nrsfm.core.cameras import Cameras
 from nrsfm.core.data import Matrix, Tracks
 from nrsfm.core.errors import InputError
-from nrsfm.core.estimate import ShapePrior
+from nrsfm.core.prior import ShapePrior
 from nrsfm.core.summary import Summary
 from nrsfm.version import __version__
 

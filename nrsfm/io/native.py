@@ -13,7 +13,7 @@ from nrsfm.core.arrays import Array, checked
 from nrsfm.core.cameras import PER_CAMERA, Cameras
 from nrsfm.core.data import Matrix, Tracks
 from nrsfm.core.errors import InputError
-from nrsfm.core.estimate import ShapePrior
+from nrsfm.core.prior import prior_arrays, prior_from_arrays
 from nrsfm.core.results import Completion, Reconstruction, Result
 from nrsfm.core.summary import Stop, Summary
 
@@ -33,7 +33,6 @@ _OBSERVED = (*_ARRAYS, *_NAMES, "frame_indices", "fps", "camera_name")
 # A reconstruction has its own fields of these names, so its input's get a prefix.
 _GIVEN = ("rotations", "intrinsics", "translations", "scales", "truth", "distortion")
 _GIVEN_WORDS = ("fisheye", "unit")
-_LOCAL = "prior_local_"
 _LABELS = ("weights", "row_names", "column_names", "index_name", "point_size")
 _ESTIMATED: dict[str, tuple[int | str, ...]] = {
     "shapes": ("frames or 1", "P", 3),
@@ -76,9 +75,7 @@ def to_fields(stored: Stored) -> dict[str, Any]:
             for index, seen in enumerate(stored.cameras.inputs):
                 fields |= _picked(seen, _OBSERVED + _GIVEN + _GIVEN_WORDS, f"cameras/{index}/")
         if stored.prior is not None:
-            fields |= _picked(stored.prior, ("mean", "covariance"), "prior_")
-            fields |= {_LOCAL + name: np.asarray(a) for name, a in stored.prior.local.items()}
-            fields["prior_noise"] = np.array(stored.prior.noise)
+            fields |= {f"prior_{name}": a for name, a in prior_arrays(stored.prior).items()}
     else:
         fields |= _picked(stored, ("completed", "observed")) | _picked(stored.input, _LABELS)
         fields |= {"input": stored.input.values, "report": _json(stored.report)}
@@ -179,21 +176,14 @@ def _reconstruction(fields: Mapping[str, Any]) -> Reconstruction:
         arrays["outliers"] = arrays["outliers"] > 0
     for name in {"frame_indices", "views"} & arrays.keys():
         arrays[name] = arrays[name].astype(np.int64)
-    arrays |= {"prior": _prior(fields), "cameras": _cameras(fields), **_given_words(fields)}
+    if "prior_mean" in fields:
+        arrays["prior"] = prior_from_arrays(_group(fields, "prior_"))
+    arrays |= {"cameras": _cameras(fields), **_given_words(fields)}
     # Unlike the rest, a reprojection may be infinite: a hidden point can pass the camera.
     reprojection = np.asarray(_need(fields, "reprojection"), dtype=float)
     if reprojection.shape != tracks.tracks.shape:
         raise ValueError("reprojection and tracks differ in size")
     return Reconstruction(input=tracks, reprojection=reprojection, **arrays, **_record(fields))
-
-
-def _prior(fields: Mapping[str, Any]) -> ShapePrior | None:
-    if "prior_mean" not in fields:
-        return None
-    mean = checked("prior_mean", fields["prior_mean"], ("points", 3))
-    covariance = checked("prior_covariance", _need(fields, "prior_covariance"), (mean.size,) * 2)
-    local = _group(fields, _LOCAL)
-    return ShapePrior(mean, covariance, float(np.ravel(_need(fields, "prior_noise"))[0]), local)
 
 
 def _completion(fields: Mapping[str, Any]) -> Completion:

@@ -10,8 +10,8 @@ from typing import Any, Literal
 
 from nrsfm.core.data import Tracks
 from nrsfm.core.errors import InputError
-from nrsfm.core.estimate import ShapePrior
 from nrsfm.core.parts import setting
+from nrsfm.core.prior import ShapePrior
 from nrsfm.planner.reconstruction_camera import CameraChoice, choose_camera
 from nrsfm.planner.reconstruction_rigid import RigidFit, rigid_fit, rigid_stages
 from nrsfm.planner.reconstruction_sample import Sample

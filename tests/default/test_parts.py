@@ -14,11 +14,11 @@ from nrsfm.optim.chain import solve_chain
 from nrsfm.optim.chunks import overlapping_chunks
 from nrsfm.scene.deforming.clip import Clip
 from nrsfm.scene.deforming.flips import unflip
-from nrsfm.scene.factors.motion import contribute_motion
+from nrsfm.scene.deforming.motion import contribute_motion
 from nrsfm.scene.factors.pairs import Pairs, Spans
 from nrsfm.scene.factors.patches import Patches, PosedPatches
-from nrsfm.scene.factors.posterior import DepthSystem, Posterior
-from nrsfm.scene.factors.rays import across_rays, along_rays
+from nrsfm.scene.model import Scene
+from nrsfm.scene.systems.depths import DepthSystem, across_rays, along_rays
 from nrsfm.simulate.scenes import make_scene
 
 seeds = st.integers(0, 10_000)
@@ -102,7 +102,8 @@ def posed(members, posterior):
     upright = np.repeat(np.eye(3)[..., None], posterior.points.shape[2], axis=2)
     patches = PosedPatches(Patches.unlearned(members, posterior.points.mean(axis=2)), upright)
     patches.seat(posterior)
-    patches.learn(posterior, 1e-3, 0.1)
+    patches.least_variance, patches.blend = 1e-3, 0.1
+    patches.fit(posterior)
     patches.turning = False
     return patches
 
@@ -111,8 +112,9 @@ def posed(members, posterior):
 def test_patch_gradient_matches_finite_differences(perspective):
     clip = belief(perspective)
     patches = posed(np.array([[0, 1, 2, 3], [2, 3, 4, 5]]), clip.posterior)
-    system = DepthSystem.empty(*clip.depths.shape)
-    patches.contribute(system, patches.patches.overlap)
+    system = DepthSystem.empty(clip.rays, *clip.depths.shape)
+    patches.weight = patches.patches.overlap
+    patches.linearize(clip.posterior, system)
 
     def cost(posterior):
         patches.follow(posterior)
@@ -131,8 +133,8 @@ def test_patch_gradient_matches_finite_differences(perspective):
 def test_pair_gradient_matches_finite_differences(perspective):
     clip = belief(perspective)
     pairs = Pairs.learned(np.array([[0, 1], [1, 4], [2, 4]]), clip.posterior, 1e-4)
-    system = DepthSystem.empty(*clip.depths.shape)
-    pairs.contribute(system, clip.posterior, 1.0)
+    system = DepthSystem.empty(clip.rays, *clip.depths.shape)
+    pairs.linearize(clip.posterior, system)
     weights = pairs.precisions(Spans.of(pairs.ends, clip.posterior))
 
     def cost(posterior):
@@ -148,7 +150,7 @@ def test_motion_term_does_not_reach_across_a_cut():
     clip = belief(0.0)
     links = np.ones(29)
     links[10] = 0
-    system = DepthSystem.empty(*clip.depths.shape)
+    system = DepthSystem.empty(clip.rays, *clip.depths.shape)
     contribute_motion(system, posed(np.arange(6)[None], clip.posterior), links, None, 1e-4, 1.0)
     assert not system.coupling[..., 10].any()
     assert np.trace(system.coupling[..., 9]) < 0
@@ -158,7 +160,7 @@ def test_patches_are_seated_after_any_turn():
     rng = np.random.default_rng(0)
     shape = rng.normal(size=(3, 5))
     turns = Rotation.random(40, rng=rng).as_matrix()
-    posterior = Posterior((turns @ shape).transpose(1, 2, 0), np.zeros((5, 5, 40)))
+    posterior = Scene((turns @ shape).mT)
     upright = np.repeat(np.eye(3)[..., None], 40, axis=2)
     patches = PosedPatches(Patches.unlearned(np.arange(5)[None], shape), upright)
     patches.seat(posterior)

@@ -23,7 +23,7 @@ def calibrate(clip: Clip, pairs: Pairs, scale: bool, perspective: bool) -> None:
     if perspective:
         first, second = pairs.ends.T
         shifts = clip.slants * clip.depths
-        slopes = (spans.vectors[:2] * (shifts[:, first] - shifts[:, second])).sum(0) / spans.lengths
+        slopes = (spans.directions[:2] * (shifts[:, first] - shifts[:, second])).sum(0)
         # Only the part that no change of the lengths or gains could give.
         for _ in range(3):
             slopes -= np.average(slopes, axis=1, weights=weights)[:, None]

@@ -6,7 +6,8 @@ import numpy as np
 
 from nrsfm.core.arrays import Array
 from nrsfm.optim.chain import solve_chain
-from nrsfm.scene.factors.posterior import DepthSystem, Posterior
+from nrsfm.scene.model import Scene
+from nrsfm.scene.systems.depths import DepthCovariance, DepthSystem, Rays
 
 # A weak pull towards the present depths, for directions that no expert sees.
 DAMPING = 0.5
@@ -53,13 +54,17 @@ class Clip:
         return self.image + self.centres[:, None]
 
     @property
-    def posterior(self) -> Posterior:
-        points = np.concatenate([self.gains * self.image, self.depths[None]])
+    def rays(self) -> Rays:
         if not self.perspective:
-            return Posterior(points, self.covariance)
-        rays = np.concatenate([self.perspective * self.slants, np.ones_like(points[:1])])
-        points[:2] += rays[:2] * self.depths
-        return Posterior(points, self.covariance, rays)
+            return Rays()
+        return Rays(np.concatenate([self.perspective * self.slants, np.ones_like(self.image[:1])]))
+
+    @property
+    def posterior(self) -> Scene:
+        points, rays = np.concatenate([self.gains * self.image, self.depths[None]]), self.rays
+        if rays.vectors is not None:
+            points[:2] += rays.vectors[:2] * self.depths
+        return Scene(points.T, covariance=DepthCovariance(rays, self.covariance))
 
     def rescale(self, factors: Array) -> None:
         """Enlarge each frame's shape by one of (F,) factors."""

@@ -13,8 +13,9 @@ import numpy as np
 
 from nrsfm.core.arrays import Array
 from nrsfm.core.errors import InputError
-from nrsfm.core.estimate import Estimate, ShapePrior
+from nrsfm.core.estimate import Estimate
 from nrsfm.core.parts import Offer, Solver, setting
+from nrsfm.core.prior import ShapePrior
 from nrsfm.core.summary import Monitor, Stop, Summary
 from nrsfm.geometry.views import Views
 from nrsfm.lowrank.cameras.affine import exact_cameras

@@ -5,14 +5,15 @@ from dataclasses import replace
 import numpy as np
 
 from nrsfm.core.arrays import Array
-from nrsfm.core.estimate import ShapePrior
+from nrsfm.core.prior import ShapePrior
 from nrsfm.core.skeleton import Skeleton
 from nrsfm.scene.deforming.learned import Learned
+from nrsfm.scene.deforming.motion import contribute_motion
 from nrsfm.scene.factors import neighbours
-from nrsfm.scene.factors.motion import contribute_motion
 from nrsfm.scene.factors.pairs import Pairs, learned_bones
 from nrsfm.scene.factors.patches import Patches, PosedPatches
-from nrsfm.scene.factors.posterior import DepthSystem, Posterior
+from nrsfm.scene.model import Scene
+from nrsfm.scene.systems.depths import DepthSystem, Rays
 
 # Weights beside that of the whole shape, and of each size of patch, which are 1.
 PAIR_WEIGHT = 0.2
@@ -42,7 +43,7 @@ class Experts:
 
     @classmethod
     def unlearned(
-        cls, settings: Learned, posterior: Posterior, rotations: Array, skeleton: Skeleton | None
+        cls, settings: Learned, posterior: Scene, rotations: Array, skeleton: Skeleton | None
     ) -> "Experts":
         """The whole shape alone, seen through (3, 3, F) rotations that are held for now."""
         shape = np.einsum("abf,apf->bp", rotations, posterior.points) / rotations.shape[2]
@@ -54,7 +55,7 @@ class Experts:
         cls,
         settings: Learned,
         prior: ShapePrior,
-        posterior: Posterior,
+        posterior: Scene,
         rotations: Array,
         turning: bool,
         skeleton: Skeleton | None,
@@ -70,8 +71,10 @@ class Experts:
             experts._add_patches(patches, posterior)
         for name in ("pairs", "bones"):
             if f"{name}_ends" in stored:
-                parts = (stored[f"{name}_{part}"] for part in ("ends", "lengths", "variances"))
-                setattr(experts, name, Pairs(*parts))
+                ends, lengths, variances = (
+                    stored[f"{name}_{part}"] for part in ("ends", "lengths", "variances")
+                )
+                setattr(experts, name, Pairs(ends, lengths, variances))
         return experts
 
     def prior(self, noise: float) -> ShapePrior:
@@ -82,11 +85,14 @@ class Experts:
                 stored[f"{name}_{part}"] = getattr(posed.patches, part)
         for name, pairs in (("pairs", self.pairs), ("bones", self.bones)):
             if pairs is not None:
-                stored |= {f"{name}_{part}": value for part, value in vars(pairs).items()}
+                stored |= {
+                    f"{name}_{part}": getattr(pairs, part)
+                    for part in ("ends", "lengths", "variances")
+                }
         whole = self.whole.patches
         return ShapePrior(whole.mean[0].T, whole.covariance[0], noise, stored)
 
-    def group_patches(self, posterior: Posterior, by_depths: bool) -> None:
+    def group_patches(self, posterior: Scene, by_depths: bool) -> None:
         """Choose the patches: by the images alone, or by what moves rigidly in the estimate."""
         points = posterior.points
         apart = (
@@ -103,7 +109,7 @@ class Experts:
                 # The mean of a part that turns far is shrunken in the whole shape's frame.
                 patches.mean = posed.aligned.mean(axis=3)
 
-    def group_pairs(self, posterior: Posterior, floor: float) -> None:
+    def group_pairs(self, posterior: Scene, floor: float) -> None:
         if self.settings.pairs:
             self.pairs = steadiest_pairs(posterior, self.settings.pairs, floor)
 
@@ -113,34 +119,38 @@ class Experts:
             posed.loosen(extra)
         self.pair_slack = extra
 
-    def follow(self, posterior: Posterior) -> None:
+    def follow(self, posterior: Scene) -> None:
         for posed in (self.whole, *self.local):
             posed.follow(posterior)
 
-    def learn(self, posterior: Posterior, floor: float, with_bones: bool) -> None:
+    def learn(self, posterior: Scene, floor: float, with_bones: bool) -> None:
         """The M-step of every expert."""
-        self.whole.learn(posterior, floor, self.settings.blend)
-        for posed in self.local:
-            posed.learn(posterior, floor, 0.0)
+        self.whole.blend = self.settings.blend
+        for posed in (self.whole, *self.local):
+            posed.least_variance = floor
+            posed.fit(posterior)
         if self.pairs is not None:
             self.pairs = Pairs.learned(self.pairs.ends, posterior, floor)
         if with_bones and self.skeleton is not None and len(self.skeleton.edges):
             self.bones = learned_bones(self.skeleton, posterior, floor)
 
-    def system(self, posterior: Posterior, sharpness: float) -> DepthSystem:
+    def system(self, posterior: Scene, rays: Rays, sharpness: float) -> DepthSystem:
         """The E-step's normal equations within frames.
 
         At a `sharpness` of 1 the Gaussians' weights sum to 1, which leaves the posterior wide and
         EM quick to move. Higher values count the evidence of each expert more fully.
         """
-        system = DepthSystem.empty(*posterior.points.shape[1:])
+        system = DepthSystem.empty(rays, *posterior.points.shape[1:])
         weight = sharpness / (1 + len(self.local))
         for posed in (self.whole, *self.local):
-            posed.contribute(system, weight)
+            posed.weight = weight
+            posed.linearize(posterior, system)
         for pairs, share in ((self.pairs, PAIR_WEIGHT), (self.bones, BONE_WEIGHT)):
             if pairs is not None:
-                slack = replace(pairs, variances=pairs.variances + self.pair_slack)
-                slack.contribute(system, posterior, share * weight)
+                variances = pairs.variances + self.pair_slack
+                replace(pairs, variances=variances, weight=share * weight).linearize(
+                    posterior, system
+                )
         return system
 
     def link(
@@ -149,14 +159,14 @@ class Experts:
         """Add the term between frames, which is learned from this clip alone."""
         contribute_motion(system, self.whole, links, moments, 0.1 * floor, MOTION_WEIGHT)
 
-    def _add_patches(self, patches: Patches, posterior: Posterior) -> PosedPatches:
+    def _add_patches(self, patches: Patches, posterior: Scene) -> PosedPatches:
         posed = PosedPatches(patches, self.whole.rotations[0])
         posed.seat(posterior)
         self.local.append(posed)
         return posed
 
 
-def steadiest_pairs(posterior: Posterior, count: int, floor: float) -> Pairs:
+def steadiest_pairs(posterior: Scene, count: int, floor: float) -> Pairs:
     """Each point with the `count` partners whose distance from it varies least."""
     apart = neighbours.looseness(posterior.points, PAIR_LENGTH_SHARE)
     return Pairs.learned(neighbours.nearest_pairs(apart, count), posterior, floor)

@@ -148,7 +148,7 @@ class Learner:
         if learning:
             # Bones are chosen while the parts are learned, and then held, or they would flicker.
             experts.learn(posterior, floor, with_bones=1 < sharpness < SHARPNESS)
-        system = experts.system(posterior, sharpness)
+        system = experts.system(posterior, clip.rays, sharpness)
         if linked and self.links is not None:
             moments = None if clip.between is None else (clip.covariance, clip.between)
             experts.link(system, self.links, moments, floor)

@@ -3,11 +3,11 @@
 import numpy as np
 
 from nrsfm.core.arrays import Array
-from nrsfm.core.estimate import ShapePrior
+from nrsfm.core.prior import ShapePrior
 from nrsfm.geometry.rotations import rotation_from_rows
 from nrsfm.scene.deforming.clip import Clip
 from nrsfm.scene.factors.patches import rigid_motions
-from nrsfm.scene.factors.rays import along_rays
+from nrsfm.scene.systems.depths import along_rays
 
 VIEWPOINTS = 80
 # Wide enough to cover the gaps between viewpoints, and perspective.

@@ -7,7 +7,7 @@ from functools import cached_property
 import numpy as np
 
 from nrsfm.core.arrays import Array, spread_indices
-from nrsfm.core.estimate import ShapePrior
+from nrsfm.core.prior import ShapePrior
 from nrsfm.core.skeleton import Skeleton
 from nrsfm.optim.chunks import Chunk, map_chunks, overlapping_chunks
 from nrsfm.scene.deforming.cleaning import Cleaned

@@ -1,12 +1,12 @@
 """Student-t terms on the distances of point pairs that keep their length, such as bones."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from nrsfm.core.arrays import Array
 from nrsfm.core.skeleton import Skeleton
-from nrsfm.scene.factors.posterior import DepthSystem, Posterior
+from nrsfm.scene.model import Scene, System
 
 DEGREES_OF_FREEDOM = 3.0
 # An edge is a bone if its length's median deviation is below this share of it.
@@ -18,91 +18,97 @@ class Spans:
     """E pairs of points as they are in F frames.
 
     Attributes:
-        vectors: (3, E, F) from the second point to the first.
+        directions: (3, E, F) unit vectors from the second point to the first.
         lengths: (E, F).
-        slopes: (2, E, F) of the length, with the depth of either point.
-        variances: (E, F) of the length, under the posterior.
+        variances: (E, F) of the length, under the posterior; 0 without one.
     """
 
-    vectors: Array
+    directions: Array
     lengths: Array
-    slopes: Array
-    variances: Array
+    variances: Array | float
 
     @classmethod
-    def of(cls, ends: Array, posterior: Posterior) -> "Spans":
+    def of(cls, ends: Array, scene: Scene) -> "Spans":
         first, second = ends.T
-        vectors = posterior.points[:, first] - posterior.points[:, second]
+        vectors = scene.points[:, first] - scene.points[:, second]
         lengths = np.sqrt(np.einsum("aef,aef->ef", vectors, vectors) + 1e-12)
-        if posterior.rays is None:
-            up, down = vectors[2] / lengths, -vectors[2] / lengths
-        else:
-            up = (vectors * posterior.rays[:, first]).sum(axis=0) / lengths
-            down = -(vectors * posterior.rays[:, second]).sum(axis=0) / lengths
-        within = posterior.covariance
-        variances = up**2 * within[first, first] + down**2 * within[second, second]
-        variances += 2 * up * down * within[first, second]
-        return cls(vectors, lengths, np.stack([up, down]), np.maximum(variances, 0.0))
+        vectors /= lengths
+        unsure = scene.covariance.of_distances(ends, vectors) if scene.covariance else 0.0
+        return cls(vectors, lengths, unsure)
 
 
-@dataclass(eq=False)
+@dataclass(frozen=True, eq=False)
 class Pairs:
-    """Attributes:
-    ends: (E, 2) point indices, with no pair twice.
-    lengths: (E,).
-    variances: (E,) squared scales of the lengths.
+    """A factor on the lengths of E pairs of points.
+
+    Attributes:
+        ends: (E, 2) point indices, with no pair twice.
+        lengths: (E,).
+        variances: (E,) squared scales of the lengths.
+        weight: multiplies the cost.
+        least_variance: added to what `fit` finds.
     """
 
     ends: Array
     lengths: Array
     variances: Array
+    weight: float = 1.0
+    least_variance: float = 0.0
 
     @classmethod
     def learned(
-        cls, ends: Array, posterior: Posterior, floor: float, lengths: Array | None = None
+        cls, ends: Array, scene: Scene, least_variance: float, lengths: Array | None = None
     ) -> "Pairs":
         """The M-step. Lengths are the estimate's own unless they are given."""
-        spans = Spans.of(ends, posterior)
+        spans = Spans.of(ends, scene)
         lengths = spans.lengths.mean(axis=1) if lengths is None else lengths
-        squares = (spans.lengths - lengths[:, None]) ** 2 + spans.variances + floor
+        squares = (spans.lengths - lengths[:, None]) ** 2 + spans.variances + least_variance
         variances = squares.mean(axis=1)
         for _ in range(3):
             trust = 1 / (DEGREES_OF_FREEDOM + squares / variances[:, None])
             variances = (trust * squares).sum(axis=1) / trust.sum(axis=1)
-        return cls(ends, lengths, variances)
+        return cls(ends, lengths, variances, least_variance=least_variance)
+
+    def fit(self, scene: Scene) -> "Pairs":
+        return replace(self.learned(self.ends, scene, self.least_variance), weight=self.weight)
+
+    def cost(self, scene: Scene) -> float:
+        return float(
+            self.weight
+            * (DEGREES_OF_FREEDOM + 1)
+            * np.log(self._widths(Spans.of(self.ends, scene))).sum()
+        )
+
+    def linearize(self, scene: Scene, system: System) -> None:
+        spans = Spans.of(self.ends, scene)
+        weights, errors = (
+            self.weight * self.precisions(spans),
+            spans.lengths - self.lengths[:, None],
+        )
+        system.add_distances(self.ends, spans.directions, weights, errors)
 
     def precisions(self, spans: Spans) -> Array:
         """(E, F) weights of the squared changes in length."""
+        return (DEGREES_OF_FREEDOM + 1) / self._widths(spans)
+
+    def _widths(self, spans: Spans) -> Array:
         squares = (spans.lengths - self.lengths[:, None]) ** 2 + spans.variances
-        return (DEGREES_OF_FREEDOM + 1) / (DEGREES_OF_FREEDOM * self.variances[:, None] + squares)
-
-    def contribute(self, system: DepthSystem, posterior: Posterior, weight: float) -> None:
-        spans = Spans.of(self.ends, posterior)
-        weights = weight * self.precisions(spans)
-        points = np.arange(len(system.gradient))
-        first, second = self.ends.T
-        for end, slope in zip((first, second), spans.slopes, strict=True):
-            incidence = (points[:, None] == end).astype(float)
-            system.gradient += incidence @ (
-                weights * slope * (spans.lengths - self.lengths[:, None])
-            )
-            system.hessian[points, points] += incidence @ (weights * slope**2)
-        shared = weights * spans.slopes[0] * spans.slopes[1]
-        system.hessian[first, second] += shared
-        system.hessian[second, first] += shared
+        return DEGREES_OF_FREEDOM * self.variances[:, None] + squares
 
 
-def learned_bones(skeleton: Skeleton, posterior: Posterior, floor: float) -> Pairs | None:
+def learned_bones(skeleton: Skeleton, scene: Scene, floor: float) -> Pairs | None:
     """The skeleton's edges that keep their length, with what the user has said of them.
 
     An edge may be there only to be drawn, so it counts as a bone if its length is given, or if it
     is steady in the estimate. A bone is at least as long as its longest image, and as long as
     its mirror twin. Given lengths may be in any unit, so only their ratios are used.
     """
-    spans = Spans.of(skeleton.edges, posterior)
+    spans = Spans.of(skeleton.edges, scene)
     lengths = spans.lengths.mean(axis=1)
     given = np.isfinite(skeleton.lengths)
-    longest = np.quantile(np.linalg.norm(spans.vectors[:2], axis=0), 0.95, axis=1)
+    longest = np.quantile(
+        np.linalg.norm(spans.directions[:2] * spans.lengths, axis=0), 0.95, axis=1
+    )
     spread = np.median(np.abs(spans.lengths - lengths[:, None]), axis=1)
     twins = skeleton.mirrored(skeleton.edges)
     # Whoever names an edge's mirror image most likely means a bone.
@@ -114,4 +120,4 @@ def learned_bones(skeleton: Skeleton, posterior: Posterior, floor: float) -> Pai
         lengths[given] = (
             np.median(lengths[given] / skeleton.lengths[given]) * skeleton.lengths[given]
         )
-    return Pairs.learned(skeleton.edges[bones], posterior, floor, lengths[bones])
+    return Pairs.learned(skeleton.edges[bones], scene, floor, lengths[bones])

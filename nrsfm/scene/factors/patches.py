@@ -6,13 +6,14 @@ Small sets model its nearly rigid parts, whose turning a single Gaussian would h
 deformation.
 """
 
+from typing import Self
+
 import numpy as np
 
 from nrsfm.core.arrays import Array
 from nrsfm.core.linalg import transposed
 from nrsfm.geometry.rotations import nearest_rotation, skew
-from nrsfm.scene.factors.posterior import DepthSystem, Posterior
-from nrsfm.scene.factors.rays import across_rays, along_rays
+from nrsfm.scene.model import Scene, System
 
 _GENERATORS = skew(np.eye(3))
 
@@ -48,24 +49,29 @@ class Patches:
 
 
 class PosedPatches:
-    """Patches, with the rotation of each in each frame of one clip.
+    """A factor: patches, with the rotation of each in each frame of one clip.
 
     Attributes:
-        rotations: (N, 3, 3, F) from a patch's own frame to the camera's.
+        rotations: (N, 3, 3, F) from a patch's own frame to the scene's.
         turning: whether the rotations follow the points, or are held where they are.
         aligned: (N, 3, k, F) the points in the patches' own frames.
-        directions: (N, 3, k or 1, F) the rays in those frames.
+        weight: multiplies the cost, beside one over the patches' overlap.
+        least_variance: added in every direction to what `fit` finds.
+        blend: the share of that which is averaged over all rotations.
     """
+
+    weight, least_variance, blend = 1.0, 0.0, 0.0
 
     def __init__(self, patches: Patches, rotations: Array, turning: bool = True) -> None:
         """Every patch starts from the same (3, 3, F) rotations."""
         self.patches = patches
         self.rotations = np.repeat(rotations[None], len(patches.members), axis=0)
         self.turning = turning
+        self._followed: Array | None = None
 
-    def seat(self, posterior: Posterior) -> None:
+    def seat(self, scene: Scene) -> None:
         """Align, however far the patches have turned. Only those far off need an SVD."""
-        self.follow(posterior)
+        self.follow(scene)
         mean = self.patches.mean
         agreement = np.einsum("nakf,nak->nf", self.aligned, mean)
         sizes = np.einsum("nakf,nakf->nf", self.aligned, self.aligned)
@@ -77,32 +83,37 @@ class PosedPatches:
         tie = 1e-3 * np.linalg.norm(moments, axis=(1, 2), keepdims=True) + 1e-12
         turns = nearest_rotation(moments + tie * np.eye(3))
         self.rotations[sets, :, :, frames] = self.rotations[sets, :, :, frames] @ turns
-        self.follow(posterior)
+        self.follow(scene)
 
-    def follow(self, posterior: Posterior) -> None:
+    def follow(self, scene: Scene) -> None:
         """Take in new points, with one Gauss-Newton step on each rotation."""
-        self.aligned = _unrotate(self.rotations, self._gather(posterior.points))
-        if self.turning:
-            turn = _turn_to_mean(self.aligned, self.patches.mean)
-            self.rotations = np.einsum("nabf,nbcf->nacf", self.rotations, turn)
-            self.aligned = _unrotate(turn, self.aligned)
-        if posterior.rays is None:
-            self.directions = self.rotations[:, 2, :, None]
-        else:
-            rays = posterior.rays[:, self.patches.members].transpose(1, 0, 2, 3)
-            self.directions = _unrotate(self.rotations, rays)
+        self.rotations, self.aligned = self._posed_on(scene)
+        self._followed = scene.shapes
 
-    def learn(self, posterior: Posterior, floor: float, blend: float) -> None:
+    def fit(self, scene: Scene) -> Self:
         """The M-step: the scatter of the aligned points, plus their posterior covariance."""
+        if scene.shapes is not self._followed:
+            self.follow(scene)
         patches = self.patches
         patches.mean = self.aligned.mean(axis=3)
         deviations = self.deviations()
-        within = posterior.covariance[patches.members[:, :, None], patches.members[:, None]]
         moment = deviations @ transposed(deviations)
-        moment += across_rays(within, self.directions, self.directions)
+        if scene.covariance:
+            moment += scene.covariance.of_sets(patches.members, self.rotations)
         patches.covariance, patches.precision = self.regularized(
-            moment / deviations.shape[2], floor, blend
+            moment / deviations.shape[2], self.least_variance, self.blend
         )
+        return self
+
+    def cost(self, scene: Scene) -> float:
+        deviations = self.deviations(None if scene.shapes is self._followed else scene)
+        return float(np.vdot(deviations, self._precision @ deviations))
+
+    def linearize(self, scene: Scene, system: System) -> None:
+        if scene.shapes is not self._followed:
+            self.follow(scene)
+        pulls = (self._precision @ self.deviations()).reshape(self.aligned.shape)
+        system.add_sets(self.patches.members, self.rotations, self._precision, pulls)
 
     def loosen(self, extra: float) -> None:
         patches = self.patches
@@ -123,19 +134,10 @@ class PosedPatches:
         covariance = moment + floor * rest
         return covariance, _inverse(covariance, flat)
 
-    def contribute(self, system: DepthSystem, weight: float) -> None:
-        patches = self.patches
-        precision = weight / patches.overlap * patches.precision
-        pulls = (precision @ self.deviations()).reshape(self.aligned.shape)
-        gradients = (pulls * self.directions).sum(axis=1)
-        hessians = along_rays(precision, self.directions, self.directions)
-        for members, gradient, hessian in zip(patches.members, gradients, hessians, strict=True):
-            system.gradient[members] += gradient
-            system.hessian[members[:, None], members] += hessian
-
-    def deviations(self) -> Array:
-        """(N, 3k, F) from the mean."""
-        deviations = self.aligned - self.patches.mean[..., None]
+    def deviations(self, scene: Scene | None = None) -> Array:
+        """(N, 3k, F) from the mean: of the points last followed, or of another scene's."""
+        aligned = self.aligned if scene is None else self._posed_on(scene)[1]
+        deviations = aligned - self.patches.mean[..., None]
         return deviations.reshape(len(deviations), -1, deviations.shape[3])
 
     def entropy(self) -> float:
@@ -143,6 +145,17 @@ class PosedPatches:
         patches = self.patches
         full = patches.covariance + rigid_motions(patches.mean, self.turning)
         return float(np.linalg.slogdet(full)[1].mean() / full.shape[1])
+
+    @property
+    def _precision(self) -> Array:
+        return self.weight / self.patches.overlap * self.patches.precision
+
+    def _posed_on(self, scene: Scene) -> tuple[Array, Array]:
+        aligned = _unrotate(self.rotations, self._gather(scene.points))
+        if not self.turning:
+            return self.rotations, aligned
+        turn = _turn_to_mean(aligned, self.patches.mean)
+        return np.einsum("nabf,nbcf->nacf", self.rotations, turn), _unrotate(turn, aligned)
 
     def _gather(self, points: Array) -> Array:
         gathered = points[np.arange(3)[:, None], self.patches.members[:, None]]

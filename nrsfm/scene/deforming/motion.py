@@ -5,8 +5,7 @@ import numpy as np
 from nrsfm.core.arrays import Array
 from nrsfm.core.linalg import transposed
 from nrsfm.scene.factors.patches import PosedPatches
-from nrsfm.scene.factors.posterior import DepthSystem
-from nrsfm.scene.factors.rays import across_rays, along_rays
+from nrsfm.scene.systems.depths import DepthSystem, across_rays, along_rays
 
 BLEND = 0.1
 RELATIVE_FLOOR = 1e-3
@@ -28,7 +27,7 @@ def contribute_motion(
         moments: posterior covariances of the depths within frames (P, P, F) and between
             neighbours (P, P, F − 1), once frames have been solved together.
     """
-    rays = whole.directions
+    rays = system.rays.in_sets(whole.patches.members, whole.rotations)
     before, after = rays[..., :-1] * links, rays[..., 1:] * links
     degree = np.convolve(links, [1, 1])
     steps = np.diff(whole.deviations(), axis=2) * links

@@ -1,0 +1,124 @@
+"""The scene model: cameras, the points that they film, and the interface of an objective's terms.
+
+A method is a list of factors, whose costs add up to twice a negative log-probability, and a system
+of normal equations, which says what is free. One camera or six, moving or fixed, differ in no more.
+"""
+
+from dataclasses import dataclass, field, replace
+from typing import Any, Protocol, Self
+
+import numpy as np
+
+from nrsfm.core.arrays import Array
+from nrsfm.geometry.lenses import Lens
+from nrsfm.geometry.rotations import rotation_from_vector
+
+
+@dataclass(frozen=True)
+class Clock:
+    """A camera's frame f shows the scene's frame `rate * f + offset`."""
+
+    offset: float = 0.0
+    rate: float = 1.0
+
+
+@dataclass(frozen=True, eq=False)
+class Camera:
+    """A lens with a pose for each frame. One pose is a tripod.
+
+    Attributes:
+        rotations: (1 or F, 3, 3) from the world to the camera.
+        translations: (1 or F, 3).
+    """
+
+    lens: Lens
+    rotations: Array = field(default_factory=lambda: np.eye(3)[None])
+    translations: Array = field(default_factory=lambda: np.zeros((1, 3)))
+    clock: Clock = Clock()
+
+    @property
+    def centres(self) -> Array:
+        """(1 or F, 3): where it stands in the world."""
+        return -np.einsum("fab,fa->fb", self.rotations, self.translations)
+
+    def turned(self, points: Array, frames: Array | None = None) -> Array:
+        """(..., 3) world points in the camera's axes. One that moves needs their (...) frames."""
+        if len(self.rotations) == 1:
+            return points @ self.rotations[0].T
+        return np.einsum("...ab,...b->...a", self.rotations[frames], points)
+
+    def seen(self, points: Array, frames: Array | None = None) -> Array:
+        """The same points in the camera's frame."""
+        return self.turned(points, frames) + self.translations[self._poses(frames)]
+
+    def image(self, points: Array, frames: Array | None = None) -> Array:
+        """(..., 2): where they appear."""
+        return self.lens.image(self.seen(points, frames))
+
+    def moved(self, steps: Array) -> Self:
+        """After (1 or F, 6) steps: a rotation vector about the world's origin, then a shift."""
+        rotations = rotation_from_vector(steps[:, :3]) @ self.rotations
+        return replace(self, rotations=rotations, translations=self.translations + steps[:, 3:])
+
+    def _poses(self, frames: Array | None) -> Any:
+        return 0 if len(self.rotations) == 1 else frames
+
+
+class Covariance(Protocol):
+    """How unsure a posterior is of the points, in the forms that factors learn from."""
+
+    def of_sets(self, members: Array, rotations: Array) -> Array:
+        """(N, 3k, 3k) for (N, k) sets of points, summed over frames. Each set is seen in axes of
+        its own, whose (N, 3, 3, F) rotations lead to the scene's. All x come first, then y, z."""
+
+    def of_distances(self, ends: Array, directions: Array) -> Array:
+        """(E, F) for the distances of (E, 2) pairs, which lie along (3, E, F) unit directions."""
+
+
+@dataclass(frozen=True, eq=False)
+class Scene:
+    """Attributes:
+    shapes: (F, P, 3) the subjects' points, or (1, P, 3) if they stand still.
+    cameras: none if the points are given in the one camera's own frame.
+    covariance: of the points, if the scene is a posterior's mean; none for 3D data.
+    """
+
+    shapes: Array
+    cameras: tuple[Camera, ...] = ()
+    covariance: Covariance | None = None
+
+    @property
+    def points(self) -> Array:
+        """(3, P, F): the shapes with the frame axis last."""
+        return self.shapes.T
+
+
+class System(Protocol):
+    """Normal equations of a step, to which each factor adds half its gradient and curvature.
+
+    Every system takes these two forms. One whose points are wholly free takes more.
+    """
+
+    def add_sets(self, members: Array, rotations: Array, precision: Array, pulls: Array) -> None:
+        """Gaussians of (N, 3k, 3k) precision, on sets as in `Covariance.of_sets`. The (N, 3, k, F)
+        pulls are the precision times the deviations."""
+
+    def add_distances(self, ends: Array, directions: Array, weights: Array, errors: Array) -> None:
+        """Σ weight · error² on (E, F) distances as in `Covariance.of_distances`."""
+
+
+class Factor(Protocol):
+    """One term of the objective: a measurement, or a prior."""
+
+    def cost(self, scene: Scene) -> float:
+        """Twice its negative log-probability, up to a constant."""
+
+    def linearize(self, scene: Scene, system: Any) -> None:
+        """Add its share to a `System`."""
+
+
+class Learnable(Factor, Protocol):
+    """A factor whose own parameters, such as lengths and variances, come from the data."""
+
+    def fit(self, scene: Scene) -> Self:
+        """The M-step, from a posterior or from 3D data."""

@@ -1,0 +1,124 @@
+"""Only each point's depth along its ray is free: the fast path for a clean single view.
+
+The functions turn quadratic forms on the 3k coordinates of k points into forms on their k depths,
+and back, for N sets of points. Coordinates are ordered x1..xk, y1..yk, z1..zk. Directions are
+(N, 3, k, F), or (N, 3, 1, F) if a frame's points share one direction; then a single matrix product
+serves all frames.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from nrsfm.core.arrays import Array
+from nrsfm.core.linalg import transposed
+
+
+@dataclass(frozen=True, eq=False)
+class Rays:
+    """How the points move with their depths: by (3, P, F) `vectors`, or along z if that is None,
+    as they do for an affine camera."""
+
+    vectors: Array | None = None
+
+    def in_sets(self, members: Array, rotations: Array) -> Array:
+        """The directions of (N, k) sets, in the axes that (N, 3, 3, F) rotations lead from."""
+        if self.vectors is None:
+            return rotations[:, 2, :, None]
+        return np.einsum("nabf,ankf->nbkf", rotations, self.vectors[:, members])
+
+    def slopes(self, ends: Array, directions: Array) -> tuple[Array, Array]:
+        """(E, F) slopes of the distances of (E, 2) pairs, by the depth of either end."""
+        if self.vectors is None:
+            return directions[2], -directions[2]
+        up, down = (np.einsum("aef,aef->ef", directions, self.vectors[:, end]) for end in ends.T)
+        return up, -down
+
+
+@dataclass(frozen=True, eq=False)
+class DepthCovariance:
+    """A `Covariance` along the rays, from the (P, P, F) one of the depths within each frame."""
+
+    rays: Rays
+    depths: Array
+
+    def of_sets(self, members: Array, rotations: Array) -> Array:
+        directions = self.rays.in_sets(members, rotations)
+        within = self.depths[members[:, :, None], members[:, None]]
+        return across_rays(within, directions, directions)
+
+    def of_distances(self, ends: Array, directions: Array) -> Array:
+        (first, second), (up, down), within = (
+            ends.T,
+            self.rays.slopes(ends, directions),
+            self.depths,
+        )
+        variances = up**2 * within[first, first] + down**2 * within[second, second]
+        return np.maximum(variances + 2 * up * down * within[first, second], 0.0)
+
+
+@dataclass(eq=False)
+class DepthSystem:
+    """A `System` for a step in the depths.
+
+    Attributes:
+        hessian: (P, P, F) within frames.
+        gradient: (P, F).
+        coupling: (P, P, F − 1) between each frame and the next, if any factor links them.
+    """
+
+    rays: Rays
+    hessian: Array
+    gradient: Array
+    coupling: Array | None = None
+
+    @classmethod
+    def empty(cls, rays: Rays, points: int, frames: int) -> "DepthSystem":
+        return cls(rays, np.zeros((points, points, frames)), np.zeros((points, frames)))
+
+    def add_sets(self, members: Array, rotations: Array, precision: Array, pulls: Array) -> None:
+        directions = self.rays.in_sets(members, rotations)
+        gradients = (pulls * directions).sum(axis=1)
+        hessians = along_rays(precision, directions, directions)
+        for points, gradient, hessian in zip(members, gradients, hessians, strict=True):
+            self.gradient[points] += gradient
+            self.hessian[points[:, None], points] += hessian
+
+    def add_distances(self, ends: Array, directions: Array, weights: Array, errors: Array) -> None:
+        points, slopes = np.arange(len(self.gradient)), self.rays.slopes(ends, directions)
+        first, second = ends.T
+        for end, slope in zip((first, second), slopes, strict=True):
+            incidence = (points[:, None] == end).astype(float)
+            self.gradient += incidence @ (weights * slope * errors)
+            self.hessian[points, points] += incidence @ (weights * slope**2)
+        shared = weights * slopes[0] * slopes[1]
+        self.hessian[first, second] += shared
+        self.hessian[second, first] += shared
+
+
+def along_rays(precision: Array, left: Array, right: Array) -> Array:
+    """(N, k, k, F): an (N, 3k, 3k) precision between two fields of directions."""
+    sets, size = len(precision), precision.shape[1] // 3
+    blocks = precision.reshape(sets, 3, size, 3, size)
+    if left.shape[2] == 1:
+        by_pair = blocks.transpose(0, 2, 4, 1, 3).reshape(sets, size**2, 9)
+        return (by_pair @ _outer(left, right)).reshape(sets, size, size, -1)
+    by_column = blocks.transpose(0, 4, 1, 2, 3).reshape(sets, size, 3 * size, 3)
+    half = (by_column @ right.transpose(0, 2, 1, 3)).reshape(sets, size, 3, size, -1)
+    return np.einsum("napf,nqapf->npqf", left, half)
+
+
+def across_rays(covariance: Array, left: Array, right: Array) -> Array:
+    """(N, 3k, 3k): (N, k, k, F) covariances of depths as those of coordinates, summed over F."""
+    sets, size = covariance.shape[:2]
+    if left.shape[2] == 1:
+        summed = covariance.reshape(sets, size**2, -1) @ transposed(_outer(left, right))
+        blocks = summed.reshape(sets, size, size, 3, 3).transpose(0, 3, 1, 4, 2)
+    else:
+        half = (covariance[:, :, None] * right[:, None]).reshape(sets, size, 3 * size, -1)
+        blocks = (left.transpose(0, 2, 1, 3) @ transposed(half)).transpose(0, 2, 1, 3)
+    return blocks.reshape(sets, 3 * size, 3 * size)
+
+
+def _outer(left: Array, right: Array) -> Array:
+    return (left[:, :, None, 0] * right[:, None, :, 0]).reshape(len(left), 9, -1)
