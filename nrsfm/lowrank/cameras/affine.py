@@ -11,9 +11,13 @@ from nrsfm.core.arrays import Array, spread_indices
 from nrsfm.core.linalg import svd, transposed
 from nrsfm.geometry.rotations import rotation_from_rows
 from nrsfm.lowrank.fill import fill_gaps
+from nrsfm.optim.levenberg import LevenbergMarquardt, Step
 
 FITTING_FRAMES = 400
 EXACT = 1e-3
+
+# A mixing, its defects and their Jacobian.
+_Fit = tuple[Array, Array, Array]
 
 
 def initial_cameras(
@@ -117,22 +121,21 @@ def _rigid_mixing(motion: Array, scaled: bool) -> Array:
 
 def _orthonormalize(motion: Array, mixing: Array, scaled: bool) -> Array:
     """Levenberg-Marquardt on the (r, c) matrix that turns (F, 2, r) motion into cameras."""
-    damping = 1e-3
-    residuals, jacobian = _defects(motion, mixing, scaled)
-    for _ in range(60):
-        cost = residuals @ residuals
-        normal = jacobian.T @ jacobian + damping * len(motion) * np.eye(mixing.size)
-        trial = mixing - np.linalg.solve(normal, jacobian.T @ residuals).reshape(mixing.shape)
-        new_residuals, new_jacobian = _defects(motion, trial, scaled)
-        gain = cost - new_residuals @ new_residuals
-        if gain > 0:
-            mixing, residuals, jacobian = trial, new_residuals, new_jacobian
-            damping = max(damping / 5, 1e-10)
-        else:
-            damping *= 8
-        if abs(gain) <= 1e-4 * cost + 1e-24:
-            break
-    return mixing
+
+    def fitted(mixing: Array) -> tuple[_Fit, float]:
+        residuals, jacobian = _defects(motion, mixing, scaled)
+        return (mixing, residuals, jacobian), float(residuals @ residuals)
+
+    def linearize(fit: _Fit) -> Step[_Fit]:
+        mixing, residuals, jacobian = fit
+        normal, gradient = jacobian.T @ jacobian, jacobian.T @ residuals
+        unit = len(motion) * np.eye(mixing.size)
+        return lambda damping: fitted(
+            mixing - np.linalg.solve(normal + damping * unit, gradient).reshape(mixing.shape)
+        )
+
+    loop = LevenbergMarquardt(linearize, *fitted(mixing), 1e-4, resolution=1e-24, damping=1e-3)
+    return loop.run(40).state[0]
 
 
 def _defects(motion: Array, mixing: Array, scaled: bool) -> tuple[Array, Array]:

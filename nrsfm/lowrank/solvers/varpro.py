@@ -7,6 +7,7 @@ out the freedom of basis, and a QR retraction.
 """
 
 from dataclasses import dataclass
+from itertools import islice
 
 import numpy as np
 
@@ -54,11 +55,12 @@ class VarPro(FactoredSolver):
             )
         objective = Objective(data.informative(rank), term.loss, None, self.linear_solver)
         fit = self._best_start(objective, term, rank, monitor)
-        descent = Descent(objective, fit, self.iterations, self.tolerance)
+        descent = Descent(objective, fit, self.tolerance)
         # Near an optimum, damping would only shorten the steps and so feign convergence.
         descent.damping = Damping(1e-9)
-        for fit in descent:
-            monitor.record(fit.value)
+        for value in islice(descent, self.iterations):
+            monitor.record(value)
+        fit = descent.state
         if objective.data is not data:
             fit = self._with_all_groups(objective, Objective(data, term.loss, None), fit)
         monitor.report["rank"] = rank

@@ -1,11 +1,12 @@
 """The damped descent that all the solvers on factors run."""
 
-from collections.abc import Iterator
+import numpy as np
 
 from nrsfm.core.summary import Stop
 from nrsfm.lowrank.solvers.factored.objective import Fit, Objective
 from nrsfm.lowrank.solvers.factored.steps import JointSteps, ProjectionSteps
 from nrsfm.optim.damping import Damping
+from nrsfm.optim.levenberg import LevenbergMarquardt, Step
 
 # Progress is slow when a step gains less than this share of the objective,
 SLOW_SHARE = 0.1
@@ -15,8 +16,8 @@ REPEATS = 4
 ROUNDING = 1e-5
 
 
-class Descent:
-    """Iterating over it yields each accepted point; `fit` and `stop` then say how it ended.
+class Descent(LevenbergMarquardt[Fit]):
+    """Levenberg-Marquardt on an objective, with each accepted step taken further where it pays.
 
     Large residuals and curved valleys slow Gauss-Newton to a crawl. Steps are then extended along
     the line through the point before last, as in the method of parallel tangents.
@@ -27,62 +28,56 @@ class Descent:
     """
 
     def __init__(
-        self, objective: Objective, fit: Fit, iterations: int, tolerance: float, joint: bool = False
+        self, objective: Objective, fit: Fit, tolerance: float, joint: bool = False
     ) -> None:
-        self.objective, self.fit, self.joint = objective, fit, joint
-        self.iterations, self.tolerance = iterations, tolerance
-        self.damping = Damping()
-        self.stop = Stop.ITERATION_LIMIT
+        super().__init__(self._linearize, fit, fit.value, tolerance, objective.resolution)
+        self.objective, self.joint = objective, joint
         self._earlier: Fit | None = None
-
-    def __iter__(self) -> Iterator[Fit]:
-        for _ in range(self.iterations):
-            ended = self.advance()
-            yield self.fit
-            if ended:
-                self.stop = ended
-                return
+        self._refused = np.inf
 
     def move_to(self, fit: Fit) -> None:
         """Go on from a point that did not come from a step."""
-        self.fit, self._earlier = fit, None
+        self.state, self.cost, self._earlier = fit, fit.value, None
 
     def advance(self) -> Stop | None:
-        """Take one step, and say why to stop, if it is time to."""
-        objective, start = self.objective, self.fit
-        negligible = self.tolerance * abs(start.value) + objective.resolution
-        steps = JointSteps(objective, start) if self.joint else ProjectionSteps(objective, start)
-        trial = None
-        for damping in self.damping.trials():
-            trial = steps.take(damping)
-            if trial is None:
-                continue
-            if trial.value < start.value:
-                self._accept(trial)
-                self.damping.relax()
-                self._repeat(steps, start, negligible)
-                return Stop.CONVERGED if start.value - self.fit.value <= negligible else None
-            if trial.value - start.value <= negligible:
-                return Stop.CONVERGED
+        stop = super().advance()
+        if stop is not Stop.STALLED:
+            return stop
         self.damping = Damping()
         # The shortest step only solves for the inner unknowns again, which is not exact.
-        rounding = trial is not None and trial.value - start.value <= ROUNDING * start.value
-        return Stop.CONVERGED if rounding else Stop.STALLED
+        return Stop.CONVERGED if self._refused - self.cost <= ROUNDING * self.cost else stop
 
-    def _accept(self, trial: Fit) -> None:
-        gain = self.fit.value - trial.value
-        if self._earlier is not None:
-            last_gain = self._earlier.value - self.fit.value
-            if SLOW_RATE * last_gain < gain < SLOW_SHARE * trial.value:
-                trial = self.objective.extrapolated(self._earlier, trial)
-        self._earlier, self.fit = self.fit, trial
+    def _linearize(self, start: Fit) -> Step[Fit]:
+        steps = (JointSteps if self.joint else ProjectionSteps)(self.objective, start)
 
-    def _repeat(self, steps: JointSteps | ProjectionSteps, start: Fit, negligible: float) -> None:
+        def step(damping: float) -> tuple[Fit, float]:
+            trial = steps.take(damping)
+            self._refused = np.inf if trial is None else trial.value
+            if trial is None:
+                raise np.linalg.LinAlgError
+            if trial.value < start.value:
+                trial = self._repeated(steps, start, self._extended(start, trial))
+            return trial, trial.value
+
+        return step
+
+    def _extended(self, fit: Fit, trial: Fit) -> Fit:
+        """`trial`, which a step from `fit` has reached, or a better point beyond it."""
+        earlier, self._earlier = self._earlier, fit
+        if earlier is None:
+            return trial
+        gain, last_gain = fit.value - trial.value, earlier.value - fit.value
+        slow = SLOW_RATE * last_gain < gain < SLOW_SHARE * trial.value
+        return self.objective.extrapolated(earlier, trial) if slow else trial
+
+    def _repeated(self, steps: JointSteps | ProjectionSteps, start: Fit, fit: Fit) -> Fit:
         """While progress is slow the equations change little, so their factorization is reused."""
-        if start.value - self.fit.value > SLOW_SHARE * self.fit.value:
-            return
+        if start.value - fit.value > SLOW_SHARE * fit.value:
+            return fit
+        negligible = self.tolerance * abs(start.value) + self.resolution
         for _ in range(REPEATS):
-            trial = steps.repeat(self.fit)
-            if trial is None or trial.value >= self.fit.value - negligible:
-                return
-            self._accept(trial)
+            trial = steps.repeat(fit)
+            if trial is None or trial.value >= fit.value - negligible:
+                break
+            fit = self._extended(fit, trial)
+        return fit

@@ -8,7 +8,7 @@ is good in it.
 
 from collections.abc import Iterator
 from dataclasses import dataclass
-from itertools import cycle
+from itertools import cycle, islice
 
 import numpy as np
 
@@ -114,14 +114,14 @@ class Search:
 
     def _descended(self, fit: Fit, best: float = np.inf) -> Fit:
         """Descend, but give up once the present pace is too slow to get near `best`."""
-        descent = Descent(self.objective, fit, self.iterations, self.tolerance)
+        descent = Descent(self.objective, fit, self.tolerance)
         values = []
-        for step in descent:
-            self._record(step.value)
-            values.append(step.value)
-            if len(values) > 8 and step.value - 10 * (values[-4] - step.value) > 1.005 * best:
+        for value in islice(descent, self.iterations):
+            self._record(value)
+            values.append(value)
+            if len(values) > 8 and value - 10 * (values[-4] - value) > 1.005 * best:
                 break
-        return descent.fit
+        return descent.state
 
     def _annealed(self, fit: Fit) -> Fit:
         """Lower a nuclear norm's weight step by step; faster while the fit keeps up with it."""
@@ -131,14 +131,14 @@ class Search:
         # A robust loss needs the stronger start, or else a column latches on to an outlier.
         share = 1.0 if self.objective.loss.robust else 0.1
         weight = first_weight = share * float(leading_triplets(pull, 1, self.rng)[1][0])
-        descent = Descent(self.objective, fit, self.iterations, self.tolerance)
+        descent = Descent(self.objective, fit, self.tolerance)
         for _ in range(self.iterations):
             if weight <= 1e-7 * first_weight:
                 break
             descent.objective = self.objective.under(Nuclear(weight=weight))
-            descent.move_to(before := descent.objective.at(descent.fit.outer, descent.fit.inner))
+            descent.move_to(before := descent.objective.at(descent.state.outer, descent.state.inner))
             descent.advance()
-            fit = descent.fit
+            fit = descent.state
             assert fit.singular_values is not None
             penalty = weight * fit.singular_values.sum()
             self._record(fit.value - penalty)

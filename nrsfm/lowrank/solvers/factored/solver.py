@@ -74,10 +74,10 @@ class ReweightingSolver(FactoredSolver, ABC):
             most = most if self.grow else objective.rank(fit)
         else:
             fit = grown(objective, zero_start(objective, term), most, monitor.rng)
-        descent = Descent(objective, fit, self.iterations, self.tolerance, self.joint)
+        descent = Descent(objective, fit, self.tolerance, self.joint)
         stop = self._descend(descent, most, monitor)
-        monitor.report["rank"] = objective.rank(descent.fit)
-        left, right = objective.factors(descent.fit)
+        monitor.report["rank"] = objective.rank(descent.state)
+        left, right = objective.factors(descent.state)
         # Certificates speak of the problem on X, with no limit on the factors.
         limited = objective.data.homogeneous or left.shape[1] == self.rank
         if len(left) * len(right) <= LARGEST_CERTIFIED and not limited:
@@ -87,17 +87,17 @@ class ReweightingSolver(FactoredSolver, ABC):
     def _descend(self, descent: Descent, most: int, monitor: Monitor) -> Stop:
         objective, next_growth = descent.objective, 0
         for iteration in range(self.iterations):
-            before = descent.fit.value
+            before = descent.state.value
             stop = descent.advance()
-            resized = pruned(objective, descent.fit)
+            resized = pruned(objective, descent.state)
             settled = before - resized.value < SETTLED * before and iteration >= next_growth
             if stop or settled:
                 larger = grown(objective, resized, most, monitor.rng)
                 if larger is resized:
                     next_growth = 2 * iteration
                 resized = larger
-            if resized is not descent.fit:
-                stop = None if resized.value < descent.fit.value else stop
+            if resized is not descent.state:
+                stop = None if resized.value < descent.state.value else stop
                 descent.move_to(resized)
             monitor.record(resized.value, rank=objective.rank(resized))
             if stop:
