@@ -9,12 +9,13 @@ import numpy as np
 from nrsfm.core.arrays import Array
 from nrsfm.core.data import Tracks
 from nrsfm.core.estimate import Estimate
-from nrsfm.core.linalg import singular_values, transposed
+from nrsfm.core.linalg import transposed
 from nrsfm.core.parts import DataTerm, Offer, setting
 from nrsfm.core.summary import Monitor
 from nrsfm.geometry.views import Views
 from nrsfm.lowrank.cameras.affine import initial_cameras
 from nrsfm.lowrank.fill import fill_gaps
+from nrsfm.lowrank.noise import track_spectrum
 from nrsfm.lowrank.problems.linear import LinearProblem
 from nrsfm.lowrank.problems.shape_term import Images, ShapeTerm
 from nrsfm.lowrank.virtual_points import virtual_mixing
@@ -122,7 +123,8 @@ class AffineTerm(DataTerm):
         if problem.normalization == "rms" or problem.loss != "squared":
             return 1.0
         radius = float(np.sqrt(np.vdot(points, points) / np.count_nonzero(weights)))
-        excess = _noise(fill_gaps(points, weights)) / np.sqrt(np.mean(weights > 0)) / _QUIET_NOISE
+        noise = track_spectrum(fill_gaps(points, weights))[1]
+        excess = noise / np.sqrt(np.mean(weights > 0)) / _QUIET_NOISE
         return float(np.clip(excess, radius, 10 * radius))
 
     def _filled(self, previous: Estimate) -> Array:
@@ -147,15 +149,3 @@ class AffineTerm(DataTerm):
             )
             rotations = fitted if rotations is None else rotations
         return rotations, scales
-
-
-def _noise(points: Array) -> float:
-    """The deviation of a coordinate of (F, P, 2) tracks, from their last singular values."""
-    centred = points - points.mean(axis=1, keepdims=True)
-    rows, columns = 2 * len(points), points.shape[1] - 1
-    size = min(rows, columns)
-    signal = max(3 * size // 4, 6)
-    if signal >= size:
-        return 0.0
-    tail = singular_values(transposed(centred).reshape(rows, -1))[signal:size]
-    return float(np.sqrt(tail @ tail / ((rows - signal) * (columns - signal))))

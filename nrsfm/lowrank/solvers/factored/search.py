@@ -136,7 +136,9 @@ class Search:
             if weight <= 1e-7 * first_weight:
                 break
             descent.objective = self.objective.under(Nuclear(weight=weight))
-            descent.move_to(before := descent.objective.at(descent.state.outer, descent.state.inner))
+            descent.move_to(
+                before := descent.objective.at(descent.state.outer, descent.state.inner)
+            )
             descent.advance()
             fit = descent.state
             assert fit.singular_values is not None
