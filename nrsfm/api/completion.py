@@ -31,6 +31,7 @@ def complete(
     *,
     rank: int | None = None,
     mask: ArrayLike | None = None,
+    keep_observed: bool = False,
     settings: Mapping[str, Any] | None = None,
     seed: int | None = None,
     progress: Progress | None = None,
@@ -44,6 +45,8 @@ def complete(
         rank: the rank to fit. A rank or weight that neither this nor the config gives is chosen
             by the error on held-out entries.
         mask: of the matrix's shape, or (F, P) for tracks; true where an entry is observed.
+        keep_observed: leave the observed entries as they were given. Otherwise they too take the
+            model's values, which smooths them. The factors and the report are always the model's.
         settings: changes to the config by dotted keys, as with `--set`.
         seed: of random starts and of the held-out entries.
         progress: called with a stage's name, the iterations done, and their limit.
@@ -71,6 +74,9 @@ def complete(
     residuals = completed[observed] - data.values[observed]
     rms = root_mean_square(residuals)
     report = {"rms": rms, "residual_norm": rms * len(residuals) ** 0.5, **chosen.report}
+    report["observed_kept"] = bool(keep_observed)
+    if keep_observed:
+        completed = np.where(observed, data.values, completed)
     if factors is not None:
         report["rank"] = factors[0].shape[1]
     # A penalty settles what the entries leave open, so then only the lack of all links counts.
@@ -142,18 +148,25 @@ def _checked_rank(rank: Any, shape: tuple[int, ...]) -> int | None:
 
 
 def _model(estimate: Estimate, observed: Array) -> tuple[Array, tuple[Array, Array] | None]:
-    """The matrix and its factors. An empty row or column left at zero takes the others' mean."""
+    """The matrix and its factors, with a guess for each row or column that has no entries."""
     empty = [~np.asarray(observed.any(axis=axis)) for axis in (1, 0)]
     if estimate.factors is not None:
-        left, right = map(_with_means, estimate.factors, empty)
+        left, right = map(_without_empty, estimate.factors, empty)
         return left @ right.T, (left, right)
     assert estimate.matrix is not None
-    return _with_means(_with_means(estimate.matrix.T, empty[1]).T, empty[0]), None
+    return _without_empty(_without_empty(estimate.matrix.T, empty[1]).T, empty[0]), None
 
 
-def _with_means(rows: Array, empty: Array) -> Array:
-    if not empty.any():
-        return rows
+def _without_empty(rows: Array, empty: Array) -> Array:
+    """Those left at zero are interpolated if the rows change smoothly, and else take the mean."""
     sizes = np.abs(rows).max(axis=1)
     unset = empty & (sizes <= 1e-9 * sizes.max())
-    return np.where(unset[:, None], rows[~empty].mean(axis=0), rows)
+    if not unset.any():
+        return rows
+    known, filled = np.flatnonzero(~empty), rows.copy()
+    filled[unset] = rows[known].mean(axis=0)
+    scaled = rows[known] / (sizes.max() or 1.0)
+    if np.sum(np.diff(scaled, axis=0) ** 2) < np.sum((scaled - scaled.mean(axis=0)) ** 2) / 2:
+        places = np.flatnonzero(unset)
+        filled[unset] = np.transpose([np.interp(places, known, line) for line in rows[known].T])
+    return filled

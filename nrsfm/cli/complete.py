@@ -21,6 +21,11 @@ from nrsfm.core.errors import blaming
     "NAME_completed.h5, or .csv for a CSV file, goes into the current folder.",
 )
 @click.option("--rank", type=int, help="Fit this rank. Without it, held-out entries decide.")
+@click.option(
+    "--keep-observed",
+    is_flag=True,
+    help="Fill only the gaps. Without it, the given entries are smoothed too.",
+)
 @config_options
 @reading_options
 @tracker_options
@@ -64,5 +69,7 @@ def command(
         summary |= {"certificates": certificates, **result.report}
         summary |= {"notes": [*data.notes, *result.notes], "warnings": result.warnings}
     else:
+        smoothed = "smoothed; --keep-observed leaves them as given"
+        summary["observed entries"] = "kept as given" if options.keep_observed else smoothed
         summary |= {key: value for key, value in certificates.items() if key not in summary}
     show(summary, as_json)

@@ -181,3 +181,13 @@ def test_bad_input_is_refused(change, words):
 def test_the_best_known_optimum_is_reached(public_data, name, rank, best):
     result = nrsfm.complete(load_matrix(public_data / "low_rank" / f"{name}.mat"), rank=rank)
     assert result.report["rms"] == pytest.approx(best, rel=1e-3)
+
+
+def test_an_empty_frame_of_a_smooth_motion_is_interpolated():
+    times = np.linspace(0, 3, 60)[:, None]
+    truth = np.hstack([np.sin(times), times]) @ np.random.default_rng(0).normal(size=(2, 12))
+    matrix = truth.copy()
+    matrix[10:12] = np.nan
+    result = nrsfm.complete(matrix, rank=2)
+    assert result.report["undetermined_rows"] == [10, 11]
+    np.testing.assert_allclose(result.completed, truth, atol=0.01)

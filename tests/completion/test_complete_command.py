@@ -22,6 +22,17 @@ def test_a_csv_keeps_its_labels(cli, repository):
     assert all(np.isfinite(float(cell)) for row in after[1:] for cell in row[1:])
 
 
+def test_observed_entries_are_kept_on_request_and_else_said_to_be_smoothed(cli):
+    matrix = scattered()[0]
+    observed = ~np.isnan(matrix)
+    np.savetxt("in.csv", matrix, delimiter=",")
+    assert "smoothed" in cli("complete", "in.csv", "--rank", 2, "-o", "a.npy").out
+    assert "kept" in cli("complete", "in.csv", "--rank", 2, "--keep-observed", "-o", "b.csv").out
+    smoothed, kept = np.load("a.npy"), np.loadtxt("b.csv", delimiter=",", encoding="utf-8-sig")
+    np.testing.assert_array_equal(kept, np.where(observed, matrix, smoothed))
+    assert rms((smoothed - matrix)[observed]) > 1e-3
+
+
 def test_a_masked_mat_file_gives_a_native_result_that_runs_again(cli):
     matrix, truth = scattered()
     observed = ~np.isnan(matrix)

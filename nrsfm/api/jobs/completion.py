@@ -21,6 +21,7 @@ class Options:
     settings: Mapping[str, Any] = field(default_factory=dict)
     seed: int | None = None
     rank: int | None = None
+    keep_observed: bool = False
     var: str | None = None
     layout: str | None = None
     individual: str | None = None
@@ -42,6 +43,7 @@ def solve(data: Matrix, options: Options, progress: Progress | None = None) -> C
         data,
         options.config,
         rank=options.rank,
+        keep_observed=options.keep_observed,
         settings=options.settings,
         seed=options.seed,
         progress=progress,
