@@ -1,7 +1,7 @@
 """`nrsfm.evaluate`."""
 
 from collections.abc import Iterable
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -11,11 +11,19 @@ from nrsfm.core.data import Tracks
 from nrsfm.core.errors import InputError
 from nrsfm.core.results import Completion, Reconstruction
 from nrsfm.metrics.comparison import Comparison
-from nrsfm.metrics.protocols import IN_WORLD_FRAME, applicable, checked_protocols, score
+from nrsfm.metrics.protocols import IN_WORLD_FRAME, applicable, checked_protocols, score, with_flat
+
+
+class Evaluation(NamedTuple):
+    """The figures, one line for each thing that puts them in doubt, and what was left out."""
+
+    scores: dict[str, float]
+    warnings: list[str]
+    notes: list[str]
 
 
 def evaluate(
-    result: Reconstruction | ArrayLike,
+    result: Reconstruction | Tracks | ArrayLike,
     truth: Tracks | ArrayLike | None = None,
     protocols: str | Iterable[str] | None = None,
 ) -> dict[str, float]:
@@ -25,9 +33,12 @@ def evaluate(
         result: a reconstruction, or bare (F, P, 3) shapes in the truth's units.
         truth: Tracks that hold `truth`, or (F, P, 3) points, NaN where unknown; (P, 3) if rigid.
             They may be in the world frame or the camera's, and in any units. Without truth only
-            `reprojection` applies.
-        protocols: names among e3d, relative, relative-scaled, procrustes, surface, challenge,
-            projective, rotation and reprojection. By default, all that apply.
+            `reprojection` applies. Points are paired by name, and frames by number, where both
+            sides have them.
+        protocols: names among e3d, relative, relative-scaled, relative-clip, relative-no-mirror,
+            flat, world, procrustes, surface, challenge, projective, rotation and reprojection. By
+            default, all that apply. Naming relative-clip or relative-no-mirror adds their
+            baseline, flat.
 
     Returns:
         Each protocol's figure, by its name.
@@ -36,40 +47,49 @@ def evaluate(
 
 
 def evaluate_with_warnings(
-    result: Reconstruction | ArrayLike,
+    result: Reconstruction | Tracks | ArrayLike,
     truth: Tracks | ArrayLike | None = None,
     protocols: str | Iterable[str] | None = None,
-) -> tuple[dict[str, float], list[str]]:
-    """`evaluate`, and one line for each thing that puts its figures in doubt."""
+    *,
+    flat: bool = False,
+) -> Evaluation:
+    """`evaluate`, with its warnings and notes. With `flat`, the default protocols get it too."""
     if isinstance(result, Completion):
         raise InputError("is a completion, which has no 3D shapes; give a reconstruction")
-    names = None if protocols is None else checked_protocols(protocols)
-    estimate = result if isinstance(result, Reconstruction) else _shapes("result", result)
+    if isinstance(result, Tracks) and result.truth is None:
+        raise InputError("the result holds no 3D points; give a reconstruction")
+    named = None if protocols is None else checked_protocols(protocols)
+    estimate = result if isinstance(result, Reconstruction | Tracks) else _shapes("result", result)
     run = estimate if isinstance(estimate, Reconstruction) else None
     pair = None
-    if truth is not None and names != ["reprojection"]:
+    if truth is not None and named != ["reprojection"]:
         pair = Comparison(estimate, truth if isinstance(truth, Tracks) else _shapes("truth", truth))
     if run is None and truth is None:
         raise InputError("bare shapes can only be scored against 3D truth; give --truth")
 
-    scores = {name: score(name, run, pair) for name in names or applicable(run, pair)}
+    names = named or applicable(run, pair)
+    scores = {
+        name: score(name, run, pair) for name in (with_flat(names) if named or flat else names)
+    }
     if pair is None:
-        return scores, []
-    warnings = pair.warnings
+        return Evaluation(scores, [], [])
+    warnings, notes = pair.warnings, list(pair.pairing.notes)
+    if pair.lost:
+        cost = "cost 1 each in world" if "world" in scores else "are not scored"
+        warnings.append(f"{pair.lost} true points are NaN in the result, and {cost}")
+    side = "the truth is" if run else "the shapes or their truth are"
     if (doubtful := [name for name in scores if name in IN_WORLD_FRAME]) and not pair.has_world:
         warnings.append(
-            f"the truth is in the camera frame, so {' and '.join(doubtful)} counts the camera's "
+            f"{side} in the camera frame, so {' and '.join(doubtful)} counts the camera's "
             "turn as error; use relative"
         )
-    return scores, warnings
+    elif run is None and not named and not pair.has_world:
+        notes.append(f"left out e3d and challenge, since {side} in the camera frame")
+    return Evaluation(scores, warnings, notes)
 
 
 def _shapes(name: str, values: Any) -> Array:
-    """(F, P, 3) from that, from (P, 3), or from Tracks that hold such points."""
-    if isinstance(values, Tracks):
-        if values.truth is None:
-            raise InputError(f"the {name} holds no 3D points; give a reconstruction")
-        return values.truth
+    """(F, P, 3) from that, or from (P, 3)."""
     try:
         single = np.ndim(values) == 2
     except ValueError:

@@ -24,8 +24,9 @@ Scores = Mapping[str, Mapping[str, float]]
     "protocols",
     multiple=True,
     metavar="NAME",
-    help="One of e3d, relative, relative-scaled, procrustes, surface, challenge, projective, "
-    "rotation, reprojection; may be repeated.  [default: all that apply]",
+    help="One of e3d, relative, relative-scaled, relative-clip, relative-no-mirror, flat, world, "
+    "procrustes, surface, challenge, projective, rotation, reprojection; may be repeated."
+    "  [default: all that apply]",
 )
 @click.option("--csv", "table", type=PATH, help="Also write the table as CSV; - prints it.")
 @reading_options
@@ -61,7 +62,7 @@ def command(
                 f"{table}: is named like a result; give --csv a name that ends in .csv"
             )
 
-    scores = _scores(results, truth, names, **reading)
+    scores = _scores(results, truth, names, not (as_json or table), **reading)
     if printed:
         _write_csv(scores, sys.stdout)
         return
@@ -80,6 +81,7 @@ def _scores(
     results: tuple[Path, ...],
     truth: Path | None,
     names: list[str] | None,
+    flat: bool,
     truth_var: str | None,
     truth_layout: str | None,
     **hints: Any,
@@ -98,10 +100,10 @@ def _scores(
             scenes[var, layout] = io.load_truth(truth, var=var, layout=layout)
             tell(scenes[var, layout].notes)
         with blaming(f"{path} against {truth}" if truth else path):
-            scores[str(path)], doubts = evaluate_with_warnings(
-                estimate, scenes.get((var, layout)), names
+            scores[str(path)], doubts, notes = evaluate_with_warnings(
+                estimate, scenes.get((var, layout)), names, flat=flat
             )
-        tell(warnings=[f"{path}: {line}" for line in doubts])
+        tell(*([f"{path}: {line}" for line in lines] for lines in (notes, doubts)))
     return scores
 
 

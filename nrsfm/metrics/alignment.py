@@ -78,15 +78,20 @@ def polar_of_linear_map(gram: Array, cross: Array) -> Array:
     return polar(np.linalg.lstsq(gram, cross, rcond=1e-12)[0])
 
 
-def similarity(source: Array, target: Array, weights: Array) -> tuple[Array, Array]:
+def similarity(
+    source: Array, target: Array, weights: Array, mirror: bool = True
+) -> tuple[Array, Array]:
     """The (3, 3) scaled orthogonal A and (3,) b for which `source @ A + b` fits `target`.
 
-    Points are (N, 3), and `weights` (N,) multiply their squared distances.
+    Points are (N, 3), and `weights` (N,) multiply their squared distances. Without `mirror`, A is
+    a scaled rotation.
     """
     weights = weights / weights.sum()
     source_mean, target_mean = weights @ source, weights @ target
     spread = source - source_mean
     weighted = spread * weights[:, None]
     left, values, right = svd(weighted.T @ (target - target_mean))
+    if not mirror and np.linalg.det(left @ right) < 0:
+        left[:, 2], values[2] = -left[:, 2], -values[2]
     linear = ratio(values.sum(), np.vdot(weighted, spread)) * left @ right
     return linear, target_mean - source_mean @ linear

@@ -10,13 +10,19 @@ from nrsfm.core.arrays import Array
 from nrsfm.core.data import Tracks
 from nrsfm.core.errors import InputError
 from nrsfm.core.results import Reconstruction
+from nrsfm.geometry.lenses import Fisheye, Pinhole, lens_of
 from nrsfm.geometry.projection import to_camera_frame
-from nrsfm.metrics.alignment import comparable
-from nrsfm.metrics.shapes import size_ratio
+from nrsfm.geometry.resection import checked_intrinsics
+from nrsfm.metrics import fixed_cameras
+from nrsfm.metrics.alignment import blocks, centred, comparable
+from nrsfm.metrics.pairing import pair_truth
+from nrsfm.metrics.shapes import e3d, procrustes, size_ratio
 from nrsfm.metrics.viewpoint import Viewpoint, find_viewpoint
 
 # Truth that misses the tracks by this share of their radius belongs to other tracks.
 _MISMATCH = 0.25
+# Bare shapes are in the camera frame if their errors in depth are this many times those in x and y.
+_DEPTH_ONLY = 4.0
 
 
 class Comparison:
@@ -25,13 +31,17 @@ class Comparison:
     Attributes:
         result: None for bare shapes.
         shapes: the estimate in its own world frame, (F or 1, P, 3); None if it is projective.
-        scene: the truth on the estimate's frames, with its cameras if it has any.
+        scene: the truth on the estimate's frames and points, with its cameras if it has any.
+        pairing: how the two were paired.
     """
 
-    def __init__(self, estimate: Reconstruction | Array, truth: Tracks | Array) -> None:
+    def __init__(self, estimate: Reconstruction | Tracks | Array, truth: Tracks | Array) -> None:
+        """Tracks stand for the bare shapes in their `truth`, with names and frame numbers."""
         self.result = with_cameras(estimate) if isinstance(estimate, Reconstruction) else None
-        self.shapes = estimate.shapes if isinstance(estimate, Reconstruction) else estimate
-        self.scene = on_frames_of(estimate, truth)
+        shapes = estimate.truth if isinstance(estimate, Tracks) else estimate
+        self.shapes = shapes.shapes if isinstance(shapes, Reconstruction) else shapes
+        self.pairing = pair_truth(estimate, truth)
+        self.scene = self.pairing.truth
         assert self.scene.truth is not None
         self.truth: Array = self.scene.truth
         self.known = comparable(self.truth if self.shapes is None else self.shapes, self.truth)
@@ -44,29 +54,101 @@ class Comparison:
     def pinhole(self) -> bool:
         return self.result is not None and self.result.intrinsics is not None
 
+    @property
+    def from_rig(self) -> bool:
+        return self.result is not None and self.result.cameras is not None
+
+    @cached_property
+    def lens(self) -> Pinhole | None:
+        """The truth's lens, or else the result's."""
+        return _lens(self.scene) or _lens(self.result)
+
+    @cached_property
+    def filmed(self) -> Tracks:
+        """The truth beside the result's tracks, or else its own, free of distortion."""
+        source = self.scene if self.result is None else self.result.input
+        tracks = source.tracks
+        if source.confidence is not None:
+            sure = fixed_cameras.seen(source, fixed_cameras.SEEN_BY_ONE)
+            tracks = np.where(sure[..., None], tracks, np.nan)
+        intrinsics = None if self.lens is None else self.lens.intrinsics
+        tracks = _undistorted(tracks, self.lens)
+        return replace(self.scene, tracks=tracks, confidence=None, intrinsics=intrinsics)
+
     @cached_property
     def viewpoint(self) -> Viewpoint:
         """The true cameras, as the result's tracks show them, or else the truth's own tracks."""
-        if self.result is None:
-            return find_viewpoint(self.scene)
-        intrinsics = self.scene.intrinsics
-        if intrinsics is None:
-            intrinsics = self.result.intrinsics
-        filmed = replace(self.scene, tracks=self.result.tracks, intrinsics=intrinsics)
-        view = find_viewpoint(filmed)
-        if view.miss > _MISMATCH and not np.isnan(self.scene.tracks).all():
-            return replace(find_viewpoint(self.scene), miss=view.miss)
+        view = find_viewpoint(self.filmed)
+        if self.result and view.miss > _MISMATCH and not np.isnan(self.scene.tracks).all():
+            own = replace(self.scene, tracks=_undistorted(self.scene.tracks, _lens(self.scene)))
+            return replace(find_viewpoint(own), miss=view.miss)
         return view
 
     @cached_property
+    def counted(self) -> Array | None:
+        """(F, P) the points that `world` counts: those that some camera was sure of."""
+        if self.result is None:
+            return None
+        if self.result.cameras is None or not self.result.cameras.inputs:
+            return (
+                None
+                if self.from_rig
+                else fixed_cameras.seen(self.result.input, fixed_cameras.SEEN_BY_RIG)
+            )
+        numbers = self.result.frame_indices
+        numbers = self.result.input.frame_numbers if numbers is None else numbers
+        return fixed_cameras.seen_by_rig(self.result.cameras, numbers)
+
+    @cached_property
+    def in_view(self) -> Array:
+        """(F, P) the points that `relative-clip` counts: those that the one camera saw."""
+        seen = self.filmed.visible
+        return seen & self.known if seen.any() else self.known
+
+    @cached_property
+    def flat_estimate(self) -> Array:
+        """(F, P, 3): the tracks at one depth. Without tracks, the truth's x and y stand in."""
+        if not self.filmed.visible.any():
+            return fixed_cameras.flat_shapes(self.camera_truth[..., :2])
+        lens = None if self.lens is None else Pinhole(self.lens.intrinsics)
+        return fixed_cameras.flat_shapes(self.filmed.tracks, lens)
+
+    @cached_property
     def has_world(self) -> bool:
-        """Whether the truth has a world frame that the result's can be held against."""
-        if self.viewpoint.source != "identity" or self.scene.rotations is not None:
+        """Whether both have a world frame, so that one alignment can serve all frames."""
+        if self.result is None:
+            return not self._bare_in_camera_frame()
+        if self.from_rig or self.viewpoint.source != "identity":
             return True
-        if self.result is None or self.result.rotations is None:
-            return True
+        return self.scene.rotations is not None or not self._turns(self.result.rotations)
+
+    def _turns(self, rotations: Array | None) -> bool:
         frames = self.known.any(axis=1)
-        return bool(np.ptp(self.result.rotations[frames], axis=0).max() < 1e-6)
+        return rotations is not None and not np.ptp(rotations[frames], axis=0).max() < 1e-6
+
+    def _bare_in_camera_frame(self) -> bool:
+        assert self.shapes is not None
+        if len(self.shapes) == 1:
+            return False
+        if self.viewpoint.source != "identity" or self.scene.rotations is not None:
+            return self._own_viewpoint.source == "identity" and self._turns(self.true_rotations)
+        # No tracks tell. Shapes that turn against the truth are in another frame than it is, and
+        # shapes that are wrong in depth alone are in the camera's with it.
+        if e3d(self.shapes, self.truth) > 0.3 + 6 * procrustes(self.shapes, self.truth):
+            return True
+        squares = np.zeros(3)
+        for ours, theirs, known in blocks(self.shapes, self.truth):
+            squares += (centred(ours - theirs, known) ** 2).sum(axis=(0, 1))
+        return bool(
+            squares[2] > _DEPTH_ONLY**2 * squares[:2].mean() + 1e-20 * np.nansum(self.truth**2)
+        )
+
+    @cached_property
+    def _own_viewpoint(self) -> Viewpoint:
+        """The cameras that take bare shapes to the truth's tracks."""
+        assert self.shapes is not None
+        shapes = np.broadcast_to(self.shapes, self.truth.shape)
+        return find_viewpoint(replace(self.filmed, truth=shapes))
 
     @property
     def true_rotations(self) -> Array:
@@ -108,8 +190,7 @@ class Comparison:
         """
         assert self.shapes is not None
         if self.result is None:
-            shapes = np.broadcast_to(self.shapes, self.truth.shape)
-            return find_viewpoint(replace(self.scene, truth=shapes)).seen(shapes)
+            return self._own_viewpoint.seen(np.broadcast_to(self.shapes, self.truth.shape))
         rotations, scales = self.result.rotations, self.result.scales
         assert rotations is not None and scales is not None and self.result.translations is not None
         if self.pinhole:
@@ -122,9 +203,9 @@ class Comparison:
     @property
     def warnings(self) -> list[str]:
         """What puts the figures in doubt."""
-        if self.shapes is None:
-            return []
-        lines = []
+        lines = list(self.pairing.warnings)
+        if self.shapes is None or self.from_rig:
+            return lines
         if _MISMATCH < self.viewpoint.miss < np.inf:
             lines.append(
                 f"the truth misses the tracks by {self.viewpoint.miss:.0%} of their radius under "
@@ -135,9 +216,12 @@ class Comparison:
                 "no frame shows four true points, so the truth is taken to be in "
                 + ("the camera frame" if self.scene.rotations is None else "its cameras' world")
             )
-        if lost := int((~np.isnan(self.truth[..., 0])).sum() - self.known.sum()):
-            lines.append(f"{lost} true points are NaN in the result, and are not scored")
         return lines
+
+    @property
+    def lost(self) -> int:
+        """How many true points are NaN in the estimate."""
+        return int((~np.isnan(self.truth[..., 0])).sum() - self.known.sum())
 
 
 def with_cameras(result: Reconstruction) -> Reconstruction:
@@ -152,30 +236,13 @@ def with_cameras(result: Reconstruction) -> Reconstruction:
     return result if result.shapes is None else replace(result, **absent)
 
 
-def on_frames_of(estimate: Reconstruction | Array, truth: Tracks | Array) -> Tracks:
-    """The truth as Tracks, with one frame for each of the estimate's."""
-    if not isinstance(truth, Tracks):
-        truth = Tracks(np.broadcast_to(np.nan, (*truth.shape[:2], 2)), truth=truth)
-    if truth.truth is None:
-        raise InputError("holds no 3D truth; give a file or an array of 3D points")
-    if isinstance(estimate, Reconstruction):
-        (frames, points), indices = estimate.tracks.shape[:2], estimate.frame_indices
-    else:
-        (frames, points), indices = estimate.shape[:2], None
-        frames = truth.frames if frames == 1 else frames
-    if truth.points != points:
-        raise InputError(
-            f"the truth has {truth.points} points and the result {points}; "
-            "give the truth of the same tracks"
-        )
-    if indices is not None and indices.max() < truth.frames:
-        return truth.select_frames(indices)
-    if truth.frames == 1:
-        still = np.broadcast_to(truth.truth, (frames, points, 3))
-        return Tracks(np.broadcast_to(np.nan, (frames, points, 2)), truth=still)
-    if truth.frames != frames:
-        raise InputError(
-            f"the truth has {truth.frames} frames and the result {frames}; "
-            "give the truth of the same frames, with NaN where it is unknown"
-        )
-    return truth
+def _undistorted(tracks: Array, lens: Pinhole | None) -> Array:
+    if lens is None or not (lens.distortion.any() or isinstance(lens, Fisheye)):
+        return tracks
+    return lens.undistorted(tracks)
+
+
+def _lens(source: Tracks | Reconstruction | None) -> Pinhole | None:
+    if source is None or source.intrinsics is None:
+        return None
+    return lens_of(checked_intrinsics(source.intrinsics), source.distortion, source.fisheye)

@@ -4,9 +4,10 @@ from collections.abc import Callable, Iterable
 
 import numpy as np
 
+from nrsfm.core.arrays import Array
 from nrsfm.core.errors import InputError, suggestion
 from nrsfm.core.results import Reconstruction
-from nrsfm.metrics import cameras, shapes
+from nrsfm.metrics import cameras, fixed_cameras, shapes
 from nrsfm.metrics.challenge import challenge
 from nrsfm.metrics.comparison import Comparison
 from nrsfm.metrics.projective import FEWEST_POINTS, projective
@@ -22,10 +23,24 @@ def _projective(pair: Comparison) -> float:
     return projective(pair.result.points, pair.truth[pair.known.sum(axis=1).argmax()])
 
 
+def _world(pair: Comparison) -> float:
+    assert pair.shapes is not None
+    owners = pair.scene.individuals or (pair.result.input.individuals if pair.result else None)
+    return fixed_cameras.world(pair.shapes, pair.truth, pair.counted, owners)
+
+
+def _clip(estimate: Array, pair: Comparison, mirror: bool) -> float:
+    return fixed_cameras.relative_clip(estimate, pair.camera_truth, pair.in_view, mirror=mirror)
+
+
 _AGAINST_TRUTH: dict[str, Callable[[Comparison], float]] = {
     "e3d": lambda pair: shapes.e3d(pair.world_estimate, pair.world_truth),
     "relative": lambda pair: shapes.relative(pair.camera_estimate, pair.camera_truth),
     "relative-scaled": lambda pair: shapes.relative_scaled(pair.camera_estimate, pair.camera_truth),
+    "relative-clip": lambda pair: _clip(pair.camera_estimate, pair, mirror=True),
+    "relative-no-mirror": lambda pair: _clip(pair.camera_estimate, pair, mirror=False),
+    "flat": lambda pair: _clip(pair.flat_estimate, pair, mirror=False),
+    "world": _world,
     "procrustes": lambda pair: shapes.procrustes(pair.world_estimate, pair.truth),
     "surface": lambda pair: shapes.surface(pair.camera_estimate, pair.camera_truth),
     "challenge": lambda pair: challenge(pair.world_estimate, pair.world_truth),
@@ -33,7 +48,9 @@ _AGAINST_TRUTH: dict[str, Callable[[Comparison], float]] = {
     "rotation": _rotation,
 }
 PROTOCOLS = (*_AGAINST_TRUTH, "reprojection")
-IN_WORLD_FRAME = ("e3d", "challenge", "rotation")
+IN_WORLD_FRAME = ("e3d", "challenge", "rotation", "world")
+_BESIDE_FLAT = ("relative-clip", "relative-no-mirror")
+_FOR_A_RIG = ("world", "procrustes", "reprojection")
 
 
 def checked_protocols(names: str | Iterable[str]) -> list[str]:
@@ -45,11 +62,23 @@ def checked_protocols(names: str | Iterable[str]) -> list[str]:
     return list(dict.fromkeys(names))
 
 
+def with_flat(names: list[str]) -> list[str]:
+    """The names, and `flat` after the last one that it is the baseline of."""
+    last = max((names.index(name) + 1 for name in _BESIDE_FLAT if name in names), default=0)
+    return [*names[:last], "flat", *names[last:]] if last and "flat" not in names else names
+
+
 def applicable(result: Reconstruction | None, pair: Comparison | None) -> list[str]:
     """The protocols that say something about this result and this truth."""
     names = [name for name in PROTOCOLS if obstacle(name, result, pair) is None]
     if pair is None:
         return names
+    if pair.from_rig:
+        return [name for name in names if name in _FOR_A_RIG]
+    # Only a result that knows which way is up claims a path through the world, and a handedness.
+    upright = result is not None and result.up is not None
+    on_request = ("flat",) if upright else ("flat", "world", "relative-no-mirror")
+    names = [name for name in names if name not in on_request]
     if pair.shapes is not None:
         names = [name for name in names if name != "projective"]
         if not pair.has_world:
@@ -75,6 +104,10 @@ def obstacle(name: str, result: Reconstruction | None, pair: Comparison | None) 
         return None if enough else f"{FEWEST_POINTS} true points"
     if pair.shapes is None:
         return "a metric shape, and this result is projective; reconstruct with --intrinsics"
+    if name == "world" and pair.counted is not None and not (pair.counted & pair.known).any():
+        return "true points that a camera saw"
+    if name in (*_BESIDE_FLAT, "flat") and pair.in_view.sum(axis=1).max() < 2:
+        return "true points that the camera saw"
     if name == "surface" and result is not None and not pair.pinhole:
         return "a pinhole result; reconstruct with --intrinsics"
     if name == "surface" and result is None and not _in_front(pair):

@@ -77,6 +77,11 @@ def relative_scaled_errors(estimate: Array, truth: Array) -> Array:
     return _relative_errors(estimate, truth, align)
 
 
+def scaled_errors(estimate: Array, truth: Array) -> Array:
+    """`relative_scaled_errors` under the estimate's own depth signs."""
+    return _relative_errors(estimate, truth, alignment.with_frame_scales)
+
+
 def procrustes_errors(estimate: Array, truth: Array) -> Array:
     return _relative_errors(estimate, truth, alignment.with_frame_similarities)
 

@@ -13,7 +13,7 @@ import numpy as np
 from nrsfm.core.arrays import Array
 from nrsfm.core.data import Tracks
 from nrsfm.core.linalg import transposed
-from nrsfm.geometry.projection import dehomogenize, homogeneous
+from nrsfm.geometry.projection import dehomogenize, homogeneous, project
 from nrsfm.geometry.resection import checked_intrinsics
 from nrsfm.metrics.alignment import lengths
 from nrsfm.metrics.resection import Poses, resect
@@ -21,6 +21,10 @@ from nrsfm.metrics.resection import Poses, resect
 # The choice is made on a sample, and cameras are fitted to a sample of the points.
 _SAMPLE_FRAMES = 24
 _SAMPLE_POINTS = 200
+# One camera for all frames may miss by this many times what one for each does, and by this much.
+_STANDING, _STANDING_MISS = 3.0, 0.15
+
+Source = Literal["stored", "identity", "fitted"]
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,7 +40,7 @@ class Viewpoint:
             if no frame has enough points to tell.
     """
 
-    source: Literal["stored", "identity", "fitted"]
+    source: Source
     rotations: Array
     translations: Array
     scales: Array
@@ -84,7 +88,36 @@ def find_viewpoint(scene: Tracks) -> Viewpoint:
             if np.nanmax(abs(np.log(affine.scales / view.scales[some]))) <= affine.miss + 1e-9:
                 return replace(view, miss=affine.miss)
             return _fitted(view.source, shapes, images, None, view.rotations)
-    return _fitted("fitted", shapes, images, scene.intrinsics, None)
+    return _standing(scene, shapes[some], images[some], free) or _fitted(
+        "fitted", shapes, images, scene.intrinsics, None
+    )
+
+
+def _standing(scene: Tracks, shapes: Array, images: Array, free: float) -> Viewpoint | None:
+    """One pinhole for all frames, stored, at the origin or fitted, if it explains some of them.
+
+    A camera fitted to each frame of real tracks takes up their errors, and so misses less.
+    """
+    if scene.intrinsics is None:
+        return None
+    poses: list[tuple[Source, Array, Array]] = [
+        (view.source, view.rotations[0], view.translations[0])
+        for view in _candidates(scene)
+        if not np.ptp(view.rotations, axis=0).any() and not np.ptp(view.translations, axis=0).any()
+    ]
+    known = ~np.isnan(shapes[..., 0] + images[..., 0])
+    whole = resect(shapes[known][None], images[known][None], scene.intrinsics)
+    poses.append(("fitted", whole.rotations[0], whole.translations[0]))
+    radius = np.median(np.sqrt(np.nanvar(images[known.any(axis=1)], axis=1).sum(axis=1)))
+    for source, rotation, shift in poses:
+        seen = shapes[known] @ rotation.T + shift
+        miss = np.median(lengths(project(seen, scene.intrinsics) - images[known])) / radius
+        if miss <= min(_STANDING * free, _STANDING_MISS) and (seen[:, 2] > 0).all():
+            assert scene.truth is not None
+            turns = np.broadcast_to(rotation, (scene.frames, 3, 3))
+            scales = _filled(resect(scene.truth, scene.tracks, None, turns).scales)
+            return Viewpoint(source, turns, np.tile(shift, (scene.frames, 1)), scales, miss)
+    return None
 
 
 def _candidates(scene: Tracks) -> list[Viewpoint]:
@@ -100,7 +133,7 @@ def _candidates(scene: Tracks) -> list[Viewpoint]:
 
 
 def _fitted(
-    source: Literal["stored", "identity", "fitted"],
+    source: Source,
     shapes: Array,
     images: Array,
     intrinsics: Array | None,

@@ -13,7 +13,8 @@ from nrsfm.core.results import Reconstruction
 from nrsfm.core.selection import select_points
 from nrsfm.metrics import shapes as errors
 from nrsfm.metrics.alignment import centred, comparable, ratio
-from nrsfm.metrics.comparison import Comparison, on_frames_of, with_cameras
+from nrsfm.metrics.comparison import Comparison, with_cameras
+from nrsfm.metrics.pairing import pair_truth
 from nrsfm.metrics.viewpoint import find_viewpoint
 from nrsfm.plotting.mesh import surface_mesh
 from nrsfm.plotting.rigid import stage_rigid
@@ -40,9 +41,9 @@ def stage(
     result = with_cameras(item) if isinstance(item, Reconstruction) else None
     data = item if isinstance(item, Tracks) else item.input
     if truth is not None and result is not None:
-        truth = on_frames_of(result, truth)
+        truth = pair_truth(result, truth).truth
     elif truth is not None:
-        given = on_frames_of(np.empty((data.frames, data.points, 0)), truth)
+        given = pair_truth(data, truth).truth
         data, truth = replace(data, truth=given.truth), None
     numbers = np.arange(data.frames)
     if result is not None and result.frame_indices is not None:

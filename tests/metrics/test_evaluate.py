@@ -110,7 +110,7 @@ def test_frames_and_points_that_the_result_lacks_are_named():
     scene = make_scene("walker", 10)
     result = planted(scene)
     result.shapes[:, 3] = result.shapes[4] = result.rotations[4] = result.scales[4] = np.nan
-    scores, warnings = evaluate_with_warnings(result, scene)
+    scores, warnings, _ = evaluate_with_warnings(result, scene)
     assert all(figure < 1e-6 for figure in scores.values())
     assert "30 true points" in warnings[0]
 

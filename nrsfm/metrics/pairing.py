@@ -1,0 +1,214 @@
+"""Pairing the truth with tracks or a result: points by name, and frames by number."""
+
+import re
+from collections import Counter
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+import numpy as np
+
+from nrsfm.core.arrays import Array
+from nrsfm.core.data import Tracks
+from nrsfm.core.errors import InputError
+from nrsfm.core.results import Reconstruction
+from nrsfm.core.selection import select_points
+
+_FEWEST_NAMES = 3
+_PER_POINT = ("tracks", "confidence", "truth")
+
+
+@dataclass(eq=False)
+class Pairing:
+    """The truth in the order of what it is held against.
+
+    Attributes:
+        truth: with the other's frames and points, and NaN at those that it lacks.
+        notes: what was left out, one line each.
+        warnings: what puts the pairing in doubt.
+    """
+
+    truth: Tracks
+    notes: list[str] = field(default_factory=list)
+    warnings: list[str] = field(default_factory=list)
+
+
+def pair_truth(data: Reconstruction | Tracks | Array, truth: Tracks | Array) -> Pairing:
+    """The truth of a result, of tracks, or of bare (F, P, 3) shapes.
+
+    Where either side has no names or no frame numbers, the order pairs them. One frame of either
+    that has no number is rigid, and stands for all.
+    """
+    truth = truth if isinstance(truth, Tracks) else _bare(truth)
+    if truth.truth is None:
+        raise InputError("holds no 3D truth; give a file or an array of 3D points")
+    ours = data.input if isinstance(data, Reconstruction) else data
+    ours = ours if isinstance(ours, Tracks) else _bare(ours)
+    numbers = ours.frame_indices
+    if isinstance(data, Reconstruction) and data.frame_indices is not None:
+        numbers = data.frame_indices
+    pairing = Pairing(truth)
+    _pair_points(pairing, ours)
+    if ours.frames > 1 or isinstance(data, Reconstruction) or _among(numbers, truth.frame_numbers):
+        _pair_frames(pairing, ours.frames, numbers)
+    return pairing
+
+
+def _bare(points: Array) -> Tracks:
+    return Tracks(np.broadcast_to(np.nan, (*points.shape[:2], 2)), truth=points)
+
+
+def _among(numbers: Array | None, clip: Array) -> bool:
+    """Whether one frame is a moment of the clip. A rigid shape is stored as frame 0."""
+    return numbers is not None and numbers[0] != 0 and numbers[0] in clip
+
+
+def _pair_points(pairing: Pairing, ours: Tracks) -> None:
+    truth = pairing.truth
+    places = _places_by_name(ours, truth)
+    if places is None:
+        if truth.points != ours.points:
+            raise InputError(
+                f"the truth has {truth.points} points and the result {ours.points}; "
+                "give the truth of the same tracks, or name the points alike in both"
+            )
+        if _worded(ours.point_names) and _worded(truth.point_names):
+            pairing.warnings.append(
+                "the truth names its points differently, so they are paired by their order"
+            )
+        return
+    if np.array_equal(places, np.arange(truth.points)):
+        return
+    assert ours.point_names and truth.point_names
+    unused = np.setdiff1d(np.arange(truth.points), places)
+    pairing.notes.append(f"paired {(places >= 0).sum()} points with the truth by name")
+    for names, which, side, other in (
+        (ours.point_names, np.flatnonzero(places < 0), "result", "truth"),
+        (truth.point_names, unused, "truth", "result"),
+    ):
+        if len(which):
+            listed = _listed([names[index] for index in which])
+            pairing.notes.append(f"left out the {side}'s points that the {other} lacks: {listed}")
+    kept = select_points(truth, places[places >= 0])
+    at = np.flatnonzero(places >= 0)
+    spread: dict[str, Any] = {
+        name: _spread(getattr(kept, name), at, ours.points) for name in _PER_POINT
+    }
+    pairing.truth = replace(
+        kept,
+        **spread,
+        edges=None if kept.edges is None else at[kept.edges],
+        symmetry=None if kept.symmetry is None else at[kept.symmetry],
+        point_names=ours.point_names,
+        individuals=ours.individuals,
+    )
+
+
+def _places_by_name(ours: Tracks, truth: Tracks) -> Array | None:
+    """(P,) where the truth has each of our points, or −1; None if the names cannot tell."""
+    if not ours.point_names or not truth.point_names:
+        return None
+    by_owner = bool(set(ours.individuals or ()) & set(truth.individuals or ()))
+    best = np.full(ours.points, -1)
+    for loosely in (False, True):
+        theirs = {key: index for index, key in enumerate(_keys(truth, by_owner, loosely))}
+        places = np.array([theirs.get(key, -1) for key in _keys(ours, by_owner, loosely)])
+        best = places if (places >= 0).sum() > (best >= 0).sum() else best
+    shared = (best >= 0).sum()
+    # Numbers that stand in for names may count from 0 in one file, and from 1 in the other.
+    counted = not _worded(ours.point_names) and ours.points == truth.points == shared + 1
+    return None if counted or shared < min(_FEWEST_NAMES, ours.points) else best
+
+
+def _keys(data: Tracks, by_owner: bool, loosely: bool) -> list[tuple[str, str, int]]:
+    """Each point's individual, its name, and how many points before it have both."""
+    assert data.point_names
+    owners = data.individuals if by_owner and data.individuals else ("",) * data.points
+    keys, counts = [], Counter[tuple[str, str]]()
+    for owner, name in zip(owners, data.point_names, strict=True):
+        key = owner, re.sub(r"[\s_.-]", "", name.casefold()) if loosely else name
+        keys.append((*key, counts[key]))
+        counts[key] += 1
+    return keys
+
+
+def _worded(names: Sequence[str] | None) -> bool:
+    return names is not None and not all(name.isdigit() for name in names)
+
+
+def _pair_frames(pairing: Pairing, frames: int, numbers: Array | None) -> None:
+    truth = pairing.truth
+    assert truth.truth is not None
+    ours = np.arange(frames) if numbers is None else numbers
+    if truth.frames == 1 and frames > 1 and not _among(truth.frame_indices, ours):
+        pairing.truth = _bare(np.broadcast_to(truth.truth, (frames, truth.points, 3)))
+        return
+    places = _places_by_number(pairing, frames, numbers)
+    if np.array_equal(places, np.arange(truth.frames)):
+        return
+    for which, side, other in (
+        (ours[places < 0], "result", "truth"),
+        (np.delete(truth.frame_numbers, places[places >= 0]), "truth", "result"),
+    ):
+        if len(which):
+            pairing.notes.append(
+                f"left out the {side}'s frames that the {other} lacks: {_runs(which)}"
+            )
+    chosen = truth.select_frames(np.maximum(places, 0))
+    if (places < 0).any():
+        assert chosen.truth is not None
+        chosen.truth[places < 0] = chosen.tracks[places < 0] = np.nan
+    pairing.truth = replace(chosen, frame_indices=numbers)
+
+
+def _places_by_number(pairing: Pairing, frames: int, numbers: Array | None) -> Array:
+    """(F,) where the truth has each of our frames, or −1."""
+    truth, theirs = pairing.truth, pairing.truth.frame_indices
+    ours = np.arange(frames) if numbers is None else numbers
+    if np.array_equal(ours, truth.frame_numbers):
+        return np.arange(frames)
+    if theirs is not None and (numbers is not None or frames != truth.frames):
+        order = np.argsort(theirs, kind="stable")
+        places = order[np.minimum(np.searchsorted(theirs[order], ours), len(order) - 1)]
+        if (shared := theirs[places] == ours).any():
+            return np.where(shared, places, -1)
+    within = numbers is not None and numbers.min() >= 0 and numbers.max() < truth.frames
+    if within and theirs is None:
+        return ours
+    if not within and truth.frames != frames:
+        spans = "" if numbers is None else f", numbered {_runs(numbers)}"
+        raise InputError(
+            f"the truth has {truth.frames} frames and the result {frames}{spans}; "
+            "give the truth of the same frames, with NaN where it is unknown"
+        )
+    if numbers is not None and theirs is not None:
+        pairing.warnings.append(
+            f"the result's frames ({_runs(numbers)}) are not among the truth's "
+            f"({_runs(theirs)}), so they are paired by their order"
+        )
+    else:
+        side = "result" if numbers is None else "truth"
+        pairing.notes.append(f"paired the frames by their order, since the {side} numbers none")
+    return ours if within else np.arange(frames)
+
+
+def _spread(values: Array | None, at: Array, count: int) -> Array | None:
+    """(F, n, ...) `values` at these places among `count` points, and NaN at the others."""
+    if values is None:
+        return None
+    spread = np.full((len(values), count, *values.shape[2:]), np.nan)
+    spread[:, at] = values
+    return spread
+
+
+def _runs(numbers: Array) -> str:
+    """Such as "0-4, 9, 12-15"."""
+    numbers = np.unique(numbers)
+    breaks = np.flatnonzero(np.diff(numbers) > 1)
+    ends = zip(numbers[np.append(0, breaks + 1)], numbers[np.append(breaks, -1)], strict=True)
+    return _listed([str(a) if a == b else f"{a}-{b}" for a, b in ends], len(numbers))
+
+
+def _listed(words: list[str], count: int | None = None, most: int = 6) -> str:
+    more = f", ... ({count or len(words)} in all)" if len(words) > most else ""
+    return ", ".join(words[:most]) + more
