@@ -5,16 +5,15 @@ A method that has already said so is not repeated.
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from nrsfm.core.arrays import Array, spread_indices
-from nrsfm.core.config.schema import Stage
 from nrsfm.core.coverage import LEAST_POINTS, named
 from nrsfm.core.data import Tracks
 from nrsfm.core.estimate import Estimate
 from nrsfm.core.linalg import transposed
-from nrsfm.core.pipeline import Run
 from nrsfm.geometry.projection import reprojection_of
 from nrsfm.lowrank.cameras.upgrade import looking_along
 from nrsfm.lowrank.fill import fill_gaps
@@ -22,13 +21,17 @@ from nrsfm.lowrank.noise import track_spectrum
 from nrsfm.lowrank.problems.linear import LinearProblem
 from nrsfm.scene.deforming.doubts import Evidence
 
+if TYPE_CHECKING:
+    from nrsfm.core.config.schema import Stage
+    from nrsfm.core.pipeline import Run
+
 # The checks look at this many frames and points at most, so that they cost next to nothing.
 SAMPLE = (200, 100)
 # A third singular value within this factor of what noise alone gives is no sign of depth.
 NOISE_MARGIN = 1.5
 
 
-def check_run(run: Run, stages: Sequence[Stage], data: Tracks) -> None:
+def check_run(run: "Run", stages: Sequence["Stage"], data: Tracks) -> None:
     """Amend the estimate and the warnings of a run on one camera's tracks."""
     deforming = run.estimate.shapes is not None and len(run.estimate.shapes) > 1
     # Such a method has judged its own depths, which may come from a prior.
