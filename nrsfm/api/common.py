@@ -4,6 +4,7 @@ import hashlib
 import os
 from collections.abc import Mapping
 from contextlib import AbstractContextManager
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -13,6 +14,7 @@ from nrsfm.core.arrays import Array
 from nrsfm.core.config.overrides import overridden
 from nrsfm.core.config.presets import load_preset, preset_paths
 from nrsfm.core.config.schema import Config, parse_config
+from nrsfm.core.config.validation import key_paths
 from nrsfm.core.errors import InputError, blaming
 
 ConfigSource = str | os.PathLike[str] | Mapping[str, Any]
@@ -41,7 +43,11 @@ def resolve_config(
     mapping = config_mapping(source, command)
     changes = {**(settings or {}), **{k: v for k, v in flags.items() if v is not None}}
     with blaming("config" if isinstance(source, Mapping) else source):
-        return parse_config(overridden(mapping, changes), command)
+        config = parse_config(overridden(mapping, changes), command)
+    if config.stages and isinstance(source, str) and source in preset_paths(command):
+        asked = frozenset(path.rpartition(".")[2] for path in key_paths(changes))
+        return replace(config, asked=asked)
+    return config
 
 
 def checksum(values: Array) -> str:

@@ -14,7 +14,7 @@ from nrsfm.core.arrays import Array, checked
 from nrsfm.core.config.schema import parse_config
 from nrsfm.core.errors import InputError
 from nrsfm.core.estimate import Estimate
-from nrsfm.core.pipeline import check_memory, run_stages
+from nrsfm.core.pipeline import check_memory, run_config
 from nrsfm.core.results import Result
 from nrsfm.core.summary import Progress
 from nrsfm.lowrank.problems.operator import Measurements
@@ -66,18 +66,20 @@ def recover(
     Raises:
         InputError: if the data or the settings cannot be used.
     """
-    problem = {"type": "operator", "loss": loss, "threshold": threshold}
+    problem: dict[str, Any] = {"type": "operator", "loss": loss}
+    if loss == "huber" or threshold != 1.0:
+        problem["threshold"] = threshold
     stage = {"regularizer": regularizer, "solver": solver}
     config = parse_config({"problem": problem, "stages": [stage], "seed": seed}, "recover")
     data = _measurements(operator, measurements, shape, weights)
     first = Estimate(matrix=None if start is None else _complete("start", start, data.shape))
     check_memory(config.stages, (*data.shape, 1)[:2], "use apg, or a smaller unknown")
     with one_blas_thread():
-        run = run_stages(config.stages, data, config.seed, progress, first)
+        run = run_config(config, data, progress, first)
     assert run.estimate.matrix is not None
     return Recovery(
         solution=run.estimate.matrix,
-        config=config.to_mapping(),
+        config=run.config,
         stages=run.stages,
         checksum=checksum(data.values),
         notes=run.notes,

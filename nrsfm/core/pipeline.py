@@ -8,20 +8,54 @@ from typing import Any
 
 import numpy as np
 
-from nrsfm.core.config.schema import Stage
+from nrsfm.core.config.schema import Config, Stage
 from nrsfm.core.errors import InputError
 from nrsfm.core.estimate import Estimate
 from nrsfm.core.summary import Monitor, Progress, Summary
+from nrsfm.core.usage import watched
 
 
 @dataclass
 class Run:
-    """The estimate that the stages ended on, and what they had to say."""
+    """The estimate that the stages ended on, and what they had to say.
+
+    Attributes:
+        unread: for each stage and kind of part, the changed settings that were never read.
+        config: what `run_config` ran, without the settings that it ignored.
+    """
 
     estimate: Estimate
     stages: list[Summary] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
+    unread: list[dict[str, set[str]]] = field(default_factory=list)
+    config: dict[str, Any] = field(default_factory=dict)
+
+
+def run_config(
+    config: Config, data: Any, progress: Progress | None = None, start: Estimate | None = None
+) -> Run:
+    """Run a config's stages for a user, who is warned of each setting that had no effect."""
+    run = run_stages(config.stages, data, config.seed, progress, start)
+    # Stages with the same problem share its section, so any of them may honour a key.
+    problems = [stage.problem for stage in config.stages]
+    for problem, unread in zip(problems, run.unread, strict=True):
+        for other, others_unread in zip(problems, run.unread, strict=True):
+            if other is problem or other == problem:
+                unread["problem"] &= others_unread["problem"]
+    lines: dict[tuple[int, str], str] = {}
+    for index, (stage, unread) in enumerate(zip(config.stages, run.unread, strict=True)):
+        for kind, keys in unread.items():
+            part = getattr(stage, kind)
+            for key in sorted(keys if config.asked is None else keys & config.asked):
+                line = (
+                    f"the setting {key} of {kind} '{part.name}' has no effect in stage {index} "
+                    f"({stage.name}) with this input and these settings, and was ignored"
+                )
+                lines.setdefault((id(part), key), line)
+    run.warnings += lines.values()
+    run.config = config.to_mapping(without=run.unread)
+    return run
 
 
 def run_stages(
@@ -37,8 +71,12 @@ def run_stages(
         rng = np.random.default_rng([seed, index])
         limit = getattr(stage.solver, "iterations", None)
         monitor = Monitor(stage.name, rng, progress, limit, run.notes, run.warnings)
-        term = stage.problem.build(data, run.estimate, monitor)
-        run.estimate, summary = stage.solver.solve(term, stage.regularizer, monitor)
+        parts, unread = {}, {}
+        for kind, part in vars(stage).items():
+            parts[kind], unread[kind] = watched(part)
+        term = parts["problem"].build(data, run.estimate, monitor)
+        run.estimate, summary = parts["solver"].solve(term, parts["regularizer"], monitor)
+        run.unread.append(unread)
         run.stages.append(summary)
         if not summary.converged:
             monitor.warn(

@@ -1,7 +1,7 @@
 """A config as objects, and its validation from plain mappings."""
 
 import dataclasses
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -28,20 +28,34 @@ class Stage:
 
 @dataclass(frozen=True)
 class Config:
-    """Either stages, or the settings of the planner that will choose them."""
+    """Either stages, or the settings of the planner that will choose them.
+
+    Attributes:
+        asked: the names of the keys that the user gave, as against a preset or the planner.
+            None stands for all.
+    """
 
     stages: tuple[Stage, ...] = ()
     planner: Mapping[str, Any] | None = None
     seed: int = 0
     known_cameras: bool = False
     mirror: bool = False
+    asked: frozenset[str] | None = dataclasses.field(default=None, compare=False)
 
-    def to_mapping(self) -> dict[str, Any]:
-        """The stages with every default spelled out, as `parse_config` reads them."""
+    def to_mapping(self, without: Sequence[Mapping[str, set[str]]] = ()) -> dict[str, Any]:
+        """The stages with every default spelled out, as `parse_config` reads them.
+
+        Args:
+            without: keys to leave out, for each stage and kind of part.
+        """
         stages = [
             {kind: _section(part) for kind, part in vars(stage).items() if part is not None}
             for stage in self.stages
         ]
+        for stage, omitted in zip(stages, without, strict=False):
+            for kind, keys in omitted.items():
+                for key in keys:
+                    del stage[kind][key]
         problem = stages[0]["problem"]
         for stage in stages:
             if stage["problem"] == problem:
@@ -73,7 +87,7 @@ def parse_config(mapping: Any, command: str) -> Config:
         planner = {} if mapping["planner"] is None else mapping["planner"]
         if not isinstance(planner, Mapping):
             raise InputError(f"planner is {planner!r:.60}; give its settings, or {{}} for none")
-        return Config(planner=planner, seed=seed, **flags)
+        return Config(planner=planner, seed=seed, asked=frozenset(), **flags)
     sections = mapping.get("stages")
     if not isinstance(sections, list) or not 0 < len(sections) <= MAX_STAGES:
         raise InputError(f"the config needs 'stages': a list of 1 to {MAX_STAGES} stages")

@@ -54,7 +54,7 @@ def check_keys(mapping: Any, known: list[str], where: str | None = None) -> None
     for key in mapping:
         if key not in known:
             # A key given too high up, as by `--set weight=1`, is shown its place.
-            deeper = [f"'{path}'" for path in _paths(mapping) if path.endswith(f".{key}")]
+            deeper = [f"'{path}'" for path in key_paths(mapping) if path.endswith(f".{key}")]
             deeper = [path for path in deeper if path[1:].partition(".")[0] in known][:3]
             way_out = f"did you mean {' or '.join(deeper)}?" if deeper else suggestion(key, known)
             place = f" in {where}" if where else ""
@@ -70,12 +70,12 @@ def plain(value: Any) -> Any:
     return value.tolist() if hasattr(value, "tolist") else value
 
 
-def _paths(node: Any, prefix: str = "") -> Iterator[str]:
+def key_paths(node: Any, prefix: str = "") -> Iterator[str]:
     """The dotted key of everything below `node`."""
     if isinstance(node, Mapping | list):
         for key, child in node.items() if isinstance(node, Mapping) else enumerate(node):
             yield f"{prefix}{key}"
-            yield from _paths(child, f"{prefix}{key}.")
+            yield from key_paths(child, f"{prefix}{key}.")
 
 
 def _became_number(given: Any, parsed: Any) -> bool:
