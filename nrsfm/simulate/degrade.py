@@ -57,20 +57,63 @@ def occlude(data: Tracks, share: float, seed: Seed = 0, runs: tuple[int, int] = 
     if share <= 0:
         return data
     rng = np.random.default_rng(seed)
-    shrink = min(1.0, data.frames / (3 * runs[1]))
+    return _without(data, runs_of(data.tracks.shape[:2], share, runs, rng), rng)
+
+
+def runs_of(
+    size: tuple[int, ...], share: float, runs: tuple[int, int], rng: np.random.Generator
+) -> Array:
+    """(F, P) booleans, of which about a share are true, in runs as `occlude` has them."""
+    if share <= 0:
+        return np.zeros(size, bool)
+    frames, points = size
+    shrink = min(1.0, frames / (3 * runs[1]))
     shortest, longest = (max(1, round(shrink * length)) for length in runs)
     run = (shortest + longest) / 2
     pause = run * (1 - share) / share
 
     # Every point starts well before the clip, so that its first frame is like any other.
-    hidden = np.zeros((data.frames + 1, data.points), dtype=np.int8)
-    clock = -(run + pause) * rng.uniform(2, 3, data.points)
-    while (live := np.flatnonzero(clock < data.frames)).size:
+    hidden = np.zeros((frames + 1, points), dtype=np.int8)
+    clock = -(run + pause) * rng.uniform(2, 3, points)
+    while (live := np.flatnonzero(clock < frames)).size:
         begins = clock[live] + pause * rng.uniform(0.2, 1.8, len(live))
         clock[live] = begins + rng.integers(shortest, longest + 1, len(live))
         for moments, change in ((begins, 1), (clock[live], -1)):
-            hidden[np.clip(moments, 0, data.frames).astype(int), live] += change
-    return _without(data, np.cumsum(hidden[:-1], axis=0, dtype=np.int8) > 0, rng)
+            hidden[np.clip(moments, 0, frames).astype(int), live] += change
+    return np.cumsum(hidden[:-1], axis=0, dtype=np.int8) > 0
+
+
+def shorten_lives(data: Tracks, share: float, seed: Seed = 0) -> Tracks:
+    """Each track lives for a share of the clip, and then a new one is seeded at its point.
+
+    So there are more tracks than before, with no names and no skeleton. Those that the clip's ends
+    would cut to under three frames are left out.
+    """
+    life = max(3, round(share * data.frames))
+    ages = np.random.default_rng(seed).integers(0, life, data.points)
+    generations = (np.arange(data.frames)[:, None] + ages) // life
+    alive = generations[:, None] == np.arange(generations.max() + 1)[:, None]
+    generation, point = np.nonzero(alive.sum(axis=0) >= 3)
+    bare = replace(data, edges=None, edge_lengths=None, symmetry=None, point_names=None)
+    data = select_points(bare, point)
+    return replace(data, tracks=np.where(alive[:, generation, point, None], data.tracks, np.nan))
+
+
+def stick(data: Tracks, count: int, seed: Seed = 0) -> Tracks:
+    """Stop `count` tracks where they are, as on the background. Their truth is then unknown.
+
+    The first, third and so on never move. The others stop in the first half of the clip.
+    """
+    rng = np.random.default_rng(seed)
+    tracks, truth = data.tracks.copy(), None if data.truth is None else data.truth.copy()
+    visible = data.visible
+    for index, point in enumerate(rng.permutation(np.flatnonzero(visible.any(axis=0)))[:count]):
+        frames = np.flatnonzero(visible[:, point])
+        last = frames[rng.integers(len(frames) // 2 + 1) if index % 2 else 0]
+        tracks[last:, point] = tracks[last, point]
+        if truth is not None:
+            truth[last:, point] = np.nan
+    return replace(data, tracks=tracks, truth=truth)
 
 
 def add_cuts(data: Tracks, count: int, seed: Seed = 0) -> Tracks:

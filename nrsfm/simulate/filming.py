@@ -115,7 +115,7 @@ def _path(camera: Camera, frames: int, rng: np.random.Generator) -> tuple[Path, 
 def _zoom(camera: Camera, frames: int, rng: np.random.Generator) -> Array:
     swing = 0.3 * (camera.model == "weak-perspective") if camera.swing is None else camera.swing
     wave = np.sin(cycle(rng, frames, min(frames / 1.5, 200)))
-    return 1 + swing * (rng.permutation(wave) if camera.path == "snapshots" else wave)
+    return 1 + swing * (rng.permutation(wave) if camera.path in ("snapshots", "random") else wave)
 
 
 def _upright(up: Array) -> Array:

@@ -53,6 +53,12 @@ def snapshots(frames: int, turn: float, wobble: float, rng: np.random.Generator)
     return Path(azimuth, tilt, 0.5 * roll, aim=0.25 * rng.normal(size=(2, frames)))
 
 
+def random_views(frames: int, turn: float, wobble: float, rng: np.random.Generator) -> Path:
+    """Each frame under a rotation of its own, drawn evenly from all rotations."""
+    azimuth, roll = rng.uniform(0, 360, (2, frames))
+    return Path(azimuth, np.degrees(np.arcsin(rng.uniform(-1, 1, frames))), roll)
+
+
 def _through(x: Array | float, y: Array | float, z: Array | float) -> Path:
     """A camera at these places, in nominal distances, that looks at the origin."""
     ground = np.hypot(x, y)
@@ -73,5 +79,5 @@ CHALLENGE_PATHS: dict[str, Callable[[Array], Path]] = {
     "tricky": lambda t: _through(0.15 * t, 0.25 * t - 1.1, 0.2 + 0.08 * np.sin(np.pi * t)),
     "zigzag": _zigzag,
 }
-FREE_PATHS = {"hand-held": hand_held, "snapshots": snapshots}
+FREE_PATHS = {"hand-held": hand_held, "snapshots": snapshots, "random": random_views}
 PATHS = (*FREE_PATHS, *CHALLENGE_PATHS)

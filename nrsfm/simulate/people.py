@@ -1,5 +1,7 @@
 """A person of 21 joints, in metres, at about 30 frames a second."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from nrsfm.simulate.skeleton import SIDES, Bones, Skeleton
@@ -63,4 +65,4 @@ def jumper(frames: int, rng: np.random.Generator) -> Subject:
         body.move(f"{side}_shoulder", arms, -14 - (55 + 45 * spread) * flight, loose=(10, 5, 10))
         body.move(f"{side}_elbow", -32 - 20 * crouch, loose=(12, 0, 0))
         body.move(f"{side}_wrist", loose=(10, 8, 0))
-    return body.subject()
+    return replace(body.subject(), leap=0.35 * flight**3)

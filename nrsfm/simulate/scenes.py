@@ -55,10 +55,16 @@ class Damage:
     cuts: int = 0
     shuffle_frames: bool = False
     shuffle_points: bool = False
+    life: float = 0.0
+    stuck: int = 0
 
     def apply(self, data: Tracks, seed: degrade.Seed = 0) -> Tracks:
         """Each kind has its own random stream, so adding one leaves the others as they were."""
-        streams = np.random.default_rng(seed).spawn(7)
+        *streams, frame_order, point_order, lives, sticking = np.random.default_rng(seed).spawn(9)
+        if self.stuck:
+            data = degrade.stick(data, self.stuck, sticking)
+        if self.life:
+            data = degrade.shorten_lives(data, self.life, lives)
         steps: list[tuple[Callable[..., Tracks], Any]] = [
             (degrade.add_noise, self.noise),
             (degrade.add_outliers, self.outliers),
@@ -66,12 +72,12 @@ class Damage:
             (degrade.occlude, self.occlude),
             (degrade.add_cuts, self.cuts),
         ]
-        for (step, amount), stream in zip(steps, streams, strict=False):
+        for (step, amount), stream in zip(steps, streams, strict=True):
             if amount:
                 data = step(data, amount, stream)
         if self.shuffle_frames:
-            data = degrade.shuffle_frames(data, streams[-2])
-        return degrade.shuffle_points(data, streams[-1]) if self.shuffle_points else data
+            data = degrade.shuffle_frames(data, frame_order)
+        return degrade.shuffle_points(data, point_order) if self.shuffle_points else data
 
 
 def make_subject(
@@ -110,7 +116,7 @@ def make_scene(
     chosen = replace(_scene(name).camera, **camera)
     if "distance" in camera and chosen.model != "pinhole":
         raise InputError("only a pinhole has a distance; add --camera pinhole")
-    if chosen.path in CHALLENGE_PATHS and camera.keys() & {"turn", "wobble"}:
+    if chosen.path in (*CHALLENGE_PATHS, "random") and camera.keys() & {"turn", "wobble"}:
         raise InputError(f"path '{chosen.path}' has its own turn; use --path hand-held")
     subject = make_subject(name, frames, points, moving)
     if not bone_lengths:

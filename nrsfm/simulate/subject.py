@@ -17,6 +17,7 @@ class Subject:
         point_names: P strings.
         edge_lengths: (E,), if the edges are rigid bones.
         symmetry: (S, 2) pairs of points that mirror each other.
+        leap: (F,) how far a body's lowest point is above the floor.
     """
 
     shapes: Array
@@ -24,6 +25,7 @@ class Subject:
     point_names: tuple[str, ...] | None = None
     edge_lengths: Array | None = None
     symmetry: Array | None = None
+    leap: Array | float = 0.0
 
 
 def wander(rng: np.random.Generator, frames: int, pace: float, channels: int = 1) -> Array:
