@@ -31,7 +31,7 @@ def initial_cameras(
     frames = len(filled)
     # Three constraints a frame must outnumber the unknowns.
     most = 3 * max(1, min(bases, frames // 6))
-    motion = _motion_basis(filled - filled.mean(axis=1, keepdims=True), most)
+    motion = motion_basis(filled - filled.mean(axis=1, keepdims=True), most)[0]
     sample = motion[spread_indices(frames, FITTING_FRAMES)]
     starts = [_rigid_mixing(sample[..., :3], scaled)]
     if motion.shape[2] > 3:
@@ -40,9 +40,14 @@ def initial_cameras(
     rows = motion @ min(
         mixings, key=lambda m: float(np.linalg.norm(_defects(sample, m, scaled)[0]))
     )
+    return rotation_from_rows(rows), sizes_of(rows, scaled)
+
+
+def sizes_of(rows: Array, scaled: bool) -> Array:
+    """The (F,) scales, of mean 1, of (F, 2, 3) cameras; all 1 unless `scaled`."""
     sizes = np.linalg.norm(rows, axis=(1, 2))
-    sizes = np.maximum(sizes / sizes.mean(), 1e-2) if scaled else np.ones(frames)
-    return rotation_from_rows(rows), sizes / sizes.mean()
+    sizes = np.maximum(sizes / sizes.mean(), 1e-2) if scaled else np.ones(len(rows))
+    return sizes / sizes.mean()
 
 
 def exact_cameras(points: Array, known: Array | None = None) -> Array | None:
@@ -69,7 +74,7 @@ def _grown(motion: Array, mixing: Array, scaled: bool) -> Array:
     """Let in three more singular vectors at a time."""
     for rank in [*range(len(mixing), motion.shape[2], 3), motion.shape[2]]:
         mixing = np.vstack([mixing, np.zeros((rank - len(mixing), 3))])
-        mixing = _orthonormalize(motion[..., :rank], mixing, scaled)
+        mixing = orthonormalized(motion[..., :rank], mixing, scaled)
     return mixing
 
 
@@ -81,13 +86,14 @@ def _narrowed(motion: Array, scaled: bool) -> Array:
     """
     mixing = np.eye(motion.shape[2])[:, :6] / np.sqrt(6)
     for columns in (4, 3):
-        left, values, _ = svd(_orthonormalize(motion, mixing, scaled))
+        left, values, _ = svd(orthonormalized(motion, mixing, scaled))
         mixing = (left * values)[:, :columns]
     return mixing
 
 
-def _motion_basis(centred: Array, most: int) -> Array:
-    """(F, 2, r) leading left singular vectors, with 3 ≤ r ≤ `most` and entries of order 1."""
+def motion_basis(centred: Array, most: int) -> tuple[Array, Array]:
+    """(F, 2, r) leading left singular vectors, with 3 ≤ r ≤ `most` and entries of order 1, and
+    their (r,) singular values."""
     rows = transposed(centred).reshape(2 * len(centred), -1)
     tall = len(rows) > rows.shape[1]
     energies, vectors = np.linalg.eigh(rows.T @ rows if tall else rows @ rows.T)
@@ -97,7 +103,8 @@ def _motion_basis(centred: Array, most: int) -> Array:
     left = np.pad(left, ((0, 0), (0, max(3 - rank, 0))))
     # A singular vector's sign is arbitrary, and must not depend on the order of the points.
     left = left * np.where((left**3).sum(axis=0) < 0, -1.0, 1.0)
-    return np.sqrt(len(rows)) * left.reshape(len(centred), 2, -1)
+    values = np.pad(np.sqrt(energies[:rank]), (0, max(3 - rank, 0)))
+    return np.sqrt(len(rows)) * left.reshape(len(centred), 2, -1), values
 
 
 def _rigid_mixing(motion: Array, scaled: bool) -> Array:
@@ -119,7 +126,7 @@ def _rigid_mixing(motion: Array, scaled: bool) -> Array:
     return (vectors * np.sqrt(values)) @ vectors.T
 
 
-def _orthonormalize(motion: Array, mixing: Array, scaled: bool) -> Array:
+def orthonormalized(motion: Array, mixing: Array, scaled: bool) -> Array:
     """Levenberg-Marquardt on the (r, c) matrix that turns (F, 2, r) motion into cameras."""
 
     def fitted(mixing: Array) -> tuple[_Fit, float]:

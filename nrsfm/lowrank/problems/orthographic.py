@@ -14,6 +14,7 @@ from nrsfm.core.parts import DataTerm, Offer, setting
 from nrsfm.core.summary import Monitor
 from nrsfm.geometry.views import Views
 from nrsfm.lowrank.cameras.affine import initial_cameras
+from nrsfm.lowrank.cameras.semidefinite import semidefinite_cameras
 from nrsfm.lowrank.fill import fill_gaps
 from nrsfm.lowrank.noise import track_spectrum
 from nrsfm.lowrank.problems.linear import LinearProblem
@@ -40,6 +41,14 @@ class Orthographic(LinearProblem):
     )
     camera_bases: int = setting(
         6, "Basis shapes that the start of unknown cameras allows for; 1 is the rigid start.", ge=1
+    )
+    camera_start: Literal["fit", "semidefinite"] = setting(
+        "fit", "How unknown cameras are found: by our least-squares fit, or by Dai's rotation step."
+    )
+    translation: Literal["free", "none"] = setting(
+        "free",
+        "Whether each frame has a translation of its own. Garg's model has none: it takes tracks "
+        "that were centred before any point was hidden.",
     )
     refine_cameras: bool = setting(
         False, "Refine unknown cameras' rotations together with the shapes."
@@ -109,8 +118,25 @@ class AffineTerm(DataTerm):
             mixing = virtual_mixing(points, count)
             points, weights = mixing @ points, np.ones((frames, len(mixing)))
             self._monitor.note(f"solving on {len(mixing)} virtual points, and lifting back")
+        shifts = self._problem.translation == "free" or mixing is not None or not self._centred()
+        if not shifts:
+            points = (points + centres[:, None] / views.unit) * (weights > 0)[..., None]
+            centres = np.zeros_like(centres)
         size = self._size(points, weights)
-        return Images(points / size, weights, size * views.unit, centres, mixing)
+        return Images(points / size, weights, size * views.unit, centres, mixing, shifts)
+
+    def _centred(self) -> bool:
+        """Whether the visible points' centres are as near the origin as gaps alone would put them."""
+        views = self.views
+        counts = (views.weights > 0).sum(axis=1)
+        if (counts == views.weights.shape[1]).all():
+            return False
+        centred = np.mean(counts * (views.offsets**2).sum(axis=1)) < 9 * views.unit**2
+        if not centred:
+            self._monitor.warn(
+                "translation is none, but the tracks are not centred, so translations are estimated"
+            )
+        return bool(centred)
 
     def _size(self, points: Array, weights: Array) -> float:
         """What the normalization divides these points by."""
@@ -144,7 +170,8 @@ class AffineTerm(DataTerm):
         rotations = previous.rotations if views.known_rotations is None else views.known_rotations
         scales = previous.scales if views.scaled else np.ones(len(images.points))
         if rotations is None or scales is None:
-            fitted, scales = initial_cameras(
+            start = initial_cameras if problem.camera_start == "fit" else semidefinite_cameras
+            fitted, scales = start(
                 images.points, images.weights, scaled=views.scaled, bases=problem.camera_bases
             )
             rotations = fitted if rotations is None else rotations

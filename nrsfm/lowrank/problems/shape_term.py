@@ -26,6 +26,7 @@ class Images:
         unit: the length, in the input's units, of 1.
         centres: (F, 2) in the input's units.
         mixing: (V, P) if the points are virtual.
+        shifts: whether each frame has a free translation.
     """
 
     points: Array
@@ -33,6 +34,7 @@ class Images:
     unit: float
     centres: Array
     mixing: Array | None = None
+    shifts: bool = True
 
 
 class ShapeTerm(BlockTerm):
@@ -60,6 +62,7 @@ class ShapeTerm(BlockTerm):
         rows, columns = np.nonzero(images.weights)
         # Where all points count alike, centring has already removed the best translation.
         centred = not loss.robust and np.ptp(images.weights, axis=1).max() == 0
+        centred = centred or not images.shifts
         blocks = Blocks(
             shape=(frames, 3 * count),
             rows=rows,
@@ -84,7 +87,9 @@ class ShapeTerm(BlockTerm):
         centres = shapes.mean(axis=1, keepdims=True)
         shifts = np.zeros((len(shapes), 2))
         if self.offsets is not None:
-            shifts = self.free_vectors(matrix) + (centres @ transposed(self._cameras()))[:, 0]
+            shifts = self.free_vectors(matrix)
+        if self.offsets is not None or not images.shifts:
+            shifts = shifts + (centres @ transposed(self._cameras()))[:, 0]
         shapes = images.unit * (shapes - centres)
         weights = None
         if self.loss.robust:
@@ -124,17 +129,21 @@ class ShapeTerm(BlockTerm):
         weights[visible] = gains[:, 0]
         weights /= 1 + 2 * step * weights * self.scales[:, None] ** 2
         shapes = self.scales[:, None, None] * matrix.reshape(*visible.shape, 3)
-        self.rotations = fitted_rotations(self.rotations, shapes, self.images.points, weights)
+        self.rotations = fitted_rotations(
+            self.rotations, shapes, self.images.points, weights, self.images.shifts
+        )
         operators = self._cameras()[self._blocks.rows, :, None]
         self._blocks = replace(self._blocks, operators=operators)
         vars(self).pop("_operators", None)
 
 
-def fitted_rotations(rotations: Array, shapes: Array, points: Array, weights: Array) -> Array:
+def fitted_rotations(
+    rotations: Array, shapes: Array, points: Array, weights: Array, shifts: bool = True
+) -> Array:
     """(F, 3, 3) rotations near the given ones that best project shapes (F, P, 3) on points
-    (F, P, 2), under (F, P) weights and free translations."""
+    (F, P, 2), under (F, P) weights, and free translations if it `shifts`."""
     shares = weights / np.maximum(weights.sum(axis=1, keepdims=True), np.finfo(float).tiny)
-    centred = shapes - shares[:, None] @ shapes
+    centred = shapes - shares[:, None] @ shapes if shifts else shapes
     weighted = transposed(centred) * shares[:, None]
     spread, correlation = weighted @ centred, weighted @ points
     # The derivatives of a camera-frame point's x and y with respect to a small turn.

@@ -61,6 +61,11 @@ class PrimalDual(Solver):
         "`regularizer` is Garg's form, and `data` is Angst's. `auto` takes Garg's for the nuclear "
         "norm where the problem's proximal step is cheap.",
     )
+    step: float | None = setting(
+        None,
+        "A fixed primal step, times the regularizer's weight: Garg's is 1. By default it adapts.",
+        gt=0,
+    )
     acceleration: int = setting(
         8, "How many past steps Anderson acceleration mixes; 0 turns it off.", ge=0, le=100
     )
@@ -82,7 +87,10 @@ class PrimalDual(Solver):
     ) -> tuple[Estimate, Summary]:
         saddle = self._saddle(term, regularizer)
         x, y = saddle.start, np.zeros_like(saddle.forward(saddle.start))
-        step = first_step(term, regularizer.plain, x, 0.03)
+        if self.step is None:
+            step = first_step(term, regularizer.plain, x, 0.03)
+        else:
+            step = self.step / (getattr(regularizer, "weight", 1.0) or 1.0)
         steps, stop = Steps(term, regularizer, interval=20), Stop.ITERATION_LIMIT
         # Moving cameras bring saddle points, which would attract Anderson's method.
         anderson = Anderson(self.acceleration if steps.convex else 0, x.size + y.size)
@@ -101,7 +109,7 @@ class PrimalDual(Solver):
             if residual <= self.tolerance:
                 stop = Stop.CONVERGED
                 break
-            adapted = steps.next(step, primal, scale * dual, monitor.history)
+            adapted = step if self.step else steps.next(step, primal, scale * dual, monitor.history)
             if adapted == step:
                 mixed = anderson.next(_joined(primal, scale * dual), change)
                 x, y = mixed[: x.size].reshape(x.shape), mixed[x.size :].reshape(y.shape) / scale
