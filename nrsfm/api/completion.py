@@ -15,7 +15,7 @@ from nrsfm.core.config.schema import parse_config
 from nrsfm.core.data import Matrix, Tracks
 from nrsfm.core.errors import InputError
 from nrsfm.core.estimate import Estimate
-from nrsfm.core.pipeline import check_memory, run_stages
+from nrsfm.core.pipeline import check_memory, run_config
 from nrsfm.core.results import Completion
 from nrsfm.core.summary import Progress
 from nrsfm.lowrank.problems.determinacy import doubts
@@ -65,9 +65,10 @@ def complete(
         else:
             given = overridden(config_mapping(config, "complete"), settings or {})
             chosen = settle(data, given, rank, resolved.seed, progress)
-        resolved = parse_config({**chosen.config, "seed": resolved.seed}, "complete")
+        stages = parse_config(chosen.config, "complete").stages
+        resolved = replace(resolved, stages=stages, planner=None)
         check_memory(resolved.stages, data.values.shape, way_out)
-        run = run_stages(resolved.stages, data, resolved.seed, progress)
+        run = run_config(resolved, data, progress)
         observed = data.observed
         completed, factors = _model(run.estimate, observed)
 
@@ -88,7 +89,7 @@ def complete(
         completed=completed,
         factors=factors,
         report=report | {"undetermined_rows": rows, "undetermined_columns": columns},
-        config=resolved.to_mapping(),
+        config=run.config,
         stages=run.stages,
         checksum=checksum(data.values),
         notes=chosen.notes + run.notes,

@@ -61,7 +61,7 @@ def least_trace(motion: Array) -> Array:
     conditions, bases = np.vstack([xx - yy, 2 * form(0, 1)]), -(-size // 3)
     null = np.linalg.eigh(conditions.T @ conditions)[1][:, : 2 * bases**2 - bases]
     scale, trace = (xx + yy).mean(axis=0) @ null / 2, diagonal @ null
-    step = 1 / max(np.linalg.norm(scale) * np.linalg.norm(trace), 1e-12)
+    step = 1 / max(float(np.linalg.norm(scale) * np.linalg.norm(trace)), 1e-12)
     positive, dual, matrix = np.zeros(len(factors)), np.zeros(len(factors)), np.zeros((size, size))
     for _ in range(ITERATIONS):
         inside = (positive - dual) @ null - step * trace

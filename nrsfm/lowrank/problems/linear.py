@@ -64,7 +64,7 @@ class LinearProblem(Problem, ABC):
 
     @property
     def loss_function(self) -> Loss:
-        return Loss.named(self.loss, self.threshold)
+        return Loss.named(self.loss, self.threshold if self.loss == "huber" else 1.0)
 
 
 class LinearTerm(DataTerm, ABC):

@@ -68,7 +68,7 @@ class Orthographic(LinearProblem):
 
     def solved_shape(self, shape: tuple[int, ...]) -> tuple[int, ...]:
         """The (F, V, 2) that a solver meets, for tracks of shape (F, P, 2)."""
-        if self.virtual_points and self.loss == "squared" and shape[1] > 3 * self.virtual_points:
+        if self.loss == "squared" and self.virtual_points and shape[1] > 3 * self.virtual_points:
             return (shape[0], self.virtual_points, 2)
         return shape
 
@@ -102,7 +102,10 @@ class AffineTerm(DataTerm):
         previous = self.previous if self.previous.intrinsics is None else Estimate()
         images = self._images(previous)
         rotations, scales = self._cameras(images, previous)
-        refine = problem.refine_cameras and self.views.known_rotations is None
+
+        def refine() -> bool:
+            return self.views.known_rotations is None and problem.refine_cameras
+
         return ShapeTerm(images, rotations, scales, problem.loss_function, previous.shapes, refine)
 
     def _images(self, previous: Estimate) -> Images:
@@ -126,7 +129,7 @@ class AffineTerm(DataTerm):
         return Images(points / size, weights, size * views.unit, centres, mixing, shifts)
 
     def _centred(self) -> bool:
-        """Whether the visible points' centres are as near the origin as gaps alone would put them."""
+        """Whether only gaps keep the visible points' centres from the origin."""
         views = self.views
         counts = (views.weights > 0).sum(axis=1)
         if (counts == views.weights.shape[1]).all():

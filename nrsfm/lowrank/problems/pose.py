@@ -65,10 +65,14 @@ class PoseTerm(BlockTerm):
             sightings.weights,
         )
         super().__init__(blocks, problem.loss_function)
-        self.homogeneous = problem.homogeneous
+        self._problem = problem
         self._sightings, self._affine = sightings, problem.eta == 1
         self._earlier = sightings.factors_in(previous)
         self.warm = self._earlier is not None
+
+    @property
+    def homogeneous(self) -> bool:
+        return self._problem.homogeneous
 
     def start(self) -> Array:
         if self._earlier is None:

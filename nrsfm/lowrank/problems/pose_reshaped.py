@@ -95,7 +95,8 @@ class ReshapedTerm(BlockTerm):
             weights=weights[rows, columns],
             offsets=on_seen if self._eta < 1 else on_seen[..., :2],
         )
-        super().__init__(blocks, Loss.named(problem.loss, problem.threshold / np.sqrt(len(rows))))
+        threshold = problem.threshold if problem.loss == "huber" else 1.0
+        super().__init__(blocks, Loss.named(problem.loss, threshold / np.sqrt(len(rows))))
         self._earlier = previous.shapes if self._same_camera(previous) else None
         self.warm = self._earlier is not None
 

@@ -3,6 +3,7 @@
 The unknown is the reshaped X# (F, 3P), whose row f holds frame f's points as x1, y1, z1, x2, ...
 """
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -52,11 +53,11 @@ class ShapeTerm(BlockTerm):
         scales: Array,
         loss: Loss,
         shapes: Array | None,
-        moves_cameras: bool,
+        moves_cameras: Callable[[], bool],
     ) -> None:
         """`shapes` (F or 1, P, 3) are an earlier stage's, in the input's units."""
         self.images, self.rotations, self.scales = images, rotations, scales
-        self.warm, self.moves_cameras = shapes is not None, moves_cameras
+        self.warm, self._moves_cameras = shapes is not None, moves_cameras
         self._shapes = shapes
         frames, count = images.weights.shape
         rows, columns = np.nonzero(images.weights)
@@ -73,6 +74,10 @@ class ShapeTerm(BlockTerm):
             offsets=None if centred else np.broadcast_to(np.eye(2), (len(rows), 2, 2)),
         )
         super().__init__(blocks, loss)
+
+    @property
+    def moves_cameras(self) -> bool:  # type: ignore[override]
+        return self._moves_cameras()
 
     def start(self) -> Array:
         if self._shapes is None:

@@ -11,6 +11,7 @@ could escape the penalty by leaving the landmarks behind.
 
 import math
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 from typing import Literal, Self
 
 import numpy as np
@@ -68,7 +69,7 @@ class Kernel(MatrixRegularizer):
         1, "How many neighbouring columns make a point for `whitening`.", ge=1
     )
     _whiten: Whitening | None = field(default=None, init=False, compare=False, repr=False)
-    _landmark_rows: Array | None = field(default=None, init=False, compare=False, repr=False)
+    _start_rows: Array | None = field(default=None, init=False, compare=False, repr=False)
 
     def __post_init__(self) -> None:
         if not isinstance(self.width, str) and not 1e-100 < self.width < 1e100:
@@ -83,18 +84,25 @@ class Kernel(MatrixRegularizer):
     def prepared(self, start: Array) -> Self:
         if start.ndim != 2:
             raise InputError("the kernel regularizer needs a matrix; for a vector use nuclear")
-        if start.shape[1] % self.point_size:
+        if self.whitening and start.shape[1] % self.point_size:
             raise InputError(
                 f"point_size {self.point_size} does not divide the {start.shape[1]} columns; "
                 "change it"
             )
         whiten = Whitening.of(start, self.point_size, self.whitening) if self.whitening else None
         rows = start if whiten is None else whiten(start)
-        prepared = replace(self, width=self._width(rows))
+        width = 1.0 if self.kernel == "linear" else self._width(rows)
+        prepared = replace(self, width=width)
         object.__setattr__(prepared, "_whiten", whiten)
-        if len(rows) > 2 * self.landmarks:
-            object.__setattr__(prepared, "_landmark_rows", farthest_rows(rows, self.landmarks))
+        object.__setattr__(prepared, "_start_rows", rows.copy())
         return prepared
+
+    @cached_property
+    def _landmark_rows(self) -> Array | None:
+        rows = self._start_rows
+        if rows is None or len(rows) <= 2 * self.landmarks:
+            return None
+        return farthest_rows(rows, self.landmarks)
 
     @property
     def stiff_rows(self) -> Array | None:
