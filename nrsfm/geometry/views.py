@@ -27,6 +27,7 @@ class Views:
         known_rotations: (F, 3, 3) if the cameras are known.
         skeleton: the bones, if any are given.
         focal_known: False if `intrinsics` holds only a stand-in for the focal length.
+        takes: (F,) how many jumps in the frame numbers come before each frame.
     """
 
     points: Array
@@ -38,6 +39,7 @@ class Views:
     known_rotations: Array | None = None
     skeleton: Skeleton | None = None
     focal_known: bool = True
+    takes: Array | None = None
 
     @classmethod
     def of(cls, data: Tracks, intrinsics: Array | None = None, scaled: bool = False) -> "Views":
@@ -58,4 +60,12 @@ class Views:
             scaled,
             data.rotations,
             Skeleton.of(data),
+            takes=_takes(data.frame_numbers),
         )
+
+
+def _takes(numbers: Array) -> Array:
+    """A constant stride is no jump, nor is one that was rounded to whole frames."""
+    strides = np.diff(numbers)
+    usual = np.median(strides) if len(strides) else 1
+    return np.cumsum(np.append(0, np.abs(strides - usual) > abs(usual) / 2))

@@ -130,7 +130,7 @@ def _deforming(data: Tracks, camera: CameraChoice, reason: str) -> Plan:
 
 
 def _with_prior(given: CameraChoice | None, prior: ShapePrior) -> Plan:
-    model = "pinhole" if prior.local["perspective"][0] else "weak-perspective"
+    model = "pinhole" if prior.perspective else "weak-perspective"
     camera = given or CameraChoice(model, "to suit the prior")
     stage = {"regularizer": {"type": "learned"}, "solver": {"type": "em", "learn": False}}
     notes = _notes("the given prior", camera)

@@ -10,10 +10,9 @@ from nrsfm.core.summary import Monitor
 from nrsfm.geometry.views import Views
 from nrsfm.planner.reconstruction_sample import Sample
 from nrsfm.scene.deforming.em import EM
-from nrsfm.scene.deforming.experts import steadiest_pairs
-from nrsfm.scene.deforming.gaps import Usable
-from nrsfm.scene.deforming.learned import Learned
-from nrsfm.scene.deforming.pinhole import Pinhole
+from nrsfm.scene.deforming.objective import steadiest_pairs
+from nrsfm.scene.deforming.screening import Usable
+from nrsfm.scene.deforming.settings import Learned, Pinhole
 from nrsfm.scene.factors.pairs import Spans
 
 FRAMES, POINTS, LANDMARKS = 50, 120, 32
@@ -91,7 +90,7 @@ def _read(views: Views) -> _Reading:
     learner.learn_whole(9)
     learner.learn_parts(12)
     clip = learner.clip
-    pairs = steadiest_pairs(clip.posterior, 4, max(3e-6, learner.noise_floor))
+    pairs = steadiest_pairs(clip.posterior, 4, max(3e-6, learner.least_variance))
     changes = Spans.of(pairs.ends, clip.posterior).lengths / pairs.lengths[:, None] - 1
-    zoom = float(np.log(clip.gains).std())
+    zoom = float(np.log(clip.distances).std())
     return _Reading(zoom, abs(clip.perspective), float(np.median(np.abs(changes))))

@@ -19,7 +19,7 @@ from nrsfm.lowrank.cameras.upgrade import looking_along
 from nrsfm.lowrank.fill import fill_gaps
 from nrsfm.lowrank.noise import track_spectrum
 from nrsfm.lowrank.problems.linear import LinearProblem
-from nrsfm.scene.deforming.doubts import Evidence
+from nrsfm.scene.deforming.uncertainty import Evidence
 
 if TYPE_CHECKING:
     from nrsfm.core.config.schema import Stage
@@ -46,7 +46,7 @@ def check_run(run: "Run", stages: Sequence["Stage"], data: Tracks) -> None:
     if flat_tracks(data.tracks, data.visible):
         doubt = "the subject is flat, or the view does not turn around it"
     elif penalized:
-        doubt = Evidence.of(_Seen.of(run.estimate, data)).doubt  # type: ignore[arg-type]
+        doubt = Evidence.of(_Seen.of(run.estimate, data)).ambiguity  # type: ignore[arg-type]
     if doubt:
         run.warnings.append(f"the tracks cannot determine depth, so it is a guess: {doubt}")
 

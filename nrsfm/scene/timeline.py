@@ -19,20 +19,22 @@ def in_time_order(points: Array, visible: Array) -> bool:
     return bool(near < 0.45 * far)
 
 
-def continuing(points: Array, visible: Array) -> Array:
+def continuing(points: Array, visible: Array, takes: Array | None = None) -> Array:
     """(F − 1,) 1 where a frame continues into the next, and 0 at a cut.
 
-    A cut is a step several times as long as the steps around it, and long in itself.
+    A cut is a step several times as long as the steps around it, and long in itself; or a
+    change of the (F,) `takes`.
     """
     steps = frame_distances(points, visible, 1)
     steps = np.where(np.isfinite(steps), steps, 0.0)
     around = np.lib.stride_tricks.sliding_window_view(np.pad(steps, 3, mode="reflect"), 7)
-    return (steps <= 4 * np.median(around, axis=1) + 0.03).astype(float)
+    smooth = steps <= 4 * np.median(around, axis=1) + 0.03
+    return (smooth if takes is None else smooth & (np.diff(takes) == 0)).astype(float)
 
 
-def shot_numbers(links: Array) -> Array:
-    """(F,) how many cuts come before each frame, from the (F − 1,) links of `continuing`."""
-    return np.cumsum(np.append(0, links == 0))
+def shot_numbers(continuity: Array) -> Array:
+    """(F,) how many cuts come before each frame, from the (F − 1,) result of `continuing`."""
+    return np.cumsum(np.append(0, continuity == 0))
 
 
 def frame_distances(points: Array, visible: Array, lag: int) -> Array:

@@ -1,5 +1,7 @@
 """Gaps, noise, outliers and cuts in 2D, against the undamaged tracks."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 
@@ -18,8 +20,8 @@ def damaged(name="walker", points=None, **damage):
 
 
 def cleaned(views):
-    links = continuing(views.points, views.weights > 0)
-    return cleaning.clean_tracks(views.points, views.weights, links, robust=True)
+    continuity = continuing(views.points, views.weights > 0)
+    return cleaning.clean_tracks(views.points, views.weights, continuity, robust=True)
 
 
 @pytest.mark.parametrize(("name", "points"), [("walker", None), ("sheet", 400)])
@@ -60,3 +62,10 @@ def test_order_and_cuts_are_recognized():
     assert not in_time_order(views.points[shuffled], visible[shuffled])
     cut = np.r_[120:200, 0:120]
     assert np.flatnonzero(continuing(views.points[cut], visible[cut]) == 0).tolist() == [79]
+
+
+def test_a_jump_in_the_frame_numbers_is_a_cut_and_a_stride_is_none():
+    scene = make_scene("walker", frames=60)
+    numbers = 3 * np.arange(60) + 100 * (np.arange(60) >= 40)
+    views = Views.of(replace(scene, frame_indices=numbers))
+    assert np.flatnonzero(continuing(views.points, scene.visible, views.takes) == 0) == [39]

@@ -13,8 +13,8 @@ from nrsfm.metrics.cameras import rotation
 from nrsfm.optim.chain import solve_chain
 from nrsfm.optim.chunks import overlapping_chunks
 from nrsfm.scene.deforming.clip import Clip
-from nrsfm.scene.deforming.flips import unflip
-from nrsfm.scene.deforming.motion import contribute_motion
+from nrsfm.scene.deforming.mirrors import unflip
+from nrsfm.scene.deforming.objective import Motion
 from nrsfm.scene.factors.pairs import Pairs, Spans
 from nrsfm.scene.factors.patches import Patches, PosedPatches
 from nrsfm.scene.model import Scene
@@ -101,7 +101,7 @@ def slope(cost, clip):
 def posed(members, posterior):
     upright = np.repeat(np.eye(3)[..., None], posterior.points.shape[2], axis=2)
     patches = PosedPatches(Patches.unlearned(members, posterior.points.mean(axis=2)), upright)
-    patches.seat(posterior)
+    patches.align(posterior)
     patches.least_variance, patches.blend = 1e-3, 0.1
     patches.fit(posterior)
     patches.turning = False
@@ -146,24 +146,29 @@ def test_pair_gradient_matches_finite_differences(perspective):
     assert np.vdot(system.gradient, change) == pytest.approx(expected, rel=1e-5)
 
 
-def test_motion_term_does_not_reach_across_a_cut():
-    clip = belief(0.0)
-    links = np.ones(29)
-    links[10] = 0
+@pytest.mark.parametrize("perspective", [0.0, 0.2])
+def test_motion_matches_finite_differences_and_stops_at_a_cut(perspective):
+    clip = belief(perspective)
+    continuity = np.ones(29)
+    continuity[10] = 0
     system = DepthSystem.empty(clip.rays, *clip.depths.shape)
-    contribute_motion(system, posed(np.arange(6)[None], clip.posterior), links, None, 1e-4, 1.0)
+    scene = clip.posterior
+    motion = Motion(posed(np.arange(6)[None], scene), continuity, 1e-4).fit(scene)
+    motion.linearize(scene, system)
+    expected, change = slope(motion.cost, clip)
+    assert np.vdot(system.gradient, change) == pytest.approx(expected, rel=1e-5)
     assert not system.coupling[..., 10].any()
     assert np.trace(system.coupling[..., 9]) < 0
 
 
-def test_patches_are_seated_after_any_turn():
+def test_patches_are_aligned_after_any_turn():
     rng = np.random.default_rng(0)
     shape = rng.normal(size=(3, 5))
     turns = Rotation.random(40, rng=rng).as_matrix()
     posterior = Scene((turns @ shape).mT)
     upright = np.repeat(np.eye(3)[..., None], 40, axis=2)
     patches = PosedPatches(Patches.unlearned(np.arange(5)[None], shape), upright)
-    patches.seat(posterior)
+    patches.align(posterior)
     np.testing.assert_allclose(patches.rotations[0].transpose(2, 0, 1), turns, atol=0.02)
 
 

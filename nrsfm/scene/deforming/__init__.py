@@ -1,7 +1,30 @@
-"""The default for what deforms, seen by one camera: depths and a learned prior, by EM."""
+"""The default for what deforms, seen by one camera: shapes and their prior, learned by EM.
+
+The objective is a sum of factors, over the points X in the camera's frame and the prior:
+
+    detections   Σ weight · |image of X − track|² / noise, with outliers set aside
+    whole shape  one Gaussian over all points, free in rotation and translation
+    patches      the same over each point and its companions, each with its own rotation
+    pairs        a Student-t on distances that stay steady, and on the user's bones
+    motion       a Gaussian on the aligned shape's change from frame to frame
+
+It is minimized first across the rays and then along them. Across, the prior is replaced by its
+image, a Gaussian in 2D that needs no depths. Along, the detections do not change, so the E-step is
+one P×P system for each frame.
+
+`em.EM.solve` takes the tracks through these modules, in this order:
+
+    screening    leaves out what cannot be solved
+    cleaning     the detections' factor, and the solve across the rays
+    sequence     learns on some frames and then solves all, by `learning`: EM on one `clip` under
+                 the `objective`, from a rigid start or from `posing`, and with `mirrors` undone
+    uncertainty  of each point, and whether depth is determined at all
+    landmarks    lifts the solution to the points of dense tracks
+    solution     chooses the world frame, and returns to the input's units
+"""
 
 PARTS = {
-    "problem": {"pinhole": "pinhole:Pinhole"},
-    "regularizer": {"learned": "learned:Learned"},
+    "problem": {"pinhole": "settings:Pinhole"},
+    "regularizer": {"learned": "settings:Learned"},
     "solver": {"em": "em:EM"},
 }

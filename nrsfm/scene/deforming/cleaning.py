@@ -5,7 +5,7 @@ for the points' places and one for their accelerations. Any linear relation betw
 every view, so the model suits all cameras and commits to no depths.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -14,6 +14,7 @@ from nrsfm.core.linalg import transposed
 from nrsfm.lowrank.fill import fill_gaps
 from nrsfm.optim.chain import solve_chain
 from nrsfm.optim.chunks import Chunk, map_chunks, overlapping_chunks
+from nrsfm.scene.model import Scene
 
 ITERATIONS = 12
 LEARNING_FRAMES = 1200
@@ -41,20 +42,75 @@ class Cleaned:
     noise: float
 
 
+@dataclass(frozen=True, eq=False)
+class Detections:
+    """A factor, the data: how far the points' images lie from the tracks.
+
+    The scene's first two coordinates are the image. It learns the noise, and what to set aside.
+
+    Attributes:
+        points: (F, P, 2).
+        weights: (F, P), 0 where hidden.
+        noise: the variance of a coordinate.
+        robust: whether `fit` looks for outliers.
+        inliers: (F, P) near 1, and near 0 for an observation far from where the others put it.
+    """
+
+    points: Array
+    weights: Array
+    noise: float
+    robust: bool
+    inliers: Array | float = 1.0
+
+    @property
+    def precisions(self) -> Array:
+        return self.weights * self.inliers / self.noise
+
+    def cost(self, scene: Scene) -> float:
+        return float(np.vdot(self.precisions, self._squares(scene)))
+
+    def linearize(self, scene: Scene, system: "_ImageSystem") -> None:
+        precisions, each = self.precisions, np.arange(self.weights.shape[1])
+        system.diagonal[:, each, each] += precisions
+        system.target += precisions[..., None] * self.points
+
+    def fit(self, scene: Scene) -> "Detections":
+        """From a `_Smoothed` posterior, by each observation's error if it were left out."""
+        assert isinstance(scene, _Smoothed)
+        squares, weights, inliers = self._squares(scene), self.weights, np.ones(self.weights.shape)
+        freedom = np.maximum(1 - self.precisions * scene.variances, 1e-6)
+        if self.robust:
+            expected = scene.variances / freedom + self.noise / np.maximum(weights, 1e-9)
+            excess = squares / freedom**2 / (OUTLIER_DEVIATIONS**2 * expected + LEAST_OUTLIER**2)
+            inliers = np.where(weights > 0, 1 / (1 + excess**3), 1.0)
+        noise = (weights * inliers * squares).sum() / (2 * (inliers * freedom)[weights > 0].sum())
+        return replace(self, noise=noise, inliers=inliers)
+
+    def _squares(self, scene: Scene) -> Array:
+        return ((self.points - scene.shapes[..., :2]) ** 2).sum(axis=2)
+
+
+@dataclass(eq=False)
+class _ImageSystem:
+    """Normal equations for the images themselves, as `solve_chain` takes them."""
+
+    diagonal: Array
+    upper: Array
+    target: Array
+
+
 @dataclass(eq=False)
 class _Model:
-    """(P, P) precisions of places and accelerations, and the variance of the noise."""
+    """(P, P) precisions of places and accelerations."""
 
     places: Array
     accelerations: Array | None
-    noise: float
 
 
-@dataclass(eq=False)
-class _Smoothed:
+@dataclass(frozen=True, eq=False, kw_only=True)
+class _Smoothed(Scene):
     """Posterior means (F, P, 2), and covariances within frames and with the next two."""
 
-    points: Array
     within: Array
     ahead: Array
 
@@ -63,21 +119,23 @@ class _Smoothed:
         return np.einsum("fpp->fp", self.within)
 
 
-def clean_tracks(points: Array, weights: Array, links: Array | None, robust: bool) -> Cleaned:
+def clean_tracks(points: Array, weights: Array, continuity: Array | None, robust: bool) -> Cleaned:
     """Clean (F, P, 2) points of rms radius 1, with (F, P) weights that are 0 where hidden.
 
-    `links` (F − 1,) is 1 where a frame continues into the next; None if frames are unordered.
+    `continuity` (F − 1,) is 1 where a frame continues into the next; None if frames are unordered.
     """
     frames = len(points)
-    if (weights > 0).all() and (noise := _roughness(points, links)) < NEGLIGIBLE_NOISE:
+    if (weights > 0).all() and (noise := _roughness(points, continuity)) < NEGLIGIBLE_NOISE:
         return Cleaned(points, np.full(weights.shape, noise**2), weights < 0, noise)
-    bends = None if links is None else np.append(links[:-1] * links[1:], [0, 0])
+    bends = None if continuity is None else np.append(continuity[:-1] * continuity[1:], [0, 0])
     if frames <= LEARNING_FRAMES:
-        model, smoothed, trust = _learn(points, weights, bends, robust)
-        return Cleaned(smoothed.points, smoothed.variances, trust < 0.5, model.noise**0.5)
+        _, smoothed, data = _learn(points, weights, bends, robust)
+        return Cleaned(
+            smoothed.shapes, smoothed.variances, np.less(data.inliers, 0.5), data.noise**0.5
+        )
     sample, sample_bends = _in_runs(bends, _learning_frames(frames, bends is not None))
-    model = _learn(points[sample], weights[sample], sample_bends, robust, LEARNING_RUN)[0]
-    cleaned = Cleaned(np.empty_like(points), np.empty(weights.shape), weights < 0, model.noise**0.5)
+    model, _, data = _learn(points[sample], weights[sample], sample_bends, robust, LEARNING_RUN)
+    cleaned = Cleaned(np.empty_like(points), np.empty(weights.shape), weights < 0, data.noise**0.5)
     margin = 0 if bends is None else MARGIN
     length = min(RUN + 2 * margin, frames)
 
@@ -87,18 +145,19 @@ def clean_tracks(points: Array, weights: Array, links: Array | None, robust: boo
         wanted = np.arange(place.start, place.stop)
         starts = np.clip(wanted[::RUN] - margin, 0, frames - length)
         some, some_bends = _in_runs(bends, starts[:, None] + np.arange(length))
-        smoothed, trust = _apply(model, points[some], weights[some], some_bends, robust, length)
+        detections = Detections(points[some], weights[some], data.noise, robust)
+        smoothed, inliers = _apply(model, detections, some_bends, length)
         runs = (wanted - place.start) // RUN
         inner = runs * length + wanted - starts[runs]
-        cleaned.points[place] = smoothed.points[inner]
+        cleaned.points[place] = smoothed.shapes[inner]
         cleaned.variances[place] = smoothed.variances[inner]
-        cleaned.outliers[place] = trust[inner] < 0.5
+        cleaned.outliers[place] = inliers[inner] < 0.5
 
     map_chunks(solve, overlapping_chunks(frames, CHUNK, 0))
     return cleaned
 
 
-def _roughness(points: Array, links: Array | None) -> float:
+def _roughness(points: Array, continuity: Array | None) -> float:
     """An upper bound on the noise of complete tracks, which even one outlier raises.
 
     It is what remains of a coordinate once the other points, or the frames around it, have
@@ -106,8 +165,8 @@ def _roughness(points: Array, links: Array | None) -> float:
     """
     rows = transposed(points - points.mean(axis=1, keepdims=True))
     count = rows.shape[2]
-    if links is not None and len(rows) > 12:
-        unbroken = np.convolve(links, np.ones(4), "valid") == 4
+    if continuity is not None and len(rows) > 12:
+        unbroken = np.convolve(continuity, np.ones(4), "valid") == 4
         rows = np.diff(rows, 4, axis=0)[unbroken] / np.sqrt(70)
     rows = rows.reshape(-1, count)
     if len(rows) < 2 * count:
@@ -143,89 +202,72 @@ def _in_runs(bends: Array | None, runs: Array) -> tuple[Array, Array | None]:
 
 def _learn(
     points: Array, weights: Array, bends: Array | None, robust: bool, run: int | None = None
-) -> tuple[_Model, _Smoothed, Array]:
+) -> tuple[_Model, _Smoothed, Detections]:
     frames, count = weights.shape
-    # Hidden points start as good guesses, which the wide first floor allows for.
-    reach = 0 if bends is None else 2 * count
+    # Hidden points start as good guesses, which the wide first ridge allows for.
     smoothed = _Smoothed(
         fill_gaps(points, weights),
-        np.zeros((frames, count, count)),
-        np.zeros((frames, count, reach)),
+        within=np.zeros((frames, count, count)),
+        ahead=np.zeros((frames, count, 0 if bends is None else 2 * count)),
     )
-    trust, noise = np.ones(weights.shape), 0.0
+    found = Detections(points, weights, 0.0, robust)
     for least in np.geomspace(0.05, 0.1 * NEGLIGIBLE_NOISE, ITERATIONS) ** 2:
         # Noise is overstated at first, or the covariances would take it for signal.
-        model = _fitted(smoothed, bends, 0.1 * least, max(least, noise))
-        precisions = weights * trust / model.noise
-        smoothed = _smooth(model, points, precisions, bends, run)
-        squares = ((points - smoothed.points) ** 2).sum(axis=2)
-        freedom = np.maximum(1 - precisions * smoothed.variances, 1e-6)
-        if robust:
-            trust = _trust(squares, smoothed.variances, freedom, weights, model.noise)
-        noise = (weights * trust * squares).sum() / (2 * (trust * freedom)[weights > 0].sum())
-    return model, smoothed, trust
+        data = replace(found, noise=max(least, found.noise))
+        model = _fitted(smoothed, bends, 0.1 * least)
+        smoothed = _smooth(model, data, smoothed, bends, run)
+        found = data.fit(smoothed)
+    return model, smoothed, replace(found, noise=data.noise)
 
 
 def _apply(
-    model: _Model, points: Array, weights: Array, bends: Array | None, robust: bool, run: int
+    model: _Model, data: Detections, bends: Array | None, run: int
 ) -> tuple[_Smoothed, Array]:
-    trust = np.ones(weights.shape)
     for _ in range(5):
-        precisions = weights * trust / model.noise
-        smoothed = _smooth(model, points, precisions, bends, run)
-        if not robust:
+        smoothed = _smooth(model, data, Scene(data.points), bends, run)
+        before, data = data.inliers, replace(data.fit(smoothed), noise=data.noise)
+        if (np.abs(data.inliers - before) > 0.5).mean() < 1e-4:
             break
-        squares = ((points - smoothed.points) ** 2).sum(axis=2)
-        freedom = np.maximum(1 - precisions * smoothed.variances, 1e-6)
-        before, trust = trust, _trust(squares, smoothed.variances, freedom, weights, model.noise)
-        if (np.abs(trust - before) > 0.5).mean() < 1e-4:
-            break
-    return smoothed, trust
+    return smoothed, np.asarray(data.inliers)
 
 
-def _trust(squares: Array, variances: Array, freedom: Array, weights: Array, noise: float) -> Array:
-    """(F, P) near 1, and near 0 for an observation far from where all the others would put it."""
-    left_out = squares / freedom**2
-    expected = variances / freedom + noise / np.maximum(weights, 1e-9)
-    excess = left_out / (OUTLIER_DEVIATIONS**2 * expected + LEAST_OUTLIER**2)
-    return np.where(weights > 0, 1 / (1 + excess**3), 1.0)
-
-
-def _fitted(smoothed: _Smoothed, bends: Array | None, floor: float, noise: float) -> _Model:
+def _fitted(smoothed: _Smoothed, bends: Array | None, ridge: float) -> _Model:
     """The M-step."""
-    points, count = smoothed.points, smoothed.points.shape[1]
+    points, count = smoothed.shapes, smoothed.shapes.shape[1]
     centring = np.eye(count) - 1 / count
 
-    def precision(samples: Array, spread: Array, total: float, floor: float) -> Array:
+    def precision(samples: Array, spread: Array, total: float, ridge: float) -> Array:
         rows = transposed(samples).reshape(-1, count)
         covariance = centring @ (rows.T @ rows / 2 + spread) @ centring / total
-        return centring @ np.linalg.inv(covariance + floor * np.eye(count)) @ centring
+        return centring @ np.linalg.inv(covariance + ridge * np.eye(count)) @ centring
 
-    places = precision(points, smoothed.within.sum(axis=0), len(points), floor)
+    places = precision(points, smoothed.within.sum(axis=0), len(points), ridge)
     if bends is None or not bends.any():
-        return _Model(places, None, noise)
+        return _Model(places, None)
     bands = _bands(bends)
     cross = np.einsum("lf,fplq->pq", bands[1:], smoothed.ahead.reshape(-1, count, 2, count))
     spread = np.tensordot(bands[0], smoothed.within, 1) + cross + cross.T
     bent = np.diff(points, 2, axis=0) * bends[:-2, None, None]
-    return _Model(places, precision(bent, spread, bends.sum(), 0.1 * floor), noise)
+    return _Model(places, precision(bent, spread, bends.sum(), 0.1 * ridge))
 
 
 def _smooth(
-    model: _Model, points: Array, precisions: Array, bends: Array | None, run: int | None
+    model: _Model, data: Detections, scene: Scene, bends: Array | None, run: int | None
 ) -> _Smoothed:
     """The E-step."""
-    frames, count = precisions.shape
+    frames, count = data.weights.shape
     diagonal = np.tile(model.places, (frames, 1, 1))
     # A frame with nothing visible would have no place at all.
-    diagonal += (precisions.sum(axis=1) < 1)[:, None, None]
-    diagonal[:, np.arange(count), np.arange(count)] += precisions
+    diagonal += (data.precisions.sum(axis=1) < 1)[:, None, None]
     upper = np.zeros((frames, count, 0))
     if bends is not None and model.accelerations is not None:
         bands = _bands(bends)[:, :, None, None]
         diagonal += bands[0] * model.accelerations
         upper = np.concatenate([band * model.accelerations for band in bands[1:]], axis=2)
-    return _Smoothed(*solve_chain(diagonal, upper, precisions[..., None] * points, run))
+    system = _ImageSystem(diagonal, upper, np.zeros((frames, count, 2)))
+    data.linearize(scene, system)
+    points, within, ahead = solve_chain(system.diagonal, system.upper, system.target, run)
+    return _Smoothed(points, within=within, ahead=ahead)
 
 
 def _bands(bends: Array) -> Array:

@@ -25,16 +25,16 @@ class Clip:
     Attributes:
         image: (2, P, F) the points u, each frame centred.
         centres: (2, F) each frame's centre o, from the principal point.
-        gains: (F,) a, which undoes the frame's magnification.
+        distances: (F,) a, the camera's relative distance, or one over the frame's magnification.
         perspective: κ; negative while the depths are the mirror image of the true ones.
         depths: (P, F) z, centred.
         covariance: (P, P, F) of the depths.
-        between: (P, P, F − 1) their covariance with the next frame's, if frames were linked.
+        between: (P, P, F − 1) their covariance with the next frame's, if they were solved together.
     """
 
     image: Array
     centres: Array
-    gains: Array
+    distances: Array
     perspective: float
     depths: Array
     covariance: Array
@@ -61,27 +61,27 @@ class Clip:
 
     @property
     def posterior(self) -> Scene:
-        points, rays = np.concatenate([self.gains * self.image, self.depths[None]]), self.rays
+        points, rays = np.concatenate([self.distances * self.image, self.depths[None]]), self.rays
         if rays.vectors is not None:
             points[:2] += rays.vectors[:2] * self.depths
-        return Scene(points.T, covariance=DepthCovariance(rays, self.covariance))
+        return Scene(points.T, covariance=DepthCovariance(rays, self.covariance, self.between))
 
     def rescale(self, factors: Array) -> None:
         """Enlarge each frame's shape by one of (F,) factors."""
-        self.gains = self.gains * factors
+        self.distances = self.distances * factors
         self.depths = self.depths * factors
 
     def solve(self, system: DepthSystem) -> float:
         """Take the step that `system` describes, and return its rms in nearly the worst frame."""
         count, frames = system.gradient.shape
         diagonal = np.ascontiguousarray(system.hessian.transpose(2, 0, 1))
-        # The mean depth stays 0: the distance of a pinhole is the gain's to say.
+        # The mean depth stays 0: the camera's distance is kept apart.
         stiffness = np.trace(diagonal, axis1=1, axis2=2)[:, None, None] / count
         diagonal += stiffness + DAMPING * np.eye(count)
         upper = np.zeros((frames, count, 0 if system.coupling is None else count))
         if system.coupling is not None:
             upper[:-1] = system.coupling.transpose(2, 0, 1)
-        # The gradient keeps every link, so a step that ignores a few has the same fixed point.
+        # The gradient keeps every coupling, so a step that ignores a few has the same fixed point.
         run = RUN if frames > 4 * RUN else None
         step, within, between = solve_chain(diagonal, upper, -system.gradient.T[..., None], run)
         step = step[..., 0].T

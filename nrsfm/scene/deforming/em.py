@@ -20,15 +20,13 @@ from nrsfm.core.summary import Monitor, Stop, Summary
 from nrsfm.geometry.views import Views
 from nrsfm.lowrank.cameras.affine import exact_cameras
 from nrsfm.scene.deforming.cleaning import clean_tracks
-from nrsfm.scene.deforming.doubts import Evidence
-from nrsfm.scene.deforming.gaps import Usable
 from nrsfm.scene.deforming.landmarks import choose_landmarks, lift
-from nrsfm.scene.deforming.learned import Learned
 from nrsfm.scene.deforming.learning import Freedom, Learner
+from nrsfm.scene.deforming.screening import Usable
 from nrsfm.scene.deforming.sequence import Sequence
-from nrsfm.scene.deforming.solution import Solution
-from nrsfm.scene.deforming.uncertainty import total_deviations
-from nrsfm.scene.deforming.world_frame import steadiest_frame
+from nrsfm.scene.deforming.settings import Learned
+from nrsfm.scene.deforming.solution import Solution, steadiest_frame
+from nrsfm.scene.deforming.uncertainty import Evidence, total_deviations
 from nrsfm.scene.timeline import continuing, in_time_order
 
 WHOLE_ITERATIONS, PART_ITERATIONS = 16, 30
@@ -69,32 +67,31 @@ class EM(Solver):
         usable = Usable.of(term.views)
         views = usable.restrict(term.views)
         given = None if self.learn else _checked_prior(term.previous.prior, usable)
-        landmarks = self.choose(views) if given is None else given.local["landmarks"]
+        landmarks = self.choose(views) if given is None else np.asarray(given.landmarks)
         sequence = self.sequence(
             views, landmarks, regularizer, lambda value, step: monitor.record(value, change=step)
         )
         if given is None:
             sequence = _held_if_exact(sequence, monitor)
-            taught = self._learn(sequence, _warm_start(term.previous, usable, views, landmarks))
-            prior = taught.experts.prior(sequence.cleaned.noise)
-            perspective = taught.clip.perspective
+            trained = self._learn(sequence, _warm_start(term.previous, usable, views, landmarks))
+            prior = trained.objective.prior(sequence.cleaned.noise)
+            perspective = trained.clip.perspective
         else:
-            taught, prior, perspective = None, given, _carried_over(given, views)
+            trained, prior, perspective = None, given, _carried_over(given, views)
         solution, prior, rested = sequence.finish(
-            prior, perspective, taught, self.iterations, self.tolerance
+            prior, perspective, trained, self.iterations, self.tolerance
         )
         _judge(solution, sequence, monitor)
         if views.known_rotations is None:
-            _orient(solution, prior, sequence.links)
+            _orient(solution, prior, sequence.continuity)
         if len(landmarks) < views.weights.shape[1]:
             monitor.note(f"solved on {len(landmarks)} landmarks, and lifted to the other points")
             offsets = views.offsets / views.unit
             solution = lift(solution, views.points, views.weights, offsets, self.robust)
-        estimate = replace(
-            solution.estimate(views), prior=_labelled(prior, landmarks, usable, perspective)
-        )
+        prior = replace(prior, landmarks=landmarks, seen=usable.points, perspective=perspective)
+        estimate = replace(solution.estimate(views), prior=prior)
         _report(monitor, solution, views, estimate)
-        estimate = usable.extend(estimate, sequence.links is not None, monitor)
+        estimate = usable.extend(estimate, sequence.continuity is not None, monitor)
         return estimate, monitor.summary(Stop.CONVERGED if rested else Stop.ITERATION_LIMIT)
 
     def choose(self, views: Views) -> Array:
@@ -113,8 +110,10 @@ class EM(Solver):
     ) -> Sequence:
         points, weights = views.points[:, landmarks], views.weights[:, landmarks]
         ordered = in_time_order(points, weights > 0)
-        links = continuing(points, weights > 0) if ordered else None
-        cleaned = clean_tracks(points, weights, links if settings.temporal else None, self.robust)
+        continuity = continuing(points, weights > 0, views.takes) if ordered else None
+        cleaned = clean_tracks(
+            points, weights, continuity if settings.temporal else None, self.robust
+        )
         perspective = 0.0 if views.intrinsics is None else views.unit if views.focal_known else None
         known = views.known_rotations
         skeleton = views.skeleton and views.skeleton.among(landmarks)
@@ -124,7 +123,7 @@ class EM(Solver):
         return Sequence(
             cleaned,
             views.offsets / views.unit,
-            links,
+            continuity,
             known,
             skeleton,
             settings,
@@ -134,7 +133,7 @@ class EM(Solver):
 
     def _learn(self, sequence: Sequence, start: tuple[Array, Array] | None) -> Learner:
         # Neighbouring frames of a video say nearly the same.
-        informative = sequence.frames if sequence.links is None else sequence.frames // 3
+        informative = sequence.frames if sequence.continuity is None else sequence.frames // 3
         learner = sequence.begin(self.learning_frames or np.clip(informative, 120, 1000), start)
         if start is None:
             learner.learn_whole(WHOLE_ITERATIONS)
@@ -156,22 +155,10 @@ def _held_if_exact(sequence: Sequence, monitor: Monitor) -> Sequence:
     return replace(sequence, known=cameras, settings=plain, freedom=Freedom(False, False, 0.0))
 
 
-def _labelled(
-    prior: ShapePrior, landmarks: Array, usable: Usable, perspective: float
-) -> ShapePrior:
-    """The prior, with what a later run needs to apply it."""
-    facts = {
-        "landmarks": landmarks,
-        "seen": usable.points.astype(int),
-        "perspective": np.array([perspective]),
-    }
-    return replace(prior, local=prior.local | facts)
-
-
 def _checked_prior(prior: ShapePrior | None, usable: Usable) -> ShapePrior:
-    if prior is None:
+    if prior is None or prior.seen is None or prior.landmarks is None:
         raise InputError("em with learn: false needs a prior; give --prior, or set learn to true")
-    seen = prior.local["seen"] > 0
+    seen = prior.seen
     if len(seen) != len(usable.points):
         raise InputError(
             f"has {len(usable.points)} points, and the prior was learned on {len(seen)}; "
@@ -184,7 +171,7 @@ def _checked_prior(prior: ShapePrior | None, usable: Usable) -> ShapePrior:
 
 def _carried_over(prior: ShapePrior, views: Views) -> float:
     """κ for the new clip, whose sign says which mirror image the prior is in."""
-    learned = float(prior.local["perspective"][0])
+    learned = prior.perspective or 0.0
     if views.intrinsics is None:
         return 0.0
     return float(np.copysign(views.unit, learned)) if views.focal_known else learned
@@ -206,11 +193,11 @@ def _judge(solution: Solution, sequence: Sequence, monitor: Monitor) -> None:
     evidence = Evidence.of(solution)
     variances = sequence.cleaned.variances
     solution.uncertainty = total_deviations(solution.uncertainty, variances, evidence)
-    if evidence.doubt:
-        monitor.warn(f"the tracks cannot determine depth, so it is a guess: {evidence.doubt}")
+    if evidence.ambiguity:
+        monitor.warn(f"the tracks cannot determine depth, so it is a guess: {evidence.ambiguity}")
 
 
-def _orient(solution: Solution, prior: ShapePrior, links: Array | None) -> None:
+def _orient(solution: Solution, prior: ShapePrior, continuity: Array | None) -> None:
     """Choose the mirror image, and then the world frame.
 
     Perspective tells the mirror images apart. Without it, a convention makes runs agree.
@@ -218,7 +205,7 @@ def _orient(solution: Solution, prior: ShapePrior, links: Array | None) -> None:
     mean = prior.mean @ solution.rotations[0].T
     if (solution.perspective or mean[:, 2] @ (mean[:, :2] ** 2).sum(axis=1)) < 0:
         solution.mirror()
-    solution.rotations = steadiest_frame(solution.points, solution.rotations, links)
+    solution.rotations = steadiest_frame(solution.points, solution.rotations, continuity)
 
 
 def _report(monitor: Monitor, solution: Solution, views: Views, estimate: Estimate) -> None:

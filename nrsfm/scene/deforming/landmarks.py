@@ -57,7 +57,7 @@ def lift(solved: Solution, points: Array, weights: Array, offsets: Array, robust
     lifted = Solution(
         np.empty((frames, count, 3)),
         solved.rotations,
-        solved.gains,
+        solved.distances,
         solved.centres,
         solved.perspective,
         np.empty((frames, count)),
@@ -87,7 +87,7 @@ def _fit(
 ) -> tuple[Array, Array, Array]:
     """Points (F, 3, B), their (k, B) weights on (F, 3, k) modes, and (F, B) outliers."""
     across = modes[:, :2]
-    flat = solved.gains[:, None, None] * (slants - solved.centres[..., None])
+    flat = solved.distances[:, None, None] * (slants - solved.centres[..., None])
     seen, wrong = flat, np.zeros(weights.shape, bool)
     for round_ in range(4):
         mixing = _regress(across, seen, weights * ~wrong, ridge)

@@ -8,18 +8,23 @@ import numpy as np
 from nrsfm.core.arrays import Array
 from nrsfm.core.skeleton import Skeleton
 from nrsfm.lowrank.cameras.affine import initial_cameras
-from nrsfm.scene.deforming.calibration import calibrate
 from nrsfm.scene.deforming.clip import Clip
-from nrsfm.scene.deforming.experts import Experts, steadiest_pairs
-from nrsfm.scene.deforming.flips import unflip
-from nrsfm.scene.deforming.learned import Learned
+from nrsfm.scene.deforming.mirrors import unflip
+from nrsfm.scene.deforming.objective import Motion, Objective, steadiest_pairs
+from nrsfm.scene.deforming.settings import Learned
+from nrsfm.scene.factors.pairs import Pairs, Spans
+from nrsfm.scene.systems.depths import DepthSystem
 
-# Floors of variance at the start of either phase, and at the end of the second.
-WHOLE_FLOOR, PART_FLOOR, SETTLED_FLOOR = 3e-3, 3e-4, 3e-6
+# Ridges, or variances added in every direction, as each phase starts and the second ends.
+WHOLE_RIDGE, PART_RIDGE, SETTLED_RIDGE = 3e-3, 3e-4, 3e-6
 MOMENTUM = 0.7
 # Variance added to a prior on frames that it was not learned on, at first and at last.
 FIRST_SLACKS, LAST_SLACK = (3e-4, 3e-5), 3e-6
-SHARPNESS = 3.0
+# The last inverse temperature: higher trusts the prior more, and stops EM sooner.
+COLDEST = 3.0
+LARGEST_STEP = 0.1
+# No point comes nearer than this share of the distance to the centre.
+NEAREST = 0.2
 
 
 @dataclass(frozen=True)
@@ -39,62 +44,64 @@ class Freedom:
 
 @dataclass(eq=False)
 class Learner:
-    """A clip and the experts on it.
+    """A clip and the objective on it.
 
     Attributes:
         record: called after each iteration with the objective and the change of depth.
-        links: (F − 1,) 1 where a frame continues into the next; None if unordered.
-        noise_floor: the least variance that the tracks' own errors leave room for.
+        continuity: (F − 1,) 1 where a frame continues into the next; None if unordered.
+        least_variance: the least variance that the tracks' own errors leave room for.
     """
 
     clip: Clip
-    experts: Experts
+    objective: Objective
     freedom: Freedom
     record: Callable[[float, float], None]
-    links: Array | None = None
-    noise_floor: float = 0.0
+    continuity: Array | None = None
+    least_variance: float = 0.0
     _last: Array = field(default_factory=lambda: np.zeros(()), init=False)
 
     def learn_whole(self, iterations: int) -> None:
         """Only the Gaussian of the whole shape, with the cameras held at first."""
-        for index, floor in enumerate(np.geomspace(WHOLE_FLOOR, PART_FLOOR, iterations)):
-            self.experts.whole.turning = self.freedom.rotation and index >= iterations // 3
-            self.iterate(floor, 1.0)
+        for index, ridge in enumerate(np.geomspace(WHOLE_RIDGE, PART_RIDGE, iterations)):
+            self.objective.whole.turning = self.freedom.rotation and index >= iterations // 3
+            self.iterate(ridge, 1.0)
             self._run_ahead(MOMENTUM)
 
     def learn_parts(self, iterations: int) -> None:
         """Add patches, and later pairs, regrouping them as the depths improve."""
-        clip, experts = self.clip, self.experts
-        experts.whole.turning = self.freedom.rotation
-        for index, floor in enumerate(np.geomspace(PART_FLOOR, SETTLED_FLOOR, iterations)):
+        clip, objective = self.clip, self.objective
+        objective.whole.turning = self.freedom.rotation
+        for index, ridge in enumerate(np.geomspace(PART_RIDGE, SETTLED_RIDGE, iterations)):
             progress = index / iterations
             if index in (0, iterations // 4, iterations // 2):
                 self._last = np.where(self.unflip(), -self._last, self._last)
-                experts.group_patches(clip.posterior, by_depths=index > 0)
+                objective.group_patches(clip.posterior, by_depths=index > 0)
             if index in (iterations // 2, 3 * iterations // 4):
-                experts.group_pairs(clip.posterior, floor)
-            self.calibrate(floor, sign_open=progress < 0.4)
-            self.iterate(floor, SHARPNESS**progress)
+                objective.group_pairs(clip.posterior, ridge)
+            self.calibrate(ridge, sign_open=progress < 0.4)
+            self.iterate(ridge, COLDEST**progress)
             self._run_ahead(MOMENTUM if index < iterations - 3 else 0.0)
 
     def settle_in(self) -> None:
-        """Bring roughly posed frames into the range of experts that were learned on others."""
+        """Bring roughly posed frames into the range of a prior that was learned on others."""
         for slack in FIRST_SLACKS:
-            self.experts.loosen(slack)
-            self.iterate(slack, SHARPNESS, learning=False)
+            self.objective.loosen(slack)
+            self.iterate(slack, COLDEST, learning=False)
             self._rescale()
         self.unflip()
 
     def refine(self, iterations: int, tolerance: float, learning: bool) -> bool:
-        """Iterate at the last floor, with frames linked, until the depths rest; True if they do."""
-        settings = self.experts.settings
-        linked = settings.temporal and self.links is not None and bool(self.links.any())
-        size = np.log(self.clip.gains).mean()
-        self.experts.loosen(0.0 if learning else LAST_SLACK)
+        """Iterate at the last ridge, with the motion, until the depths rest; True if they do."""
+        settings = self.objective.settings
+        temporal = settings.temporal and self.continuity is not None and bool(self.continuity.any())
+        if temporal and self.continuity is not None:
+            self.objective.motion = Motion(self.objective.whole, self.continuity)
+        size = np.log(self.clip.distances).mean()
+        self.objective.loosen(0.0 if learning else LAST_SLACK)
         for index in range(iterations):
-            change = self.iterate(settings.floor, SHARPNESS, learning, linked)
+            change = self.iterate(settings.floor, COLDEST, learning)
             # What is learned anew shows in the depths only some iterations later.
-            if change < tolerance and index >= linked + 3 * learning:
+            if change < tolerance and index >= temporal + 3 * learning:
                 return True
             self._rescale()
             if learning:
@@ -103,63 +110,66 @@ class Learner:
 
     def unflip(self) -> Array:
         """Mirror the frames whose depths jump to their opposite; returns which (F,) did."""
-        if self.links is None or not self.freedom.rotation:
-            return np.zeros(len(self.clip.gains), bool)
-        flipped = unflip(self.clip, self.experts.whole.rotations[0], self.links)
+        if self.continuity is None or not self.freedom.rotation:
+            return np.zeros(len(self.clip.distances), bool)
+        flipped = unflip(self.clip, self.objective.whole.rotations[0], self.continuity)
         if flipped.any():
-            for posed in self.experts.local:
-                posed.seat(self.clip.posterior)
+            for posed in self.objective.local:
+                posed.align(self.clip.posterior)
         return flipped
 
     def _run_ahead(self, momentum: float) -> None:
         """Carry on along the last step. Plain EM crawls, since it learns its own errors."""
-        plain = self.clip.depths / self.clip.gains
+        plain = self.clip.depths / self.clip.distances
         if self._last.ndim:
-            self.clip.depths = self.clip.gains * (plain + momentum * (plain - self._last))
+            self.clip.depths = self.clip.distances * (plain + momentum * (plain - self._last))
         self._last = plain
 
     def _fix_size(self, size: float = 0.0) -> None:
-        """While the prior is being learned, nothing else holds the mean log gain at `size`."""
-        self.clip.rescale(np.exp(size - np.log(self.clip.gains).mean()))
+        """While the prior is being learned, nothing else holds the mean log distance at `size`."""
+        self.clip.rescale(np.exp(size - np.log(self.clip.distances).mean()))
 
     def _rescale(self) -> None:
-        if self.freedom.scale and self.experts.pairs is not None:
-            calibrate(self.clip, self.experts.pairs, scale=True, perspective=False)
+        if self.freedom.scale and self.objective.pairs is not None:
+            _calibrate(self.clip, self.objective.pairs, scale=True, perspective=False)
 
-    def calibrate(self, floor: float, sign_open: bool) -> None:
-        """Update the gains and κ. A known κ is also left free until its sign has shown."""
+    def calibrate(self, ridge: float, sign_open: bool) -> None:
+        """Update the distances and κ. A known κ is also left free until its sign has shown."""
         clip, known = self.clip, self.freedom.perspective
         perspective = known is None or (known > 0 and sign_open and self.freedom.rotation)
         if not perspective and known:
             clip.perspective = float(np.copysign(known, clip.perspective))
         if self.freedom.scale or perspective:
-            pairs = steadiest_pairs(clip.posterior, 4, floor)
-            calibrate(clip, pairs, self.freedom.scale, perspective)
+            pairs = steadiest_pairs(clip.posterior, 4, ridge)
+            _calibrate(clip, pairs, self.freedom.scale, perspective)
             self._fix_size()
 
-    def iterate(
-        self, floor: float, sharpness: float, learning: bool = True, linked: bool = False
-    ) -> float:
+    def iterate(self, ridge: float, beta: float, learning: bool = True) -> float:
         """One M-step and one E-step. Returns the change of depth, as `Clip.solve` does."""
-        clip, experts = self.clip, self.experts
-        floor = max(floor, self.noise_floor)
+        clip, objective = self.clip, self.objective
+        ridge = max(ridge, self.least_variance)
         posterior = clip.posterior
-        experts.follow(posterior)
+        objective.follow(posterior)
         if learning:
             # Bones are chosen while the parts are learned, and then held, or they would flicker.
-            experts.learn(posterior, floor, with_bones=1 < sharpness < SHARPNESS)
-        system = experts.system(posterior, clip.rays, sharpness)
-        if linked and self.links is not None:
-            moments = None if clip.between is None else (clip.covariance, clip.between)
-            experts.link(system, self.links, moments, floor)
+            objective.fit(posterior, ridge, with_bones=1 < beta < COLDEST)
+        if objective.motion is not None:
+            objective.motion.ridge = 0.1 * ridge
+            objective.motion.fit(posterior)
+        system = DepthSystem.empty(clip.rays, *clip.depths.shape)
+        factors = objective.factors(beta)
+        for factor in factors:
+            factor.linearize(posterior, system)
+        cost = sum(factor.cost(posterior) for factor in factors) / len(clip.distances)
+        volume = sum(posed.log_volume() for posed in (objective.whole, *objective.local))
         change = clip.solve(system)
-        self.record(experts.whole.entropy(), change)
+        self.record((cost + volume) / beta / len(clip.depths), change)
         return change
 
 
 def first_guess(
     clip: Clip, settings: Learned, known: Array | None, scaled: bool, skeleton: Skeleton | None
-) -> Experts:
+) -> Objective:
     """Give `clip` the depths of the one rigid shape that best fits the starting cameras."""
     points = clip.image.T
     rotations, scales = known, np.ones(len(points))
@@ -167,11 +177,41 @@ def first_guess(
         found, scales = initial_cameras(points, np.ones(points.shape[:2]), scaled=scaled)
         rotations = found if known is None else known
     assert rotations is not None
-    clip.gains = np.exp(np.log(scales).mean()) / scales
+    clip.distances = np.exp(np.log(scales).mean()) / scales
     rows = rotations[:, :2].reshape(-1, 3)
-    seen = (clip.gains * clip.image).transpose(2, 0, 1).reshape(len(rows), -1)
+    seen = (clip.distances * clip.image).transpose(2, 0, 1).reshape(len(rows), -1)
     # The ridge keeps the shape from growing deep where the cameras barely turn.
     shape = np.linalg.solve(rows.T @ rows + 1e-3 * len(points) * np.eye(3), rows.T @ seen)
     clip.depths = shape.T @ rotations[:, 2].T
     frames_last = np.ascontiguousarray(rotations.transpose(1, 2, 0))
-    return Experts.unlearned(settings, clip.posterior, frames_last, skeleton)
+    return Objective.unlearned(settings, clip.posterior, frames_last, skeleton)
+
+
+def _calibrate(clip: Clip, pairs: Pairs, scale: bool, perspective: bool) -> None:
+    """One Gauss-Newton step on the distances if `scale`, and on κ if `perspective`.
+
+    They are read from the pairs alone. A Gaussian would absorb a zoom as one more way to deform,
+    and fitting each frame to the mean shape would take a crouch for a step backwards.
+    """
+    spans = Spans.of(pairs.ends, clip.posterior)
+    weights = pairs.precisions(spans)
+    lengths = pairs.lengths[:, None]
+    errors = spans.lengths - lengths
+    if perspective:
+        first, second = pairs.ends.T
+        shifts = clip.slants * clip.depths
+        slopes = (spans.directions[:2] * (shifts[:, first] - shifts[:, second])).sum(0)
+        # Only the part that no change of the lengths or distances could give.
+        for _ in range(3):
+            slopes -= np.average(slopes, axis=1, weights=weights)[:, None]
+            if scale:
+                slopes -= (
+                    lengths * (weights * slopes * lengths).sum(0) / (weights * lengths**2).sum(0)
+                )
+        step = -(weights * slopes * errors).sum() / ((weights * slopes**2).sum() + 1e-9)
+        limit = (1 - NEAREST) / max(np.abs(clip.depths / clip.distances).max(), 1.0)
+        changed = clip.perspective + np.clip(step, -LARGEST_STEP, LARGEST_STEP)
+        clip.perspective = float(np.clip(changed, -limit, limit))
+    if scale:
+        excess = (weights * errors * lengths).sum(0) / (weights * lengths**2).sum(0)
+        clip.rescale(np.exp(-np.clip(excess, -LARGEST_STEP, LARGEST_STEP)))

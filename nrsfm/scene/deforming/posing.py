@@ -11,7 +11,7 @@ from nrsfm.scene.systems.depths import along_rays
 
 VIEWPOINTS = 80
 # Wide enough to cover the gaps between viewpoints, and perspective.
-FLOOR = 5e-4
+RIDGE = 5e-4
 
 
 class Poser:
@@ -25,7 +25,7 @@ class Poser:
         """The tables that `pose` needs are made only if `searching`."""
         count = len(prior.mean)
         self.mean = prior.mean.T
-        self.covariance = prior.covariance + FLOOR * np.eye(3 * count)
+        self.covariance = prior.covariance + RIDGE * np.eye(3 * count)
         self.views = _viewpoints(VIEWPOINTS)
         if searching:
             self._tabulate()
@@ -39,7 +39,7 @@ class Poser:
         self.costs = -np.linalg.slogdet(self.precisions)[1]
 
     def pose(self, clip: Clip, scaled: bool) -> Array:
-        """Set the clip's depths, and its gains if `scaled`. Returns (3, 3, F) rotations."""
+        """Set the clip's depths, and its distances if `scaled`. Returns (3, 3, F) rotations."""
         count, frames = clip.depths.shape
         straight = clip.image.reshape(2 * count, frames)
         both = np.stack([straight, np.concatenate([-clip.image[1], clip.image[0]])])
@@ -55,19 +55,19 @@ class Poser:
             offsets = upright[:, chosen] - mean[: 2 * count]
             clip.depths[:, chosen] = mean[2 * count :] + self.regressions[view] @ offsets
         clip.depths -= clip.depths.mean(axis=0)
-        clip.gains = np.linalg.norm(turns, axis=0)
-        cosine, sine = turns / clip.gains
+        clip.distances = np.linalg.norm(turns, axis=0)
+        cosine, sine = turns / clip.distances
         x, y, z = self.views[winner].transpose(1, 2, 0)
         return np.stack([cosine * x + sine * y, cosine * y - sine * x, z])
 
     def place(self, clip: Clip, rotations: Array, scaled: bool) -> None:
-        """Set the clip's depths, and its gains if `scaled`, under known (3, 3, F) rotations."""
+        """Set the clip's depths, and its distances if `scaled`, under known (3, 3, F) rotations."""
         seen = np.einsum("abf,bp->apf", rotations, self.mean)
         if scaled:
             sizes = np.linalg.norm(clip.image, axis=(0, 1)) + 1e-12
-            clip.gains = np.linalg.norm(seen[:2], axis=(0, 1)) / sizes
+            clip.distances = np.linalg.norm(seen[:2], axis=(0, 1)) / sizes
         precision = np.linalg.inv(self.covariance)[None]
-        turned = np.einsum("abf,apf->bpf", rotations[:2], clip.gains * clip.image - seen[:2])
+        turned = np.einsum("abf,apf->bpf", rotations[:2], clip.distances * clip.image - seen[:2])
         pulls = (precision[0] @ turned.reshape(precision.shape[1], -1)).reshape(turned.shape)
         rays = rotations[None, 2, :, None]
         systems = along_rays(precision, rays, rays)[0].transpose(2, 0, 1)
@@ -86,11 +86,11 @@ class Poser:
         direction[0] += ~direction.any(axis=0)
         quadratic = np.einsum("kf,klf,lf->f", direction, gram, direction) + 1e-12
         linear = (direction * pull).sum(axis=0)
-        gain = np.ones(len(linear))
+        distance = np.ones(len(linear))
         if scaled:
-            gain = (linear + np.sqrt(linear**2 + 4 * quadratic * size)) / (2 * quadratic)
-        cost = quadratic * gain**2 - 2 * linear * gain - 2 * size * np.log(gain)
-        return cost + mean @ precision @ mean + self.costs[view], gain * direction
+            distance = (linear + np.sqrt(linear**2 + 4 * quadratic * size)) / (2 * quadratic)
+        cost = quadratic * distance**2 - 2 * linear * distance - 2 * size * np.log(distance)
+        return cost + mean @ precision @ mean + self.costs[view], distance * direction
 
     def _seen_from(self, views: Array, covariance: Array) -> tuple[Array, Array]:
         count = self.mean.shape[1]

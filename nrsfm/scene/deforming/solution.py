@@ -1,17 +1,24 @@
-"""What EM has found, in normalized units, and its conversion to an estimate."""
+"""What EM has found, in normalized units; its world frame; and its conversion to an estimate."""
 
 from dataclasses import dataclass
 
 import numpy as np
 
-from nrsfm.core.arrays import Array
+from nrsfm.core.arrays import Array, spread_indices
 from nrsfm.core.estimate import Estimate
 from nrsfm.core.linalg import transposed
-from nrsfm.geometry.rotations import MIRROR
+from nrsfm.geometry.rotations import MIRROR, nearest_rotation
 from nrsfm.geometry.views import Views
+from nrsfm.scene.timeline import shot_numbers
 
 # A focal length of more than this many image radii is as good as infinite.
 LONGEST_FOCAL = 1000.0
+RUNS, RUN_LENGTH, LONGEST_STRIDE = 6, 16, 4
+SEEDS = 8
+# Movement below this share of the rms radius counts as standing still.
+STILL = 0.02
+# The worth of still points beside that of an even camera, both as logarithms.
+STILLNESS = 0.7
 
 
 @dataclass(eq=False)
@@ -21,7 +28,7 @@ class Solution:
     Attributes:
         points: (F, P, 3), less the translation (a·o, a/κ).
         rotations: (F, 3, 3) that align the points with their mean.
-        gains: (F,) a.
+        distances: (F,) a.
         centres: (F, 2) o.
         perspective: κ.
         uncertainty: (F, P) standard deviations.
@@ -31,7 +38,7 @@ class Solution:
 
     points: Array
     rotations: Array
-    gains: Array
+    distances: Array
     centres: Array
     perspective: float
     uncertainty: Array
@@ -47,14 +54,14 @@ class Solution:
     def estimate(self, views: Views) -> Estimate:
         """In the input's units. The solution's own arrays are used up."""
         rotations = self.rotations
-        frames = len(self.gains)
+        frames = len(self.distances)
         middle = self.points.mean(axis=1)
         self.points -= middle[:, None]
         intrinsics = views.intrinsics
         if intrinsics is None:
-            scales = 1 / self.gains / np.mean(1 / self.gains)
-            unit = views.unit * float(np.mean(1 / self.gains))
-            across = views.unit * (self.centres + middle[:, :2] / self.gains[:, None])
+            scales = 1 / self.distances / np.mean(1 / self.distances)
+            unit = views.unit * float(np.mean(1 / self.distances))
+            across = views.unit * (self.centres + middle[:, :2] / self.distances[:, None])
             translations = np.column_stack([across, np.zeros(frames)])
         else:
             perspective = (
@@ -63,9 +70,9 @@ class Solution:
                 else (self.perspective)
             )
             # The mean distance is 1.
-            scales, unit = np.ones(frames), perspective / float(self.gains.mean())
+            scales, unit = np.ones(frames), perspective / float(self.distances.mean())
             axis = np.column_stack([self.centres, np.full(frames, 1 / perspective)])
-            translations = unit * (self.gains[:, None] * axis + middle)
+            translations = unit * (self.distances[:, None] * axis + middle)
             stretch = views.unit / perspective
             intrinsics = intrinsics * [stretch, stretch, 1.0]
         self.uncertainty *= unit
@@ -78,3 +85,75 @@ class Solution:
             uncertainty=self.uncertainty,
             outliers=self.outliers,
         )
+
+
+def steadiest_frame(points: Array, rotations: Array, continuity: Array | None) -> Array:
+    """(F, 3, 3) rotations from the world to the camera frame; the first is the identity.
+
+    Tracks cannot tell a turn of the subject from a turn of the camera. The frame is therefore tied
+    to a part of the subject, such as its planted feet or its torso: the one that keeps the most
+    points still, and in which the camera turns most evenly.
+
+    Args:
+        points: (F, P, 3) in the camera frame, of rms radius about 1.
+        rotations: (F, 3, 3) that roughly align them.
+        continuity: (F − 1,) 1 where a frame continues into the next; None if unordered.
+    """
+    sample, steps = _sampled(len(points), continuity)
+    some, start = points[sample], rotations[sample]
+    candidates = [_anchored(some, start, np.ones(points.shape[1]), power=0.5)]
+    if steps.sum() > 2:
+        candidates += [_anchored(some, start, seed, power=1.0) for seed in _rigid_parts(some)]
+
+    def cost(candidate: tuple[Array, Array, Array]) -> float:
+        found, _, variances = candidate
+        turns = (found[1:] @ transposed(found[:-1]))[steps]
+        unevenness = np.sqrt(turns.var(axis=0).sum()) if len(turns) else 0.0
+        return np.log(unevenness + 1e-4) + STILLNESS * np.log(variances).mean()
+
+    target = min(candidates, key=cost)[1]
+    aligned = nearest_rotation(transposed(points) @ target + 1e-9 * rotations)
+    return aligned @ aligned[0].T
+
+
+def _anchored(
+    points: Array, rotations: Array, weights: Array, power: float
+) -> tuple[Array, Array, Array]:
+    """Procrustes alignment, reweighted towards the points that move least.
+
+    Returns the rotations, the (P, 3) weighted mean shape that they align with, and each point's
+    variance.
+    """
+    for _ in range(6):
+        weights = weights / weights.sum()
+        centred = points - (weights @ points)[:, None]
+        target = weights[:, None] * (centred @ rotations).mean(axis=0)
+        rotations = nearest_rotation(transposed(centred) @ target + 1e-9 * rotations)
+        variances = (centred @ rotations).var(axis=0).sum(axis=1) + STILL**2
+        weights = variances**-power
+    return rotations, target, variances
+
+
+def _rigid_parts(points: Array) -> Array:
+    """(N, P) weights, each on the points that keep their distance from one of a few seeds."""
+    looseness = np.linalg.norm(points[::3, :, None] - points[::3, None], axis=3).std(axis=0)
+    weights = (looseness**2 + STILL**2) ** -1.5
+    # The seed with the most company, then always the one that moves most against those so far.
+    seeds = [int(weights.sum(axis=1).argmax())]
+    for _ in range(SEEDS - 1):
+        seeds.append(int((looseness[seeds].min(axis=0) * weights.sum(axis=1) ** 0.5).argmax()))
+    return weights[seeds]
+
+
+def _sampled(frames: int, continuity: Array | None) -> tuple[Array, Array]:
+    """Frames in a few runs, and which of them follow on from the one before."""
+    if continuity is None:
+        sample = spread_indices(frames, RUNS * RUN_LENGTH)
+        return sample, np.zeros(len(sample) - 1, bool)
+    stride = min(frames // (RUNS * RUN_LENGTH) + 1, LONGEST_STRIDE)
+    sample = np.arange(0, frames, stride)
+    if len(sample) > RUNS * RUN_LENGTH:
+        starts = spread_indices(len(sample) - RUN_LENGTH + 1, RUNS)
+        sample = sample[(starts[:, None] + np.arange(RUN_LENGTH)).ravel()]
+    shots = shot_numbers(continuity)[sample]
+    return sample, (np.diff(sample) == stride) & (np.diff(shots) == 0)

@@ -96,7 +96,7 @@ class Pairs:
         return DEGREES_OF_FREEDOM * self.variances[:, None] + squares
 
 
-def learned_bones(skeleton: Skeleton, scene: Scene, floor: float) -> Pairs | None:
+def learned_bones(skeleton: Skeleton, scene: Scene, least_variance: float) -> Pairs | None:
     """The skeleton's edges that keep their length, with what the user has said of them.
 
     An edge may be there only to be drawn, so it counts as a bone if its length is given, or if it
@@ -120,4 +120,4 @@ def learned_bones(skeleton: Skeleton, scene: Scene, floor: float) -> Pairs | Non
         lengths[given] = (
             np.median(lengths[given] / skeleton.lengths[given]) * skeleton.lengths[given]
         )
-    return Pairs.learned(skeleton.edges[bones], scene, floor, lengths[bones])
+    return Pairs.learned(skeleton.edges[bones], scene, least_variance, lengths[bones])

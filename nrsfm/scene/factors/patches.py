@@ -69,7 +69,7 @@ class PosedPatches:
         self.turning = turning
         self._followed: Array | None = None
 
-    def seat(self, scene: Scene) -> None:
+    def align(self, scene: Scene) -> None:
         """Align, however far the patches have turned. Only those far off need an SVD."""
         self.follow(scene)
         mean = self.patches.mean
@@ -106,7 +106,7 @@ class PosedPatches:
         return self
 
     def cost(self, scene: Scene) -> float:
-        deviations = self.deviations(None if scene.shapes is self._followed else scene)
+        deviations = self.deviations(scene)
         return float(np.vdot(deviations, self._precision @ deviations))
 
     def linearize(self, scene: Scene, system: System) -> None:
@@ -119,7 +119,7 @@ class PosedPatches:
         patches = self.patches
         patches.precision = self.regularized(patches.covariance, extra, 0.0)[1]
 
-    def regularized(self, moment: Array, floor: float, blend: float) -> tuple[Array, Array]:
+    def regularized(self, moment: Array, ridge: float, blend: float) -> tuple[Array, Array]:
         """Covariance and precision from an (N, 3k, 3k) second moment, flat along rigid motions.
 
         A share `blend` of the moment is replaced by its average over all rotations.
@@ -131,20 +131,21 @@ class PosedPatches:
         if blend:
             by_point = np.einsum("naiaj->nij", moment.reshape(sets, 3, size, 3, size)) / 3
             moment = (1 - blend) * moment + blend * rest @ np.kron(np.eye(3), by_point) @ rest
-        covariance = moment + floor * rest
+        covariance = moment + ridge * rest
         return covariance, _inverse(covariance, flat)
 
     def deviations(self, scene: Scene | None = None) -> Array:
         """(N, 3k, F) from the mean: of the points last followed, or of another scene's."""
-        aligned = self.aligned if scene is None else self._posed_on(scene)[1]
+        followed = scene is None or scene.shapes is self._followed
+        aligned = self.aligned if scene is None or followed else self._posed_on(scene)[1]
         deviations = aligned - self.patches.mean[..., None]
         return deviations.reshape(len(deviations), -1, deviations.shape[3])
 
-    def entropy(self) -> float:
-        """The covariances' log-determinant, for each coordinate."""
+    def log_volume(self) -> float:
+        """What a frame's cost lacks of twice its negative log-probability, up to a constant."""
         patches = self.patches
         full = patches.covariance + rigid_motions(patches.mean, self.turning)
-        return float(np.linalg.slogdet(full)[1].mean() / full.shape[1])
+        return float(self.weight / patches.overlap * np.linalg.slogdet(full)[1].sum())
 
     @property
     def _precision(self) -> Array:

@@ -37,10 +37,25 @@ class Rays:
 
 @dataclass(frozen=True, eq=False)
 class DepthCovariance:
-    """A `Covariance` along the rays, from the (P, P, F) one of the depths within each frame."""
+    """A `Covariance` along the rays, from that of the depths.
+
+    Attributes:
+        depths: (P, P, F) within each frame.
+        between: (P, P, F − 1) with the next frame, if frames were solved together.
+    """
 
     rays: Rays
     depths: Array
+    between: Array | None = None
+
+    def of_steps(self, rotations: Array, continuity: Array) -> Array | float:
+        """(1, 3P, 3P) for the steps of `DepthSystem.add_steps`, summed; 0 if it is unknown."""
+        if self.between is None:
+            return 0.0
+        rays, before, after = _step_rays(self.rays, len(self.depths), rotations, continuity)
+        cross = across_rays(self.between[None], before, after)
+        within = across_rays(self.depths[None], rays * np.convolve(continuity, [1, 1]), rays)
+        return within - cross - transposed(cross)
 
     def of_sets(self, members: Array, rotations: Array) -> Array:
         directions = self.rays.in_sets(members, rotations)
@@ -64,7 +79,7 @@ class DepthSystem:
     Attributes:
         hessian: (P, P, F) within frames.
         gradient: (P, F).
-        coupling: (P, P, F − 1) between each frame and the next, if any factor links them.
+        coupling: (P, P, F − 1) between each frame and the next, if any factor joins them.
     """
 
     rays: Rays
@@ -94,6 +109,24 @@ class DepthSystem:
         shared = weights * slopes[0] * slopes[1]
         self.hessian[first, second] += shared
         self.hessian[second, first] += shared
+
+    def add_steps(
+        self, rotations: Array, continuity: Array, precision: Array, steps: Array
+    ) -> None:
+        """A Gaussian of (1, 3P, 3P) precision on the (1, 3P, F − 1) steps of all points from frame
+        to frame, in axes as in `add_sets`, where the (F − 1,) continuity is 1."""
+        count, frames = self.gradient.shape
+        rays, before, after = _step_rays(self.rays, count, rotations, continuity)
+        pulls = -np.diff(precision @ steps, axis=2, prepend=0, append=0)
+        self.gradient += (pulls.reshape(3, count, frames) * rays[0]).sum(axis=0)
+        self.hessian += along_rays(precision, rays * np.convolve(continuity, [1, 1]), rays)[0]
+        self.coupling = -along_rays(precision, before, after)[0]
+
+
+def _step_rays(rays: Rays, count: int, rotations: Array, continuity: Array) -> tuple[Array, ...]:
+    """The directions of all points: in every frame, before each step, and after it."""
+    directions = rays.in_sets(np.arange(count)[None], rotations)
+    return directions, directions[..., :-1] * continuity, directions[..., 1:] * continuity
 
 
 def along_rays(precision: Array, left: Array, right: Array) -> Array:

@@ -11,19 +11,19 @@ from nrsfm.geometry.rotations import MIRROR
 from nrsfm.scene.deforming.clip import Clip
 from nrsfm.scene.timeline import shot_numbers
 
-# What a reversal must gain at least, in rms radii, beyond the image's own change of speed.
-LEAST_GAIN = 0.02
+# What a reversal must save at least, in rms radii, beyond the image's own change of speed.
+LEAST_BENEFIT = 0.02
 
 
-def unflip(clip: Clip, rotations: Array, links: Array) -> Array:
+def unflip(clip: Clip, rotations: Array, continuity: Array) -> Array:
     """Mirror frames so that the depths move smoothly, and return which (F,) were mirrored.
 
     Between two cuts, the sign that most frames had is kept. A mirrored frame's (3, 3, F) rotation
     is also reflected through the plane in which the shape is flattest, and so stays a rotation.
     """
-    reversals = _reversals(clip, links)
+    reversals = _reversals(clip, continuity)
     signs = np.cumprod(np.append(1.0, np.where(reversals, -1.0, 1.0)))
-    shots = shot_numbers(links)
+    shots = shot_numbers(continuity)
     flipped = signs * np.where(np.bincount(shots, signs) < 0, -1, 1)[shots] < 0
     if flipped.any():
         mean = np.einsum("abf,apf->bp", rotations, clip.posterior.points)
@@ -35,7 +35,7 @@ def unflip(clip: Clip, rotations: Array, links: Array) -> Array:
     return flipped
 
 
-def _reversals(clip: Clip, links: Array) -> Array:
+def _reversals(clip: Clip, continuity: Array) -> Array:
     """(F − 1,) booleans, by dynamic programming on the depths' speed and acceleration.
 
     Speed alone would make a flat shape bounce off the image plane instead of turning through it.
@@ -47,11 +47,11 @@ def _reversals(clip: Clip, links: Array) -> Array:
     depths, signs = clip.depths, np.array([1.0, -1.0])[:, None, None]
     steps = signs * depths[:, 1:] - depths[:, :-1]
     backs = depths[:, 1:] - signs * depths[:, :-1]
-    both = links[1:] * links[:-1]
+    both = continuity[1:] * continuity[:-1]
     bends = size(steps[None, ..., 1:] - backs[:, None, :, :-1]) * both
-    image_bends = size(np.diff(clip.gains * clip.image, 2, axis=2)).sum(axis=0) * both
-    costs = 0.3 * size(steps) * links
-    costs[1] += LEAST_GAIN + np.convolve(image_bends, [1, 1]) if len(both) else LEAST_GAIN
+    image_bends = size(np.diff(clip.distances * clip.image, 2, axis=2)).sum(axis=0) * both
+    costs = 0.3 * size(steps) * continuity
+    costs[1] += LEAST_BENEFIT + np.convolve(image_bends, [1, 1]) if len(both) else LEAST_BENEFIT
     totals, choices = costs[:, 0], []
     for bend, cost in zip(bends.transpose(2, 0, 1), costs.T[1:], strict=True):
         options = totals[:, None] + bend

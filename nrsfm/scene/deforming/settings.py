@@ -1,13 +1,47 @@
-"""A deforming shape seen by a pinhole camera, with each point's depth along its ray unknown."""
+"""The config's problem `pinhole` and regularizer `learned`."""
 
 from dataclasses import dataclass, replace
 
 from nrsfm.core.data import Tracks
+from nrsfm.core.errors import InputError
 from nrsfm.core.estimate import Estimate
-from nrsfm.core.parts import DataTerm, Offer, Problem, setting
+from nrsfm.core.parts import DataTerm, Offer, Problem, Regularizer, setting
 from nrsfm.core.summary import Monitor
 from nrsfm.geometry.resection import centred_intrinsics
 from nrsfm.geometry.views import Views
+
+
+@dataclass(frozen=True, kw_only=True)
+class Learned(Regularizer):
+    """A prior on shapes that is learned from the tracks themselves, and needs no rank or weight.
+
+    It is a product of experts: one Gaussian for the whole shape, one for
+    each small patch of points, Student-t terms for pairs that keep their distance, and a Gaussian
+    for the change from frame to frame.
+    """
+
+    name = "learned"
+    offers = frozenset({Offer.MOMENTS})
+
+    patches: tuple[int, ...] = setting(
+        (5, 10), "Sizes of the local patches, in points; [] leaves only the whole shape."
+    )
+    pairs: int = setting(4, "Steadiest partners of each point that get a distance term.", ge=0)
+    temporal: bool = setting(True, "Link neighbouring frames, if they are in time order.")
+    skeleton: bool = setting(True, "Use the input's edges, their lengths and symmetry.")
+    blend: float = setting(
+        0.03, "Share of the whole shape's covariance that is averaged over rotations.", ge=0, le=1
+    )
+    floor: float = setting(
+        3e-7,
+        "Least variance in any direction, as a share of the squared rms radius.",
+        gt=0,
+        le=1e-2,
+    )
+
+    def __post_init__(self) -> None:
+        if any(size < 3 for size in self.patches):
+            raise InputError("a patch needs at least 3 points; raise the sizes in patches")
 
 
 @dataclass(frozen=True, eq=False)

@@ -47,6 +47,7 @@ class Usable:
             weights=self.cut(views.weights),
             offsets=views.offsets[self.frames],
             known_rotations=None if known is None else known[self.frames],
+            takes=None if views.takes is None else views.takes[self.frames],
             skeleton=skeleton and skeleton.among(np.flatnonzero(self.points)),
         )
 
