@@ -1,16 +1,18 @@
 """Reading and writing files. Readers are chosen by content, and writers by extension.
 
 `loading` and `saving` are the way in. `sniffing` tells a file's container, and `dispatch` picks its
-reader in `formats`. A container of named arrays goes on to `inference`, and a table to `tables`.
-Every reader of tracks ends in `assembly`, which states how the file was read.
+reader in `formats`. A container of named arrays goes on to `inference`, a table to `tables`, and a
+pose tracker's detections to `poses`. Every reader of tracks ends in `assembly`, which states how
+the file was read.
 
-To add a format, write a module in `formats` with `matches` and `read`, as `formats.bal` has, and
-list it in `dispatch`. Check every size that the file declares against the request's budget.
+To add a format, write a module in `formats` with `matches` and `read`, as `formats.openpose` has,
+and list it in `dispatch.READERS`. Check every size that the file declares against the request's
+budget.
 """
 
 from nrsfm.io.dispatch import source_files
 from nrsfm.io.intrinsics import load_intrinsics
-from nrsfm.io.loading import load, load_matrix, load_result, load_tracks, load_truth
+from nrsfm.io.loading import load, load_matrix, load_result, load_tracks, load_truth, load_views
 from nrsfm.io.saving import check_output, save
 from nrsfm.io.settings import load_config, load_yaml, parse_settings
 from nrsfm.io.skeleton import load_skeleton
@@ -25,6 +27,7 @@ __all__ = [
     "load_skeleton",
     "load_tracks",
     "load_truth",
+    "load_views",
     "load_yaml",
     "parse_settings",
     "save",

@@ -5,9 +5,10 @@ from collections.abc import Sequence
 import numpy as np
 
 from nrsfm.core.arrays import Array
+from nrsfm.core.body_layouts import LAYOUTS, BodyLayout
 from nrsfm.core.data import Tracks
 from nrsfm.core.errors import InputError
-from nrsfm.io.inference.gaps import apply_placeholders
+from nrsfm.io.inference.gaps import hide_marks
 from nrsfm.io.request import Request
 
 
@@ -18,14 +19,16 @@ def assemble(
     reasons: Sequence[str] = (),
     confidence: Array | None = None,
     images: Array | None = None,
+    frames: Array | None = None,
 ) -> Tracks:
     """Tracks from (F, P, 2 or 3) floats, which this may change.
 
     Args:
         source: what was read, to follow the word "read".
-        reasons: what has marked gaps so far. If anything has, -1 and 0 are left alone.
+        reasons: what has marked gaps so far. If anything has, marks such as 0 are left alone.
         confidence: (F, P); NaN stands for a point that was placed without a score.
         images: (F, P, 2) tracks of 3D points, where those are not just their x and y.
+        frames: (F,) rising frame numbers.
     """
     if 0 in points.shape:
         raise InputError("holds no frames or no points; give a file with tracks")
@@ -33,19 +36,49 @@ def assemble(
         points[..., :2] = points[..., 1::-1].copy()
         source += ", y before x"
     if not reasons or request.layout.gap is not None:
-        reasons = [*reasons, *filter(None, [apply_placeholders(points, request.layout)])]
+        reasons = [*reasons, *hide_marks(points, request.layout)]
     truth, remark = None, ""
+    if points.shape[2] == 3 and images is None and _is_flat(points, request):
+        points, remark = (
+            points[..., :2].copy(),
+            "; the third value never changes, so it is no depth",
+        )
     if points.shape[2] == 3:
         truth, points = points, points[..., :2].copy() if images is None else images
         if images is None and request.want in ("anything", "tracks"):
             remark = "; the 3D points are the truth, and their x and y are the tracks"
     if confidence is not None:
-        confidence = _as_weights(confidence)
+        confidence = as_weights(confidence)
         points = np.where((confidence == 0)[..., None], np.nan, points)
-    tracks = Tracks(points, confidence=confidence, truth=truth)
-    size = f"{tracks.frames} frames of {tracks.points} points"
+    tracks = Tracks(points, confidence=confidence, truth=truth, frame_indices=frames)
+    size = f"{tracks.frames} frames{_span(frames)} of {tracks.points} points"
     request.notes.append(f"read {source}: {size}, {gap_words(tracks.visible, reasons)}{remark}")
     return tracks
+
+
+def asked_body(points: int, request: Request) -> BodyLayout | None:
+    """The layout that `--layout` names for a body of this many points."""
+    name, request.body = request.body, None
+    if name is None:
+        return None
+    if (count := len(LAYOUTS[name].point_names)) != points:
+        raise InputError(f"has {points} points, and --layout {name} has {count}; give another")
+    return LAYOUTS[name]
+
+
+def _is_flat(points: Array, request: Request) -> bool:
+    if request.layout.size == 3 or request.want in ("truth", "matrix"):
+        return False
+    return not np.fmin.reduce(points[..., 2], None) < np.fmax.reduce(points[..., 2], None)
+
+
+def _span(frames: Array | None) -> str:
+    if frames is None or np.array_equal(frames, np.arange(len(frames))):
+        return ""
+    steps = np.diff(frames)
+    jumps = int(np.count_nonzero(steps > steps.min())) if steps.size else 0
+    skips = f", with {jumps} jump{'s' * (jumps > 1)}" if jumps else ""
+    return f" (numbers {frames[0]} to {frames[-1]}{skips})"
 
 
 def gap_words(seen: Array, reasons: Sequence[str]) -> str:
@@ -53,6 +86,6 @@ def gap_words(seen: Array, reasons: Sequence[str]) -> str:
     return f"{missing:.1%} hidden ({' or '.join(reasons) or 'NaN'})" if missing else "no gaps"
 
 
-def _as_weights(confidence: Array) -> Array:
+def as_weights(confidence: Array) -> Array:
     """Trackers give a negative score to what they did not find, and none to what a person set."""
     return np.where(np.isnan(confidence), 1.0, np.maximum(confidence, 0.0))

@@ -11,7 +11,10 @@ _GROUPED = {
 }
 _GAPS = {"", "na", "n/a", "n.a.", "#n/a", "#na", "#nv", "<na>", "nan", "-nan", "null", "none"}
 _GAPS |= {"missing", "\\n", "?", ".", "-", "--", "–", "—"}
-_WORDS = {"true": 1.0, "false": 0.0, "yes": 1.0, "no": 0.0}
+# A spreadsheet spells TRUE and FALSE in its own language.
+_TRUE = "true yes wahr vrai verdadero verdadeiro vero waar sant sann sand tosi prawda pravda истина"
+_FALSE = "false no falsch faux falso onwaar falskt usann falsk epätosi fałsz nepravda ложь"
+_WORDS = dict.fromkeys(_TRUE.split(), 1.0) | dict.fromkeys(_FALSE.split(), 0.0)
 _WORDS |= {
     sign + word: float(sign + word) for sign in ("", "+", "-") for word in ("inf", "infinity")
 }

@@ -1,40 +1,84 @@
-"""Choosing the reader for a file by its content. Each is imported when it is needed."""
+"""The registry of readers, and the choice among them by a file's content.
+
+A file is opened as one kind of content, and offered to the readers of that kind in turn. A reader
+is a module with `matches(content, request)` and `read(content, request)`, and is imported only
+when its turn comes.
+"""
 
 import os
 from importlib import import_module
 from pathlib import Path
+from typing import Any
 
 from nrsfm.core.errors import InputError
-from nrsfm.io import challenge, native
+from nrsfm.io import challenge
+from nrsfm.io.documents import is_json, parse_json
 from nrsfm.io.formats import colmap
+from nrsfm.io.frame_folders import frame_files
 from nrsfm.io.limits import Budget
 from nrsfm.io.native import Stored
-from nrsfm.io.request import Layout, Request
+from nrsfm.io.request import Request
 from nrsfm.io.sniffing import container_of
 from nrsfm.io.text import read_text
 from nrsfm.io.variables import Variables
+from nrsfm.io.views import Views
 
+# The modules below `nrsfm.io` for each kind of content, the most particular first.
+READERS = {
+    # a Path
+    "folder": ("formats.json_folder",),
+    "c3d": ("formats.c3d",),
+    # a str
+    "text": ("formats.bal", "formats.svmlight", "tables.text_table"),
+    # what `json.loads` returns
+    "json": ("formats.openpose",),
+    # `hdf5.Nodes`; a file that none of them takes goes on as variables
+    "hdf5": ("formats.sleap_project", "formats.sleap", "formats.pandas_hdf5"),
+    # `Variables`
+    "variables": (
+        *("formats.stored", "formats.hopkins", "formats.olsson"),
+        *("formats.multiview", "inference.named_arrays"),
+    ),
+}
+_UNKNOWN = {
+    "folder": "is a folder without a COLMAP model or a file for each frame; give one of its files",
+    "json": "is JSON without poses in a known form; give OpenPose, COCO, MMPose or AlphaPose JSON",
+}
 # The module of each container of named arrays. It has `read_variables(path, budget)`.
 _CONTAINERS = {"npy": "numpy_files", "npz": "numpy_files"}
 _CONTAINERS |= {name: name for name in ("hdf5", "mat4", "mat5", "mat73")}
 
 
-def read_file(path: Path, request: Request) -> Stored:
+def read_file(path: Path, request: Request) -> Stored | Views:
     """What the file holds. How it was read is added to the request's notes."""
     if model := colmap.model_files(path):
         return colmap.read(model, request)
+    if path.is_dir():
+        return _read("folder", path, request)
     container = container_of(path)
     request.budget = Budget(path.stat().st_size)
     request.from_one = container.startswith("mat")
     if container == "text":
-        return _read_text(path, request)
-    if container == "c3d":
-        from nrsfm.io.formats import c3d
-
-        return c3d.read(path, request)
+        if challenge.is_challenge(path) and request.layout.order is None:
+            return challenge.read_challenge(path, request.layout.truth_from)
+        text = read_text(path)
+        return (
+            _read("json", parse_json(text), request)
+            if is_json(text)
+            else _read("text", text, request)
+        )
     if container == "hdf5":
-        return _read_hdf5(path, request)
-    return _read_named(read_variables(path), request)
+        from nrsfm.io.formats import hdf5
+
+        with hdf5.open_file(path) as file:
+            nodes = hdf5.walk(file)
+            if reader := _reader("hdf5", nodes, request):
+                return reader.read(nodes, request)
+            variables = hdf5.variables_of(file, nodes, request.budget)
+        return _read("variables", variables, request)
+    if container in _CONTAINERS:
+        return _read("variables", read_variables(path), request)
+    return _read(container, path, request)
 
 
 def read_variables(path: Path) -> Variables:
@@ -52,50 +96,20 @@ def source_files(path: str | os.PathLike[str]) -> list[Path]:
     try:
         if challenge.is_challenge(file):
             return [file, *challenge.challenge_files(file)]
-        return colmap.model_files(file) or [file]
-    except OSError:
+        files = colmap.model_files(file)
+        if not files and file.is_dir():
+            files = frame_files(file, ".json") + frame_files(file, ".txt")
+        return files or [file]
+    except (OSError, InputError):
         return [file]
 
 
-def _read_text(path: Path, request: Request) -> Stored:
-    if challenge.is_challenge(path) and request.layout.order is None:
-        return challenge.read_challenge(path, request.layout.truth_from)
-    from nrsfm.io.formats import bal, svmlight
-    from nrsfm.io.tables import contents, text_table
-
-    text = read_text(path)
-    for module in (bal, svmlight):
-        if module.matches(text):
-            return module.read(text, request)
-    return contents.read(text_table.read_sheet(text, request), request)
+def _reader(kind: str, content: Any, request: Request) -> Any:
+    modules = (import_module(f"nrsfm.io.{name}") for name in READERS[kind])
+    return next((module for module in modules if module.matches(content, request)), None)
 
 
-def _read_hdf5(path: Path, request: Request) -> Stored:
-    from nrsfm.io.formats import hdf5, pandas_hdf5
-
-    with hdf5.open_file(path) as file:
-        nodes = hdf5.walk(file)
-        if {"frames", "instances", "pred_points"} <= nodes.keys():
-            raise InputError("is a SLEAP project; use its command Export Analysis HDF5")
-        if group := pandas_hdf5.find_frame(nodes, request):
-            from nrsfm.io.tables import contents
-
-            return contents.read(pandas_hdf5.read_sheet(nodes, group, request.budget), request)
-        variables = hdf5.variables_of(file, nodes, request.budget)
-    return _read_named(variables, request)
-
-
-def _read_named(variables: Variables, request: Request) -> Stored:
-    if native.format_of(variables) and request.var is None:
-        from nrsfm.io.formats.matlab_fields import from_matlab
-
-        if request.layout != Layout():
-            request.notes.append("--layout is not used, since a native file states its own")
-        return native.from_fields(from_matlab(variables) if request.from_one else variables)
-    from nrsfm.io.formats import hopkins, olsson, sleap
-    from nrsfm.io.inference import named_arrays
-
-    for module in (sleap, hopkins, olsson):
-        if module.matches(variables, request):
-            return module.read(variables, request)
-    return named_arrays.read(variables, request)
+def _read(kind: str, content: Any, request: Request) -> Stored | Views:
+    if reader := _reader(kind, content, request):
+        return reader.read(content, request)
+    raise InputError(_UNKNOWN[kind])

@@ -14,6 +14,12 @@ MAX_VARIABLES = 500_000
 MAX_HDF5_OBJECTS = 200_000
 MAX_NESTING = 32
 MAX_TEXT_BYTES = 2 * 2**30
+# Parsed JSON takes several times the memory of its text.
+MAX_JSON_BYTES = 2**29
+MAX_FOLDER_FILES = 1_000_000
+MAX_CAMERAS = 256
+# Of poses without identities, each of which is compared with all of the frame before.
+MAX_POSES_IN_FRAME = 200
 MAX_YAML_BYTES = 2**20
 MAX_YAML_NODES = 100_000
 

@@ -6,18 +6,21 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import replace
 from pathlib import Path
-from typing import TypeVar
+from typing import Any, TypeVar
 
 import numpy as np
 
 from nrsfm.core.data import Matrix, Tracks
 from nrsfm.core.errors import InputError, blaming
-from nrsfm.core.results import Completion, Reconstruction, Result
+from nrsfm.core.results import Completion, Reconstruction
+from nrsfm.io.assembly import asked_body
 from nrsfm.io.dispatch import read_file
 from nrsfm.io.limits import Budget
 from nrsfm.io.matrices import matrix_of, tracks_of
 from nrsfm.io.native import Stored
+from nrsfm.io.poses.individuals import one_individual
 from nrsfm.io.request import Layout, Request, Want
+from nrsfm.io.views import Views, read_views
 
 PathLike = str | os.PathLike[str]
 Data = TypeVar("Data", Tracks, Matrix)
@@ -36,10 +39,10 @@ def load(
     The format is told from the content. What had to be worked out is stated in `.notes`.
 
     Args:
-        path: a file, or the folder of a COLMAP text model.
+        path: a file, or a folder: a COLMAP text model, or a file for each frame.
         var: the variable or dataset that holds the data, if several could.
         layout: words that settle how it is laid out, such as "stacked" or "pfc,mask=hidden".
-        individual: which animal of a pose tracker's file.
+        individual: which one of a pose tracker's file; "all" as one body, or "each" side by side.
         min_confidence: hide detections whose confidence is below this.
 
     Returns:
@@ -63,9 +66,33 @@ def load_tracks(
 ) -> Tracks:
     """Tracks. A reconstruction gives its input, and a completion its filled tracks."""
     with blaming(path):
-        stored = _read(path, "tracks", var, layout, individual)
-        tracks = stored.input if isinstance(stored, Reconstruction) else _as_tracks(stored)
+        (tracks,) = _read_views(path, _request("tracks", var, layout, individual))
         return _thresholded(tracks, min_confidence)
+
+
+def load_views(
+    path: PathLike,
+    *,
+    var: str | None = None,
+    layout: str | None = None,
+    individual: str | None = None,
+    min_confidence: float | None = None,
+) -> list[Tracks]:
+    """The tracks of each camera that a file or folder holds, usually one, with `camera_name` set.
+
+    With `individual="each"`, all individuals lie side by side: `individuals` says whose each point
+    is, and `point_names` repeat.
+    """
+    with blaming(path):
+        request = _request("tracks", var, layout, individual)
+        request.all_views = True
+        views = _read_views(path, request)
+        file = Path(os.path.abspath(path))  # noqa: PTH100 (a link keeps its own name)
+        name = file.name if file.is_dir() else file.stem
+        return [
+            _thresholded(replace(view, camera_name=view.camera_name or name), min_confidence)
+            for view in views
+        ]
 
 
 def load_truth(path: PathLike, *, var: str | None = None, layout: str | None = None) -> Tracks:
@@ -102,18 +129,51 @@ def load_result(path: PathLike) -> Reconstruction | Completion:
         return stored
 
 
+def _request(want: Want, var: str | None, layout: str | None, individual: str | None) -> Request:
+    words = Layout.parse(layout)
+    return Request(Budget(0), want, var, words, individual, camera=words.camera, body=words.body)
+
+
 def _read(
     path: PathLike, want: Want, var: str | None, layout: str | None, individual: str | None = None
 ) -> Stored:
-    request = Request(Budget(0), want, var, Layout.parse(layout), individual)
-    file = Path(path)
+    request = _request(want, var, layout, individual)
     with parsing():
-        stored = read_file(file, request)
-    if request.individual is not None:
-        request.notes.append("--individual has nothing to choose from, since none are named")
-    if not isinstance(stored, Result):
-        stored.notes = tuple(dict.fromkeys([*request.notes, *stored.notes]))
-    return stored
+        stored = read_file(Path(path), request)
+    assert not isinstance(stored, list)
+    return stored if isinstance(stored, Reconstruction | Completion) else _finished(stored, request)
+
+
+def _read_views(path: PathLike, request: Request) -> Views:
+    with parsing():
+        stored = read_file(Path(path), request)
+    if isinstance(stored, Reconstruction):
+        inputs = stored.cameras.inputs if stored.cameras else ()
+        if stored.cameras is None or not inputs:
+            return [_finished(stored.input, request)]
+        names = stored.cameras.names
+        stored = read_views(names, lambda index, own: _selected(inputs[index], own), request)
+    if isinstance(stored, list):
+        stored[0].notes += tuple(request.notes)
+        return stored
+    return [_finished(_as_tracks(stored), request)]
+
+
+def _finished(data: Any, request: Request) -> Any:
+    """Tracks or a matrix, after the flags that the reader left, and with the notes."""
+    if isinstance(data, Tracks):
+        data = _selected(data, request)
+    data.notes = request.all_notes(data.notes)
+    return data
+
+
+def _selected(tracks: Tracks, request: Request) -> Tracks:
+    if tracks.individuals and request.individual is not None:
+        tracks = one_individual(tracks, request)
+    if body := asked_body(tracks.points, request):
+        fields = {name: getattr(body, name) for name in ("point_names", "edges", "symmetry")}
+        tracks = replace(tracks, edge_lengths=None, **fields)
+    return tracks
 
 
 @contextmanager
@@ -144,6 +204,12 @@ def _as_tracks(stored: Stored) -> Tracks:
         translations=stored.translations,
         scales=stored.scales,
         intrinsics=stored.intrinsics,
+        distortion=stored.distortion,
+        fisheye=stored.fisheye,
+        unit=stored.unit,
+        frame_indices=stored.input.frame_indices
+        if stored.frame_indices is None
+        else stored.frame_indices,
     )
 
 

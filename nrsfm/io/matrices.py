@@ -7,6 +7,7 @@ from nrsfm.core.data import Matrix, Tracks
 from nrsfm.core.errors import InputError
 from nrsfm.io.assembly import gap_words
 from nrsfm.io.inference.choosing import numbers
+from nrsfm.io.inference.gaps import hide_marks
 from nrsfm.io.inference.layouts import shape_text
 from nrsfm.io.inference.masks import Marks, misfit
 from nrsfm.io.request import Request
@@ -33,9 +34,8 @@ def assemble_matrix(
 
     In a plain matrix -1 and 0 are ordinary values, unless the user says otherwise.
     """
-    if request.layout.gap in (0, -1):
-        values[values == request.layout.gap] = np.nan
-        reasons = [*reasons, f"at {request.layout.gap:g}"]
+    if not reasons or request.layout.gap is not None:
+        reasons = [*reasons, *hide_marks(values, request.layout)]
     matrix = Matrix(values, weights=weights)
     hidden = gap_words(matrix.observed, reasons)
     request.notes.append(f"read {name} as a {shape_text(values.shape)} matrix, {hidden}")

@@ -1,9 +1,11 @@
 """What a reader is asked for: the flags that settle what a file leaves open."""
 
+import re
 from collections.abc import Iterable
 from dataclasses import dataclass, field
 from typing import Literal
 
+from nrsfm.core import body_layouts
 from nrsfm.core.errors import InputError, suggestion
 from nrsfm.io.limits import Budget
 
@@ -35,6 +37,8 @@ _WORDS: dict[str, tuple[str, object]] = {
     "gap=nan": ("gap", float("nan")),
     "gap=0": ("gap", 0.0),
     "gap=-1": ("gap", -1.0),
+    **{name: ("extra_axis", name) for name in ("cameras", "individuals")},
+    **{name: ("body", name) for name in body_layouts.LAYOUTS},
     "decimal=point": ("decimal", "."),
     "decimal=comma": ("decimal", ","),
     "header=yes": ("header", True),
@@ -56,22 +60,37 @@ class Layout:
     decimal: str | None = None
     header: bool | None = None
     truth_from: int | None = None
+    extra_axis: str | None = None
+    body: str | None = None
+    camera: str | None = None
 
     @classmethod
     def parse(cls, text: str | None) -> "Layout":
-        words = (text or "").lower().replace(",", " ").replace("_", "-").split()
-        for word in words:
-            if word not in _WORDS:
-                raise InputError(f"no layout '{word}'; {suggestion(word, _WORDS)}")
-        choices = dict(_WORDS[word] for word in words)
-        if len(choices) < len(set(words)):
+        words = (text or "").replace(",", " ").split()
+        meanings = set(map(_meaning, words))
+        choices = dict(meanings)
+        if len(choices) < len(meanings):
             raise InputError(f"the words of --layout {text} contradict each other; drop one")
         return cls(**choices)  # type: ignore[arg-type]
 
 
+def _meaning(word: str) -> tuple[str, object]:
+    plain = word.lower().replace("_", "-")
+    if plain in _WORDS:
+        return _WORDS[plain]
+    if re.fullmatch(r"gap=-?\d+(\.\d+)?(e\+?\d+)?", plain):
+        return "gap", float(plain[4:])
+    if re.fullmatch("camera=.+", plain):
+        return "camera", word[7:]
+    raise InputError(f"no layout '{plain}'; {suggestion(plain, _WORDS)}")
+
+
 @dataclass
 class Request:
-    """One reading of one file. Readers add what they work out to `notes`."""
+    """One reading of one file. Readers add what they work out to `notes`.
+
+    `individual`, `camera` and `body` are set to None by whoever acts on them.
+    """
 
     budget: Budget
     want: Want = "anything"
@@ -80,6 +99,20 @@ class Request:
     individual: str | None = None
     from_one: bool = False  # whether the format counts points from 1, as MATLAB does
     notes: list[str] = field(default_factory=list)
+    all_views: bool = False
+    camera: str | None = None
+    body: str | None = None
+
+    def all_notes(self, own: Iterable[str] = ()) -> tuple[str, ...]:
+        """The notes, with a word on each flag that found nothing to act on, and then `own`."""
+        unused = []
+        if self.individual is not None and self.individual.lower() != "each":
+            unused.append("--individual has nothing to choose from, since none are named")
+        if self.camera is not None:
+            unused.append("--layout camera has nothing to choose from, since there is one camera")
+        # How the file was read comes first, and then what was left out on the way.
+        notes = sorted(self.notes, key=lambda note: not note.startswith("read "))
+        return tuple(dict.fromkeys([*notes, *unused, *own]))
 
     @property
     def wants_matrix(self) -> bool:

@@ -110,7 +110,7 @@ def test_units_do_not_matter(load, unit):
     assert_array_equal(load(A=stored_as(points, "stacked-transposed")).tracks, points)
 
 
-@pytest.mark.parametrize("shape", [(5,), (7, 11), (4, 5, 6), (2, 9, 8, 2), (0, 4)])
+@pytest.mark.parametrize("shape", [(5,), (7, 11), (4, 5, 6), (5, 9, 8, 7), (0, 4)])
 def test_a_shape_that_cannot_be_tracks(load, shape):
     with pytest.raises(InputError, match="2F×P"):
         load(W=np.random.default_rng(0).normal(size=shape))

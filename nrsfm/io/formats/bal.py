@@ -11,7 +11,7 @@ from nrsfm.io.request import Request
 _START = re.compile(r"(\d+)[ \t]+(\d+)[ \t]+(\d+)[ \t]*\n\s*\d+[ \t]+\d+([ \t]+\S+){2}[ \t]*\n")
 
 
-def matches(text: str) -> bool:
+def matches(text: str, request: Request) -> bool:
     return bool(_START.match(text[:1000].lstrip()))
 
 

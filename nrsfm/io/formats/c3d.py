@@ -17,6 +17,10 @@ _BLOCK = 512
 _INTEL, _DEC, _MIPS = 84, 85, 86
 
 
+def matches(path: Path, request: Request) -> bool:
+    return True
+
+
 def read(path: Path, request: Request) -> Tracks:
     data = path.read_bytes()
     section = (data[0] - 1) * _BLOCK

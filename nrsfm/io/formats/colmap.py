@@ -9,9 +9,9 @@ from nrsfm.core.arrays import Array
 from nrsfm.core.data import Tracks
 from nrsfm.core.errors import InputError, blaming
 from nrsfm.io.assembly import assemble
+from nrsfm.io.frames import natural_key
 from nrsfm.io.limits import Budget
 from nrsfm.io.request import Request
-from nrsfm.io.tables.row_keys import natural_key
 from nrsfm.io.text import read_text
 
 _FILES = ("cameras.txt", "images.txt", "points3D.txt")

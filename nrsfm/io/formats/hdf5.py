@@ -15,6 +15,9 @@ from nrsfm.io.limits import MAX_HDF5_OBJECTS, Budget, check_nesting
 from nrsfm.io.native import format_of
 from nrsfm.io.variables import Variables
 
+# The groups and datasets of an open file, by their paths.
+Nodes = Mapping[str, Any]
+
 _HEAP = b"GCOL\x01"
 
 

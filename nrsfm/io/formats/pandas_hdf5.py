@@ -1,17 +1,20 @@
 """A pandas DataFrame in HDF5, as DeepLabCut saves it: in the table layout or the fixed one."""
 
 import pickletools
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
 
 from nrsfm.core.arrays import Array
+from nrsfm.core.data import Matrix, Tracks
 from nrsfm.core.errors import InputError
-from nrsfm.io.formats.hdf5 import attribute, read_array
+from nrsfm.io.formats.hdf5 import Nodes, attribute, read_array
 from nrsfm.io.limits import Budget
 from nrsfm.io.request import Request, listed
+from nrsfm.io.tables import contents
 from nrsfm.io.tables.sheet import Sheet
+from nrsfm.io.views import Views
 
 # The headings of some columns, each with one entry for each level, and their (n, k) values.
 Block = tuple[list[tuple[str, ...]], Array]
@@ -22,7 +25,17 @@ _DEEPLABCUT_LEVELS: dict[int, tuple[str, ...]] = {
 }
 
 
-def find_frame(nodes: Mapping[str, Any], request: Request) -> str | None:
+def matches(nodes: Nodes, request: Request) -> bool:
+    return _find_frame(nodes, request) is not None
+
+
+def read(nodes: Nodes, request: Request) -> Tracks | Matrix | Views:
+    group = _find_frame(nodes, request)
+    assert group is not None
+    return contents.read(_read_sheet(nodes, group, request.budget), request)
+
+
+def _find_frame(nodes: Nodes, request: Request) -> str | None:
     """The group that holds the DataFrame, if the file has one."""
     groups = [
         name
@@ -35,7 +48,7 @@ def find_frame(nodes: Mapping[str, Any], request: Request) -> str | None:
     return groups[0] if groups else None
 
 
-def read_sheet(nodes: Mapping[str, Any], group: str, budget: Budget) -> Sheet:
+def _read_sheet(nodes: Nodes, group: str, budget: Budget) -> Sheet:
     """The DataFrame, with its index as the first column."""
     if f"{group}/table" in nodes:
         table = read_array(nodes[f"{group}/table"], budget)
@@ -66,7 +79,7 @@ def _table_blocks(dataset: Any, table: Array) -> Iterator[Block]:
         yield [_levels(label) for label in labels], table[name].reshape(len(table), -1)
 
 
-def _fixed_blocks(nodes: Mapping[str, Any], group: str, budget: Budget) -> Iterator[Block]:
+def _fixed_blocks(nodes: Nodes, group: str, budget: Budget) -> Iterator[Block]:
     def array(name: str) -> Array:
         return read_array(nodes[f"{group}/{name}"], budget)
 

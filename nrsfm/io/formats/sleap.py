@@ -1,42 +1,72 @@
-"""SLEAP's analysis files: `tracks` as individual × xy × node × frame, with names and edges."""
+"""SLEAP's analysis files: `tracks` of individuals, nodes and frames, with names and edges."""
 
-from dataclasses import replace
+import json
+from typing import Any
 
 import numpy as np
 
+from nrsfm.core.arrays import Array
 from nrsfm.core.data import Tracks
-from nrsfm.io.assembly import assemble
-from nrsfm.io.individuals import choose_individuals, point_names
+from nrsfm.io.formats.hdf5 import Nodes, attribute, read_array
+from nrsfm.io.poses.gathering import Poses, gather
 from nrsfm.io.request import Request
-from nrsfm.io.variables import Variables
+
+_AXES = ["track", "frame", "node", "xy"]
+# Without the attribute `dims`: SLEAP's order for MATLAB, its reverse, and sleap-io's standard.
+_ORDERS = (
+    ["track", "xy", "node", "frame"],
+    ["frame", "node", "xy", "track"],
+    ["frame", "track", "node", "xy"],
+)
 
 
-def matches(variables: Variables, request: Request) -> bool:
-    has_tracks = getattr(variables.get("tracks"), "ndim", 0) == 4
-    return has_tracks and "node_names" in variables and request.var in (None, "tracks")
+def matches(nodes: Nodes, request: Request) -> bool:
+    has_tracks = getattr(nodes.get("tracks"), "ndim", 0) == 4
+    return has_tracks and "node_names" in nodes and request.var in (None, "tracks")
 
 
-def read(variables: Variables, request: Request) -> Tracks:
-    nodes = variables["node_names"].astype(str).tolist()
-    stored, scores = variables["tracks"], variables.get("point_scores")
-    if stored.shape[1:3] != (2, len(nodes)):
-        # SLEAP can also save without the transposition that it makes for MATLAB.
-        stored, scores = stored.T, None if scores is None else scores.T
-    if stored.shape[1:3] != (2, len(nodes)):
-        raise ValueError("tracks does not match node_names")
-    names = np.ravel(variables.get("track_names", ())).astype(str).tolist()
-    if len(names) != len(stored):
-        names = [f"track_{index}" for index in range(len(stored))]
-    chosen, whose = choose_individuals(names, lambda i: not np.isnan(stored[i]).all(), request)
-    frames = stored.shape[3]
-    points = stored[chosen].transpose(3, 0, 2, 1).reshape(frames, -1, 2).astype(float, order="C")
-    if scores is not None:
-        scores = scores[chosen].transpose(2, 0, 1).reshape(frames, -1)
+def read(nodes: Nodes, request: Request) -> Tracks:
+    def array(name: str) -> Array:
+        return read_array(nodes[name], request.budget) if name in nodes else np.zeros(0)
+
+    names, individuals = (
+        array(n).ravel().astype(str).tolist() for n in ("node_names", "track_names")
+    )
+    axes = _axes(nodes["tracks"], len(names), len(individuals))
+    points = array("tracks").transpose([axes.index(axis) for axis in _AXES])
+    scores = None
+    if "point_scores" in nodes:
+        axes = _declared(nodes["point_scores"]) or [axis for axis in axes if axis != "xy"]
+        scores = array("point_scores").transpose([axes.index(axis) for axis in _AXES[:3]])
         # Instances that a person placed have no score, or one of 0.
         scores = np.where(scores > 0, scores, np.nan)
-    edges = np.reshape(variables.get("edge_inds", ()), (-1, 2)).astype(float)
-    return replace(
-        assemble(points, f"{whose}a SLEAP analysis file", request, ["NaN"], scores),
-        point_names=point_names([names[index] for index in chosen], nodes),
-        edges=np.concatenate([edges + place * len(nodes) for place in range(len(chosen))]),
+    if len(individuals) != len(points) or len(set(individuals)) < len(points):
+        individuals = [f"track_{index}" for index in range(len(points))]
+    poses = Poses.of_grid(
+        "a SLEAP analysis file",
+        points,
+        scores,
+        individuals,
+        noun="instance",
+        names=names,
+        edges=array("edge_inds"),
+        reasons=["NaN"],
     )
+    return gather(poses, request)
+
+
+def _declared(dataset: Any) -> list[str] | None:
+    dims = attribute(dataset, "dims")
+    return json.loads(dims) if isinstance(dims, str) else None
+
+
+def _axes(tracks: Any, nodes: int, individuals: int) -> list[str]:
+    declared = _declared(tracks)
+    sizes = {
+        tuple(axes): dict(zip(axes, tracks.shape, strict=True))
+        for axes in ([declared] if declared else _ORDERS)
+    }
+    fitting = [axes for axes, size in sizes.items() if (size["xy"], size["node"]) == (2, nodes)]
+    if not fitting:
+        raise ValueError("tracks does not match node_names")
+    return list(min(fitting, key=lambda axes: sizes[axes]["track"] != max(individuals, 1)))

@@ -12,7 +12,7 @@ from nrsfm.io.request import Request
 _START = re.compile(r"(#.*\n|\s)*[-+\d.]+([ \t]+\d+:[-+\d.eE]+){2}")
 
 
-def matches(text: str) -> bool:
+def matches(text: str, request: Request) -> bool:
     return bool(_START.match(text[:1000]))
 
 

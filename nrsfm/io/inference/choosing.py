@@ -27,7 +27,16 @@ CONFIDENCE_NAMES = (
 _ESTIMATES = re.compile(r"hat$|(^|_)est|recon|(^|_)pred_?(?!tracks)")
 _OTHER_NAMES = (
     *("rs", "r", "rotations", "k", "intrinsics", "translations", "list", "edges", "skeleton"),
-    *("symmetry", "queries", "query_points", "expected_dist", "video", *CONFIDENCE_NAMES),
+    *(
+        "symmetry",
+        "queries",
+        "query_points",
+        "expected_dist",
+        "video",
+        "distortion",
+        "image_size",
+        *CONFIDENCE_NAMES,
+    ),
 )
 
 
@@ -117,6 +126,8 @@ def _may_be_tracks(variables: Variables, name: str) -> bool:
     shape = unbatched(variables[name]).shape
     if other_coordinates(variables, name):
         return True
+    if len(shape) > 2 and (4 in shape or len(shape) == 4):
+        return bool({2, 3, 4} & set(shape))
     return bool(possible_readings(shape)) and (len(shape) > 2 or min(shape) > 3)
 
 

@@ -9,7 +9,10 @@ import numpy as np
 from nrsfm.core.arrays import Array
 from nrsfm.core.data import Tracks
 from nrsfm.io.request import Request
-from nrsfm.io.variables import Variables, is_numeric, named
+from nrsfm.io.variables import Variables, is_numeric, leaf, named
+
+_POSITIVE = (("fps", 1, ("fps", "frame_rate", "framerate")), ("image_size", 2, ("image_size",)))
+_FRAME_NUMBERS = ("frames", "frame_idx", "frame_ids", "frame_numbers", "frame_indices")
 
 
 def attached(tracks: Tracks, variables: Variables, request: Request) -> Tracks:
@@ -17,6 +20,8 @@ def attached(tracks: Tracks, variables: Variables, request: Request) -> Tracks:
     found: dict[str, Any] = {}
     used = []
     for name, value in _arrays(variables, "rotations", "rs", "r"):
+        if value.shape == (3, 3) and leaf(name) == "rotations":
+            value = np.broadcast_to(value, (tracks.frames, 3, 3))
         if (rotations := _rotations(value, tracks.frames)) is not None:
             found["rotations"] = rotations
             used.append(f"rotations from {name}")
@@ -26,6 +31,26 @@ def attached(tracks: Tracks, variables: Variables, request: Request) -> Tracks:
             found["intrinsics"] = upright(value)
             used.append(f"intrinsics from {name}")
             break
+    if "intrinsics" in found:
+        for name, value in _vectors(variables, (4, 5), "distortion", "dist_coeffs", "distcoeffs"):
+            found["distortion"] = np.append(value, 0.0)[:5]
+            used.append(f"distortion from {name}")
+    if "rotations" in found:
+        for _, value in _vectors(variables, (3, 3 * tracks.frames), "translations"):
+            found["translations"] = np.broadcast_to(value.reshape(-1, 3), (tracks.frames, 3))
+    for field, size, leaves in _POSITIVE:
+        for _, value in _vectors(variables, (size,), *leaves):
+            found |= {field: value.squeeze()} if (value > 0).all() else {}
+    for _, value in _vectors(variables, (tracks.frames,), *_FRAME_NUMBERS):
+        if not (value % 1).any() and (np.diff(value) > 0).all():
+            found["frame_indices"] = value
+    for name in named(variables, "unit", "units"):
+        if (
+            isinstance(unit := variables[name], np.ndarray)
+            and unit.dtype.kind == "U"
+            and unit.size == 1
+        ):
+            found["unit"] = unit.item() or None
     for name, value in _arrays(variables, "edges", "list", "skeleton"):
         if (edges := _edges(value, tracks.points, name == "list" or request.from_one)) is not None:
             found["edges"] = edges
@@ -52,6 +77,18 @@ def _arrays(variables: Variables, *leaves: str) -> Iterator[tuple[str, Array]]:
     for name in named(variables, *leaves):
         if is_numeric(value := variables[name]) and value.ndim > 1 and np.isfinite(value).all():
             yield name, value.astype(float)
+
+
+def _vectors(
+    variables: Variables, sizes: tuple[int, ...], *leaves: str
+) -> Iterator[tuple[str, Array]]:
+    for name in named(variables, *leaves):
+        if (
+            is_numeric(value := variables[name])
+            and value.size in sizes
+            and np.isfinite(value).all()
+        ):
+            yield name, value.astype(float).ravel()
 
 
 def _rotations(value: Array, frames: int) -> Array | None:

@@ -1,4 +1,4 @@
-"""What marks a gap: a mask of either polarity, NaN, or -1 or 0 in place of the coordinates."""
+"""What marks a gap: a mask of either polarity, NaN, or a number in place of the coordinates."""
 
 import re
 
@@ -6,10 +6,10 @@ import numpy as np
 
 from nrsfm.core.arrays import Array
 from nrsfm.core.errors import InputError
+from nrsfm.core.gap_marks import find_gap_marks
 from nrsfm.io.request import Layout
 from nrsfm.io.variables import leaf
 
-_PLACEHOLDERS = (-1.0, 0.0)
 _SAMPLE = 2_000_000
 _BELIEF = re.compile(r"(pred_)?(mask|vis|visib[a-z]*|occlu[a-z]*)(_logits?|_probs?)?")
 _MEANS_HIDDEN = re.compile(r"occ$|occlu|hidden|missing|invisible|invalid|unobserved|lost|isnan")
@@ -60,45 +60,22 @@ def without_placeholders(array: Array, layout: Layout) -> Array:
     return array
 
 
-def apply_placeholders(points: Array, layout: Layout) -> str | None:
-    """Set (F, P, size) points to NaN where all coordinates are -1 or 0, if that marks gaps."""
-    for value in _candidates(points, layout):
-        marked = points[..., 0] == value
-        for coordinate in range(1, points.shape[2]):
-            marked &= points[..., coordinate] == value
-        if marked.any() and (layout.gap is not None or _are_gaps(points, marked)):
-            points[marked] = np.nan
-            return f"at {value:g}"
-    return None
+def hide_marks(values: Array, layout: Layout) -> list[str]:
+    """Set points (F, P, size) or a matrix to NaN where a number marks a gap, and say which."""
+    if layout.gap is None:
+        marks = find_gap_marks(values)
+    else:
+        given = values == layout.gap
+        marks = {layout.gap: given if values.ndim == 2 else given.all(axis=2)}
+    for marked in marks.values():
+        values[marked] = np.nan
+    return [f"at {mark:g}" for mark, marked in marks.items() if marked.any()]
 
 
 def _candidates(array: Array, layout: Layout) -> tuple[float, ...]:
     if layout.gap is not None:
         return (layout.gap,)
-    # Where NaN is in use, 0 is a position like any other.
-    return _PLACEHOLDERS[:1] if np.isnan(array).any() else _PLACEHOLDERS
-
-
-def _are_gaps(points: Array, marked: Array) -> bool:
-    """Tell placeholders from points that really are there, such as a skeleton's root at 0."""
-    others = points[~marked]
-    if others.size == 0:
-        return True
-    in_pixels = np.count_nonzero(others < 0) < 0.02 * others.size
-    moving = marked & ~marked.all(axis=0)
-    if not moving.any():
-        return bool(in_pixels)
-    if np.count_nonzero(moving) > 0.02 * moving.size and len(points) > 50 and in_pixels:
-        return True
-    # A point that is really there arrives with an ordinary step, and a placeholder with a leap.
-    steps = np.abs(np.diff(points, axis=0)).max(axis=2)
-    known = ~np.isnan(steps)
-    leaps = steps[known & (marked[1:] != marked[:-1])]
-    ordinary = steps[known & ~marked[1:] & ~marked[:-1]]
-    if leaps.size and ordinary.size and np.median(leaps) > 3 * np.median(ordinary):
-        return True
-    # Without an order in time: only whole numbers hit one exact place again and again by chance.
-    return bool(leaps.size > 2 and (in_pixels or (others % 1 > 0).any()))
+    return (*find_gap_marks(array.reshape(1, -1)), -1.0, 0.0)
 
 
 def _polarity(on: Array, off: Array, name: str) -> bool:

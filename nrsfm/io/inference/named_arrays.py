@@ -37,6 +37,10 @@ _CONVENTIONAL = {
 }
 
 
+def matches(variables: Variables, request: Request) -> bool:
+    return True
+
+
 def read(variables: Variables, request: Request) -> Tracks | Matrix:
     """The data, with all that the other variables say about it."""
     name = choose_variable(variables, request)
@@ -44,7 +48,7 @@ def read(variables: Variables, request: Request) -> Tracks | Matrix:
     if is_plain and request.wants_matrix:
         return read_matrix(variables, name, request)
     try:
-        return _read_tracks(variables, name, request)
+        return read_tracks(variables, name, request)
     except NotTracks:
         if is_plain and request.want == "anything" and request.layout.order is None:
             return read_matrix(variables, name, request)
@@ -55,7 +59,7 @@ def _axes(value: Any) -> int:
     return unbatched(value).ndim if isinstance(value, np.ndarray) else 3
 
 
-def _read_tracks(variables: Variables, name: str, request: Request) -> Tracks:
+def read_tracks(variables: Variables, name: str, request: Request) -> Tracks:
     tracks, reading = _read_variable(variables, name, request)
     if tracks.truth is None:
         tracks = _with_truth(tracks, variables, reading, request)

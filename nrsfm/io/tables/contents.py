@@ -16,9 +16,10 @@ from nrsfm.io.request import Request, listed
 from nrsfm.io.tables import long_table, wide_table
 from nrsfm.io.tables.headings import Keypoint, is_index, keypoint_columns
 from nrsfm.io.tables.sheet import Sheet
+from nrsfm.io.views import Views
 
 
-def read(sheet: Sheet, request: Request) -> Tracks | Matrix:
+def read(sheet: Sheet, request: Request) -> Tracks | Matrix | Views:
     if request.layout.order is None:
         if roles := long_table.find_roles(sheet, request):
             return long_table.read(sheet, roles, request)

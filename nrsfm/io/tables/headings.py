@@ -1,36 +1,52 @@
 """What the headings of a table's columns mean."""
 
 import re
+from collections.abc import Callable
+from itertools import islice
 from typing import NamedTuple
 
 from nrsfm.io.cells import without_unit
 
+_NUMBER = "(s|name|id|idx|index|ind|no|nr|num|number|label)?"
+_PLACE = "(pos(ition)?|coord(s|inate)?|px|pix(els?)?|loc(ation)?|img|image|cent(roid|er|re)|[mc]?m)"
+_CONFIDENCE = "confidence|conf|likelihood|score|probability|prob|weight|visibility"
 # Each role's headings in order of preference, in lower case and without punctuation.
 _ROLES = {
-    "frame": "frame frames frameidx frameindex frameid frameno framenumber fnum f image imageid "
-    "img view viewid camera t time timestamp",
-    "point": "point pointname pointid pointindex node nodename bodypart bodyparts part keypoint "
-    "keypoints joint landmark marker feature featureid name label particle trackid track id p",
-    "individual": "individual individuals animal subject person track trackid",
-    "x": "x posx positionx xpos xpx",
-    "y": "y posy positiony ypos ypx",
-    "z": "z posz positionz zpos",
-    "u": "u",
-    "v": "v",
-    "confidence": "confidence conf likelihood score probability weight visibility",
-    "visible": "visible vis valid observed",
-    "hidden": "occluded hidden missing",
-    **{f"truth_{axis}": f"truth{axis} true{axis} gt{axis}" for axis in "xyz"},
+    "frame": (f"frame{_NUMBER}|fnum", "f", f"(image|img|slice){_NUMBER}|file(name)?"),
+    "time": ("t|(pos|position)t|time(stamp|step)?(s|sec|secs|seconds|ms|msec)?|seconds",),
+    "camera": (f"(camera|cam|view){_NUMBER}", f"video{_NUMBER}|videopath"),
+    "point": (
+        f"(point|pt|node|bodypart|part|keypoint|kp|kpt|joint|landmark|marker|feature){_NUMBER}",
+        *("name", "label", f"(particle|trajectory|traj){_NUMBER}", f"track{_NUMBER}", "id", "p"),
+    ),
+    "individual": (
+        f"(individual|animal|subject|person|identity|mouse|body){_NUMBER}",
+        f"track{_NUMBER}",
+        f"(instance|face|object){_NUMBER}",
+    ),
+    **{axis: (axis, f"{_PLACE}{axis}|{axis}{_PLACE}") for axis in "xyzuv"},
+    "confidence": (_CONFIDENCE, f"(point|keypoint|kp|node)({_CONFIDENCE})"),
+    "visible": (
+        "(is)?(visible|vis|valid|observed|tracked|found|detected|seen|present|success|sichtbar)",
+        "status|state",
+    ),
+    "hidden": ("(is)?(occluded|hidden|missing|lost|invisible|outside)",),
+    **{f"truth_{axis}": (f"(truth|true|gt){axis}|{axis}(truth|true|gt)",) for axis in "xyz"},
 }
 _INDEX = {"", "index", "idx", "unnamed0", "row", "rowname", "sample", "sampleid", "date", "coords"}
-_LABELS = _INDEX | {
-    word
-    for role in ("frame", "point", "individual")
-    for word in _ROLES[role].split()
-    if word not in ("f", "p")
-}
-_COORDINATES = {"x": "x", "y": "y", "z": "z", "u": "x", "v": "y"}
-_COORDINATES |= dict.fromkeys([*_ROLES["confidence"].split(), "c", "p"], "confidence")
+_LABEL = re.compile(
+    "|".join(
+        pattern
+        for role in ("frame", "time", "camera", "point", "individual")
+        for pattern in _ROLES[role]
+        if len(pattern) > 1
+    )
+    + r"|inst(ance)?\d+track"
+)
+# Beside x and y, v is a visibility. Capitals beside small letters are a point's place in 3D.
+_COORDINATES = {"x": "x", "y": "y", "z": "z", "u": "u", "v": "v"}
+_COORDINATES |= dict.fromkeys([*_CONFIDENCE.split("|"), "c", "p", "vis", "visible"], "confidence")
+_COORDINATES |= dict.fromkeys(("occluded", "hidden"), "hidden")
 _ANY = "|".join(_COORDINATES)
 _PATTERNS = [
     re.compile(pattern, re.IGNORECASE)
@@ -41,10 +57,22 @@ _PATTERNS = [
         r"(?P<point>.+)(?P<axis>[xyz])",
     )
 ]
+_LONGEST_HEADING = 300
+# The individual in front of a point's name: inst0.nose, mouse1_nose, Anna:nose.
+_OWNERS = [
+    re.compile(pattern, re.IGNORECASE)
+    for pattern in (
+        r"((?:inst|instance|track|id|ind|individual|animal|subject|person|p|mouse|m|rat|fly|fish|"
+        r"bird)[ _-]?\d+)[ _.:-](.+)",
+        r"([^:]+):(.+)",
+    )
+]
+_SIDES = {"l", "r", "left", "right"}
+_LENGTH_UNIT = re.compile(r"[(\[_ ](mm|cm|m|µm|um|micron|nm|in)[)\]]?\s*$", re.MULTILINE)
 
 
 class Keypoint(NamedTuple):
-    """What a column of a wide table holds. `axis` is x, y, z or confidence."""
+    """What a column of a wide table holds. `axis` is x, y, z, confidence, hidden, X, Y or Z."""
 
     individual: str
     point: str
@@ -53,23 +81,46 @@ class Keypoint(NamedTuple):
 
 def is_label(heading: str) -> bool:
     """Whether a column with this heading names its rows, even if it holds numbers."""
-    return _key(heading) in _LABELS
+    return is_index(heading) or bool(_LABEL.fullmatch(_key(heading)))
 
 
 def is_index(heading: str) -> bool:
     return _key(heading) in _INDEX
 
 
-def roles(headings: list[str]) -> dict[str, int]:
-    """The column of each role that has one. No column serves two."""
+def roles(headings: list[str], repeats: Callable[[int], bool] = lambda _: True) -> dict[str, int]:
+    """The column of each role that has one. No column serves two.
+
+    Of the columns that could name points, those come first whose cells are found to `repeats`.
+    """
     if {"x", "y", "X", "Y", "Z"} <= set(headings):
         headings = [f"truth_{h}" if h in ("X", "Y", "Z") else h for h in headings]
-    columns = {_key(heading): index for index, heading in reversed(list(enumerate(headings)))}
+    keys = dict(enumerate(map(_key, headings)))
     found: dict[str, int] = {}
-    for role, words in _ROLES.items():
-        if word := next((word for word in words.split() if word in columns), None):
-            found[role] = columns.pop(word)
+    for role, patterns in _ROLES.items():
+        fitting = [
+            c for p in map(re.compile, patterns) for c, key in keys.items() if p.fullmatch(key)
+        ]
+        if role == "point" and len(fitting) > 1:
+            fitting = [*islice(filter(repeats, fitting[:10]), 1), *fitting]
+        if fitting:
+            found[role] = fitting[0]
+            del keys[fitting[0]]
     return found
+
+
+def length_unit(heading: str) -> str | None:
+    """`mm` from `z (mm)`."""
+    unit = _LENGTH_UNIT.search(heading[-_LONGEST_HEADING:])
+    return unit[1] if unit else None
+
+
+def seconds_per_unit(heading: str) -> float | None:
+    """The unit of a column of times, if its heading gives one."""
+    words = set(re.split(r"[\W_]+", heading.lower()))
+    if words & {"ms", "msec", "milliseconds"}:
+        return 1e-3
+    return 1.0 if words & {"s", "sec", "secs", "seconds"} else None
 
 
 def keypoint_columns(header: list[list[str]]) -> dict[int, Keypoint]:
@@ -80,7 +131,7 @@ def keypoint_columns(header: list[list[str]]) -> dict[int, Keypoint]:
     for row in reversed(header):
         for found in map(_paired, _from_patterns(row)):
             if len({key.point for key in found.values()}) > 1:
-                return found
+                return _with_owners(found)
     return {}
 
 
@@ -89,29 +140,86 @@ def _from_levels(header: list[list[str]]) -> dict[int, Keypoint]:
     has_individuals = len(header) > 3 or (len(header) == 3 and "individual" in roles(header[0]))
     individuals = _filled(header[-3]) if has_individuals else [""] * len(header[-1])
     cells = zip(individuals, _filled(header[-2]), header[-1], strict=True)
-    return {
-        index: Keypoint(individual, point, _COORDINATES[_key(axis)])
+    found = {
+        index: Keypoint(individual, point, _key(axis))
         for index, (individual, point, axis) in enumerate(cells)
         if _key(axis) in _COORDINATES
     }
+    return _resolved(found)
 
 
 def _from_patterns(row: list[str]) -> list[dict[int, Keypoint]]:
     """For each way to write `nose_x`, the columns written so."""
-    texts = [without_unit(heading) for heading in row]
+    texts = [without_unit(heading[-_LONGEST_HEADING:]) for heading in row]
     readings = []
     for pattern in _PATTERNS:
         found: dict[int, Keypoint] = {}
         unnamed: dict[str, int] = {}
         for index, match in enumerate(map(pattern.fullmatch, texts)):
-            if match and (axis := _COORDINATES.get(match["axis"].lower())):
+            if match and (axis := match["axis"]).lower() in _COORDINATES:
                 # Headings that just repeat x, y, x, y are numbered from 0.
                 point = match["point"].strip()
                 if not point:
                     unnamed[axis] = unnamed.get(axis, -1) + 1
                 found[index] = Keypoint("", point or str(unnamed[axis]), axis)
-        readings.append(found)
+        readings.append(_resolved(found))
     return sorted(readings, key=len, reverse=True)
+
+
+def _resolved(columns: dict[int, Keypoint]) -> dict[int, Keypoint]:
+    """With what each axis means, which depends on the other axes of its point."""
+    spelled: dict[tuple[str, str], set[str]] = {}
+    for key in columns.values():
+        spelled.setdefault(key[:2], set()).add(key.axis)
+
+    def meaning(axis: str, axes: set[str]) -> str | None:
+        letters = {other.lower() for other in axes}
+        if axis in "XYZ" and {"x", "y", "X", "Y"} <= axes:
+            return axis
+        if {"x", "y", "z", "u", "v"} <= letters:
+            return {"u": "x", "v": "y", "x": "X", "y": "Y", "z": "Z"}.get(
+                axis.lower(), _COORDINATES[axis.lower()]
+            )
+        if axis.lower() in "uv":
+            beside = None if "u" in letters else "confidence"
+            return beside if {"x", "y"} <= letters else "xy"["uv".index(axis.lower())]
+        return _COORDINATES[axis.lower()]
+
+    found = {}
+    scored = set()
+    for index, key in columns.items():
+        axis = meaning(key.axis, spelled[key[:2]])
+        # Of a point's several scores, the first counts.
+        if axis and (axis != "confidence" or key[:2] not in scored):
+            found[index] = key._replace(axis=axis)
+            scored |= {key[:2]} if axis == "confidence" else set()
+    return found
+
+
+def _with_owners(columns: dict[int, Keypoint]) -> dict[int, Keypoint]:
+    """If all names are the same few points after several individuals, those are told apart."""
+    for pattern in _OWNERS:
+        parts = {
+            key.point: match.groups()
+            for key in columns.values()
+            if (match := pattern.fullmatch(key.point))
+        }
+        owners, points = ({pair[side] for pair in parts.values()} for side in (0, 1))
+        is_whole = (
+            len(parts) == len({key.point for key in columns.values()}) == len(owners) * len(points)
+        )
+        is_slot = all(owner.lower().startswith("inst") for owner in owners)
+        if (
+            is_whole
+            and (len(owners) > 1 or is_slot)
+            and len(points) > 2
+            and not _SIDES & {o.lower() for o in owners}
+        ):
+            return {
+                c: Keypoint(parts[key.point][0], parts[key.point][1], key.axis)
+                for c, key in columns.items()
+            }
+    return columns
 
 
 def _paired(columns: dict[int, Keypoint]) -> dict[int, Keypoint]:
@@ -130,4 +238,4 @@ def _filled(row: list[str]) -> list[str]:
 
 
 def _key(heading: str) -> str:
-    return re.sub(r"[\W_]", "", without_unit(heading).lower())
+    return re.sub(r"[\W_]", "", without_unit(heading[:_LONGEST_HEADING]).lower())

@@ -1,29 +1,55 @@
-"""The columns that say which frame, point or individual a table's row is about."""
+"""The columns that say which camera, frame, individual or point a table's row is about."""
 
-import re
 import unicodedata
 from collections import Counter
+from collections.abc import Callable
+from dataclasses import dataclass
 
 import numpy as np
 
 from nrsfm.core.arrays import Array
+from nrsfm.core.data import Tracks
 from nrsfm.core.errors import InputError
-from nrsfm.io.individuals import choose_individuals
-from nrsfm.io.request import Request
+from nrsfm.io import frames
+from nrsfm.io.cells import is_gap
+from nrsfm.io.request import Request, listed
+from nrsfm.io.tables.headings import seconds_per_unit
 from nrsfm.io.tables.sheet import Sheet
+from nrsfm.io.views import Views, read_views
+
+Roles = dict[str, int]
+
+_FLAG_WORDS = dict.fromkeys(("y", "t", "ja", "oui", "si", "sí", "sim"), 1.0)
+_FLAG_WORDS |= dict.fromkeys(("n", "f", "nein", "non", "nee", "não"), 0.0)
+_STATES = dict.fromkeys(("visible", "tracked", "found", "ok", "valid", "seen", "detected"), True)
+_STATES |= dict.fromkeys(("occluded", "hidden", "lost", "invisible", "invalid", "missing"), False)
 
 
-def individual_rows(
-    sheet: Sheet, column: int | None, request: Request
-) -> tuple[Array, Array, list[str], str]:
-    """The chosen individuals' rows, each row's place among them, their names, and words for it."""
+@dataclass
+class Clock:
+    """The frame of each row, whether the table states those numbers, and their rate."""
+
+    frames: Array
+    is_stated: bool = False
+    fps: float | None = None
+
+
+def by_camera(
+    sheet: Sheet, roles: Roles, read: Callable[[Array, Request], Tracks], request: Request
+) -> Tracks | Views:
+    """`read` for the rows of each camera that is asked for."""
     rows = np.arange(len(sheet.values))
-    if column is None:
-        return rows, np.zeros_like(rows), [""], ""
+    if "camera" not in roles:
+        return read(rows, request)
+    places, names = positions(sheet, roles["camera"], rows)
+    is_camera = "video" not in sheet.heading(roles["camera"]).lower()
+    return read_views(names, lambda c, own: read(rows[places == c], own), request, is_camera)
+
+
+def identities(sheet: Sheet, column: int, rows: Array) -> tuple[Array, list[str]]:
+    """As `positions`, with an empty name for rows that no track claims."""
     places, names = positions(sheet, column, rows)
-    chosen, whose = choose_individuals(names, lambda _: True, request)
-    rows = rows[np.isin(places, chosen)]
-    return rows, np.searchsorted(chosen, places[rows]), [names[i] for i in chosen], whose
+    return places, ["" if is_gap(name) or name == "-1" else name for name in names]
 
 
 def positions(sheet: Sheet, column: int, rows: Array) -> tuple[Array, list[str]]:
@@ -33,7 +59,7 @@ def positions(sheet: Sheet, column: int, rows: Array) -> tuple[Array, list[str]]
     """
     cells = sheet.names(column)
     numbers = sheet.values[rows, column]
-    if not np.isnan(numbers).any():
+    if all(is_gap(cells[row]) for row in rows[np.isnan(numbers)].tolist()):
         _, firsts, places = np.unique(numbers, return_index=True, return_inverse=True)
         return places, [cells[row] for row in rows[firsts]]
     chosen = [cells[row] for row in rows.tolist()]
@@ -43,35 +69,80 @@ def positions(sheet: Sheet, column: int, rows: Array) -> tuple[Array, list[str]]
     return places, list(order)
 
 
-def frame_positions(sheet: Sheet, column: int, rows: Array) -> tuple[Array, int]:
-    """Each row's frame, counted from 0, and the number of frames.
-
-    A frame that a mostly complete numbering skips is kept, as a frame with nothing seen.
-    """
-    places, names = positions(sheet, column, rows)
+def clock_of(sheet: Sheet, roles: Roles, rows: Array) -> Clock:
+    """From the column of frames, or else that of times. Without either, rows are in order."""
+    column = roles.get("frame", roles.get("time"))
+    if column is None:
+        return Clock(np.arange(len(rows)))
     numbers = sheet.values[rows, column]
     if np.isnan(numbers).any():
         if np.isnan(numbers).mean() < 0.5:
             cell = sheet.names(column)[rows[np.isnan(numbers).argmax()]]
             raise InputError(f"a row's frame is {cell!r:.40}; give a number, or remove that row")
-        order = sorted(range(len(names)), key=lambda index: natural_key(names[index]))
-        return np.argsort(order)[places], len(names)
-    if (numbers % 1 == 0).all() and np.ptp(numbers) < 2**53:
-        offsets = (numbers - numbers.min()).astype(np.int64)
-        offsets //= max(np.gcd.reduce(offsets), 1)
-        if offsets.max() < 2 * len(names):
-            return offsets, int(offsets.max()) + 1
-    return places, len(names)
+        places, names = positions(sheet, column, rows)
+        counted = frames.frames_of_names(names)
+        return Clock(counted[places], is_stated=bool(counted.max() >= len(names)))
+    times = sheet.values[rows, roles["time"]] if "time" in roles else None
+    unit = None if times is None else seconds_per_unit(sheet.heading(roles["time"]))
+    is_whole = (numbers % 1 == 0).all() and np.abs(numbers).max() < 2**53
+    if is_whole and ("frame" in roles or (unit is None and frames.is_run(numbers))):
+        clock = Clock(numbers.astype(np.int64), is_stated=True)
+    else:
+        clock = Clock(frames.frames_of_times(numbers))
+    if times is not None and (unit or (times % 1 > 0).any()):
+        clock.fps = frames.frame_rate(clock.frames, times * (unit or 1))
+    return clock
 
 
-def check_unique(sheet: Sheet, frame_column: int, rows: Array, keys: Array, what: str) -> None:
-    repeated = np.bincount(keys)[keys] > 1
-    if repeated.any():
-        frame = sheet.names(frame_column)[rows[repeated.argmax()]]
-        raise InputError(
-            f"has duplicate rows for {what} in frame {frame:.40}; remove one, or tell them apart "
-            "by a column headed 'individual'"
-        )
+def hidden_rows(sheet: Sheet, roles: Roles, rows: Array) -> tuple[Array, list[str]]:
+    """The rows that a column of flags hides, and how. Other columns lose such a role."""
+    hidden, reasons = np.zeros(len(rows), bool), []
+    for role, hiding in (("visible", 0.0), ("hidden", 1.0)):
+        if (column := roles.get(role)) is None:
+            continue
+        flags = sheet.values[rows, column]
+        if column in sheet.texts:
+            words = _FLAG_WORDS | {w: abs(hiding - seen) for w, seen in _STATES.items()}
+            cells = [sheet.texts[column][row].lower() for row in rows.tolist()]
+            flags = np.where(
+                np.isnan(flags), [words.get(c, np.nan if is_gap(c) else -1) for c in cells], flags
+            )
+        is_status = "stat" in sheet.heading(column).lower()
+        # A status that is mostly 0 is more likely a code of errors than OpenCV's.
+        if (flags < 0).any() or (is_status and ((flags > 1).any() or np.mean(flags == 1) < 0.2)):
+            del roles[role]
+            continue
+        is_belief = ((flags > 0) & (flags < 1)).any()
+        hidden |= (np.round(flags) if is_belief else flags) == hiding
+        reasons.append(f"by the column {title(sheet, column)}")
+    return hidden, reasons
+
+
+def duplicate(sheet: Sheet, roles: Roles, row: int, what: str) -> InputError:
+    frame = sheet.names(roles.get("frame", roles.get("time", 0)))[row]
+    return InputError(
+        f"has duplicate rows for {what} in frame {frame:.40}; remove one, or tell them apart by a "
+        "column headed 'individual' or 'camera'"
+    )
+
+
+def left_out(sheet: Sheet, used: set[int]) -> str:
+    """Words for the note on the columns that nothing was taken from."""
+    others = [c for c in range(sheet.values.shape[1]) if c not in used and c not in sheet.blank]
+    if not others:
+        return ""
+    count = f"{len(others)} columns" if len(others) > 1 else "the column"
+    return f"; left out {count} {listed((title(sheet, column) for column in others), 12)}"
+
+
+def title(sheet: Sheet, column: int) -> str:
+    """A column's name in a message."""
+    rows = (
+        sheet.header[-2:]
+        if column and sheet.header and sheet.header[-1][0] == "coords"
+        else sheet.header[:1]
+    )
+    return " ".join(row[column] for row in rows).strip() or f"number {column + 1}"
 
 
 def _usual_spellings(counts: Counter[str]) -> dict[str, str]:
@@ -85,8 +156,3 @@ def _usual_spellings(counts: Counter[str]) -> dict[str, str]:
         for group in groups.values()
         for name in group
     }
-
-
-def natural_key(name: str) -> list[str]:
-    """A key by which img9 comes before img10."""
-    return [part.zfill(20) if part.isdecimal() else part for part in re.split(r"(\d+)", name)]

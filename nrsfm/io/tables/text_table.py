@@ -9,18 +9,29 @@ from itertools import chain, islice
 
 import numpy as np
 
+from nrsfm.core.data import Matrix, Tracks
 from nrsfm.core.errors import InputError
 from nrsfm.io.cells import is_gap, parse_number, plain_cell
 from nrsfm.io.request import Request
+from nrsfm.io.tables import contents
 from nrsfm.io.tables.dialect import Row, find_decimal, find_delimiter, rows_of
 from nrsfm.io.tables.headings import is_label
 from nrsfm.io.tables.sheet import Sheet
 from nrsfm.io.tables.text_cells import to_sheet
+from nrsfm.io.views import Views
 
 # Spreadsheets' errors, such as #DIV/0!, are no comments.
 _COMMENT = re.compile(r"%|//|#(?![A-Z/0]+[!?]$)")
 _SAMPLE_ROWS = 200
 _SAMPLE_CELLS = 20_000
+
+
+def matches(text: str, request: Request) -> bool:
+    return True
+
+
+def read(text: str, request: Request) -> Tracks | Matrix | Views:
+    return contents.read(read_sheet(text, request), request)
 
 
 def read_sheet(text: str, request: Request) -> Sheet:

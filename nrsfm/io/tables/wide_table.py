@@ -1,5 +1,6 @@
 """Wide tables: one row for each frame, with columns such as nose_x, or DeepLabCut's levels."""
 
+import re
 from dataclasses import replace
 
 import numpy as np
@@ -7,92 +8,202 @@ import numpy as np
 from nrsfm.core.arrays import Array
 from nrsfm.core.data import Matrix, Tracks
 from nrsfm.core.errors import InputError
-from nrsfm.io.assembly import assemble
-from nrsfm.io.individuals import choose_individuals, point_names
 from nrsfm.io.matrices import matrix_of
+from nrsfm.io.poses.gathering import Poses, gather
 from nrsfm.io.request import Request
-from nrsfm.io.tables import headings
+from nrsfm.io.tables import headings, row_keys
 from nrsfm.io.tables.headings import Keypoint
-from nrsfm.io.tables.row_keys import check_unique, frame_positions, individual_rows
+from nrsfm.io.tables.row_keys import Clock, Roles
 from nrsfm.io.tables.sheet import Sheet
+from nrsfm.io.views import Views
+
+# The column of each axis of each point of each individual.
+Bodies = dict[str, dict[str, dict[str, int]]]
+
+# The places of a row that a tracker fills with whomever it finds.
+_SLOT = re.compile(r"inst(ance)?_?\d+", re.IGNORECASE)
 
 
-def read(sheet: Sheet, columns: dict[int, Keypoint], request: Request) -> Tracks | Matrix:
-    columns, whose = _chosen_columns(sheet, columns, request)
-    names, places, scores = _by_point(columns)
-    roles = headings.roles(["-" if i in columns else h for i, h in enumerate(sheet.header[-1])])
-    # In a wide table, a column of tracks or names can only tell individuals apart.
-    individual = roles.get("individual")
-    if individual is None and "point" in roles and "track" in sheet.heading(roles["point"]).lower():
-        individual = roles["point"]
-    rows, individuals, chosen, row_whose = individual_rows(sheet, individual, request)
-    frame_column = _frame_column(sheet, roles)
-    frames, frame_count = np.arange(len(rows)), len(rows)
-    if frame_column is not None and not (request.wants_matrix and len(chosen) == 1):
-        frames, frame_count = frame_positions(sheet, frame_column, rows)
-        check_unique(sheet, frame_column, rows, frames * len(chosen) + individuals, "an animal")
-    request.budget.take("the table of frames by points", (frame_count, len(chosen), places.size))
-
-    def gathered(wanted: Array) -> Array:
-        grid = np.full((frame_count, len(chosen), *wanted.shape), np.nan)
-        grid[frames, individuals] = sheet.values[np.ix_(rows, wanted.ravel())].reshape(
-            -1, *wanted.shape
+def read(sheet: Sheet, columns: dict[int, Keypoint], request: Request) -> Tracks | Matrix | Views:
+    bodies = _bodies(columns)
+    roles = _roles(sheet, columns)
+    if not request.wants_matrix or "camera" in roles:
+        return row_keys.by_camera(
+            sheet, roles, lambda rows, own: _read(sheet, bodies, roles, rows, own), request
         )
-        return grid.reshape(frame_count, -1, *wanted.shape[1:])
+    tracks = _read(sheet, bodies, roles, np.arange(len(sheet.values)), request)
+    return _as_matrix(tracks, sheet, bodies, roles)
 
+
+def _roles(sheet: Sheet, columns: dict[int, Keypoint]) -> Roles:
+    found = headings.roles(["-" if i in columns else h for i, h in enumerate(sheet.header[-1])])
+    # In a wide table, a column of tracks can only tell individuals apart.
+    if "point" in found and re.search("track|^id$", sheet.heading(found["point"]).lower()):
+        is_tracks = "track" in sheet.heading(found["point"]).lower()
+        if is_tracks or len(set(sheet.names(found["point"]))) < len(sheet.values) / 2:
+            found.setdefault("individual", found["point"])
+    kept = ("frame", "time", "individual", "camera", "visible", "hidden")
+    roles = {role: found[role] for role in kept if role in found}
+    if not {"frame", "time"} & roles.keys():
+        if "camera" in roles and len(set(sheet.names(roles["camera"]))) == len(sheet.values):
+            roles["frame"] = roles.pop("camera")
+        elif headings.is_index(sheet.header[-1][0]) and 0 not in columns:
+            roles["frame"] = 0
+    # Text tells frames apart only if it differs from row to row.
+    for role in {"frame", "time"} & roles.keys():
+        if (
+            np.isnan(sheet.values[:, roles[role]]).all()
+            and not {"individual", "camera"} & roles.keys()
+        ):
+            names = sheet.names(roles[role])
+            if role == "time" or len(set(names)) < len(names):
+                del roles[role]
+    return roles
+
+
+def _read(sheet: Sheet, bodies: Bodies, roles: Roles, rows: Array, request: Request) -> Tracks:
+    roles = dict(roles)
+    names = list(dict.fromkeys(point for body in bodies.values() for point in body))
+    places = {name: index for index, name in enumerate(names)}
+    request.budget.take("the table of frames by points", (len(bodies), len(rows), len(names), 3))
+    used: set[int] = set()
+
+    def gathered(*axes: str, needs: str = "all") -> Array | None:
+        has = [set(axes) <= point.keys() for body in bodies.values() for point in body.values()]
+        if not (all(has) if needs == "all" else any(has)):
+            return None
+        grid = np.full((len(bodies), len(rows), len(names), len(axes)), np.nan)
+        for own, body in zip(grid, bodies.values(), strict=True):
+            found = {
+                name: [point[a] for a in axes]
+                for name, point in body.items()
+                if set(axes) <= point.keys()
+            }
+            wanted = [column for columns in found.values() for column in columns]
+            used.update(wanted)
+            own[:, [places[name] for name in found]] = sheet.values[rows[:, None], wanted].reshape(
+                len(rows), -1, len(axes)
+            )
+        return grid.reshape(-1, len(names), len(axes))
+
+    points = next(grid for axes in ("xyz", "xy") if (grid := gathered(*axes)) is not None)
+    confidence, truth = gathered("confidence", needs="any"), gathered(*"XYZ")
+    if (occluded := gathered("hidden", needs="any")) is not None:
+        points[occluded[..., 0] > 0.5] = np.nan
+    hidden, reasons = row_keys.hidden_rows(sheet, roles, rows)
+    points[np.tile(hidden, len(bodies))] = np.nan
+    clock, identities = _keys(sheet, bodies, roles, rows, request)
+    for index, slot in enumerate(bodies):
+        if _SLOT.fullmatch(slot) and identities:
+            column = next(
+                (c for c, h in enumerate(sheet.header[-1]) if re.fullmatch(rf"{slot}\Wtrack", h)),
+                None,
+            )
+            own = [""] * len(rows) if column is None else _names(sheet, column, rows)
+            identities[index * len(rows) : (index + 1) * len(rows)] = own
+            used.update([] if column is None else [column])
     is_deeplabcut = any(row[0].lower() == "bodyparts" for row in sheet.header)
-    source = f"{whose or row_whose}a {'DeepLabCut' if is_deeplabcut else 'wide'} table"
-    confidence = None if scores is None else gathered(scores)
-    tracks = assemble(gathered(places), source, request, confidence=confidence)
-    tracks = replace(tracks, point_names=point_names(chosen, names))
-    if not request.wants_matrix or len(chosen) > 1:
-        return tracks
-    # A matrix keeps the table's own headings and row labels, to be written back under them.
-    label = 0 if frame_column is None else frame_column
+    first = next(iter(next(iter(bodies.values())).values()))
+    depth = first.get("Z", first.get("z"))
+    poses = Poses(
+        f"a {'DeepLabCut' if is_deeplabcut else 'wide'} table",
+        points,
+        np.tile(clock.frames, len(bodies)),
+        None if confidence is None else confidence[..., 0],
+        identities,
+        noun="instance",
+        clip=clock.frames if len(bodies) > 1 else None,
+        is_numbered=clock.is_stated,
+        names=names,
+        owned={who: [places[name] for name in body] for who, body in bodies.items() if who},
+        is_standard=len(names) == 33 and {"z", "confidence"} <= first.keys(),
+        truth=truth,
+        known={
+            "fps": clock.fps,
+            "unit": None if depth is None else headings.length_unit(sheet.heading(depth)),
+        },
+    )
+    tracks = gather(poses, request)
+    request.notes[-1] += "".join(f"; rows hidden {reason}" for reason in reasons if hidden.any())
+    request.notes[-1] += row_keys.left_out(sheet, used | set(roles.values()))
+    return tracks
+
+
+def _keys(
+    sheet: Sheet, bodies: Bodies, roles: Roles, rows: Array, request: Request
+) -> tuple[Clock, list[str] | None]:
+    """The rows' frames, and whose each pose is: body by body, and within each row by row."""
+    identities = _names(sheet, roles["individual"], rows) if "individual" in roles else None
+    if identities and len(bodies) == 1 and not {"frame", "time"} & roles.keys():
+        # Without frames, each individual's rows are in order.
+        counts: dict[str, int] = {}
+        turns = [counts.update({who: counts.get(who, -1) + 1}) or counts[who] for who in identities]
+        return Clock(np.array(turns)), identities
+    clock = row_keys.clock_of(sheet, roles, rows)
+    if any(bodies):
+        identities = None
+        roles.pop("individual", None)
+    keys = list(zip(identities or ["one"] * len(rows), clock.frames.tolist(), strict=True))
+    last = {key: index for index, key in enumerate(keys)}
+    repeated = [index for index, key in enumerate(keys) if key[0] and last[key] != index]
+    is_sorted = (np.diff(clock.frames) >= 0).all()
+    if identities is None and request.wants_matrix and (repeated or not is_sorted):
+        clock = Clock(np.arange(len(rows)))
+    elif repeated:
+        # Several rows in frame after frame are several bodies, if they are not just copies.
+        twins = sheet.values[rows[repeated]], sheet.values[rows[[last[keys[i]] for i in repeated]]]
+        are_bodies = is_sorted and len(repeated) > 2 and "frame" in roles
+        if identities or any(bodies) or not are_bodies or np.array_equal(*twins, equal_nan=True):
+            raise row_keys.duplicate(sheet, roles, rows[repeated[0]], "an animal")
+        identities = [""] * len(rows)
+    return clock, [who for who in bodies for _ in rows] if any(bodies) else identities
+
+
+def _names(sheet: Sheet, column: int, rows: Array) -> list[str]:
+    places, names = row_keys.identities(sheet, column, rows)
+    return [names[place] for place in places]
+
+
+def _bodies(columns: dict[int, Keypoint]) -> Bodies:
+    bodies: Bodies = {}
+    for column, key in columns.items():
+        axes = bodies.setdefault(key.individual, {}).setdefault(key.point, {})
+        if axes.setdefault(key.axis, column) != column:
+            raise InputError(f"has two columns for the {key.axis} of {key.point:.40}; rename one")
+    for body in bodies.values():
+        for name, axes in body.items():
+            if lacking := {"x", "y"} - axes.keys():
+                raise InputError(f"has no column for the {lacking.pop()} of {name:.40}; add it")
+    return bodies
+
+
+def _as_matrix(tracks: Tracks, sheet: Sheet, bodies: Bodies, roles: Roles) -> Tracks | Matrix:
+    """A matrix keeps the table's own headings and row labels, to be written back under them."""
+    matrix = matrix_of(tracks)
+    axes = "xyz"[: matrix.point_size]
+    rows = np.arange(len(sheet.values))
+    label = roles.get("frame", roles.get("time", 0))
     labels = sheet.texts.get(label)
+    if len(bodies) > 1 or "individual" in roles or tracks.frames != len(rows):
+        clock = row_keys.clock_of(sheet, roles, rows)
+        given = dict(zip(clock.frames.tolist(), labels or (), strict=False))
+        numbers = tracks.frame_numbers + (0 if clock.is_stated else clock.frames.min())
+        labels = labels and [
+            given.get(n, str(n) if clock.is_stated else "") for n in numbers.tolist()
+        ]
+    # The body that was chosen is the one whose numbers these are.
+    for body in bodies.values():
+        if len(body) != tracks.points or not all(
+            set(axes) <= point.keys() for point in body.values()
+        ):
+            continue
+        columns = [point[axis] for point in body.values() for axis in axes]
+        seen = matrix.values[matrix.observed][:1]
+        if len(bodies) == 1 or np.isin(seen, sheet.values[:, columns]).all():
+            matrix = replace(matrix, column_names=tuple(map(sheet.heading, columns)))
+            break
     return replace(
-        matrix_of(tracks),
-        column_names=tuple(map(sheet.heading, places.ravel())),
-        row_names=(labels and tuple(labels[row] for row in rows)) or None,
+        matrix,
+        row_names=tuple(labels) if labels else None,
         index_name=sheet.heading(label) if labels else "",
     )
-
-
-def _chosen_columns(
-    sheet: Sheet, columns: dict[int, Keypoint], request: Request
-) -> tuple[dict[int, Keypoint], str]:
-    """The columns of the chosen individuals."""
-    names = list(dict.fromkeys(key.individual for key in columns.values()))
-
-    def is_seen(index: int) -> bool:
-        own = [
-            c for c, key in columns.items() if key.individual == names[index] and key.axis == "x"
-        ]
-        return bool(np.nan_to_num(sheet.values[:, own]).any())
-
-    chosen, whose = choose_individuals(names, is_seen, request)
-    kept = {names[index] for index in chosen}
-    return {c: key for c, key in columns.items() if key.individual in kept}, whose
-
-
-def _by_point(columns: dict[int, Keypoint]) -> tuple[list[str], Array, Array | None]:
-    """The points' names, their coordinates' columns (P, 2 or 3), and their confidences' (P,)."""
-    several = len({key.individual for key in columns.values()}) > 1
-    points: dict[str, dict[str, int]] = {}
-    for column, key in columns.items():
-        name = f"{key.individual}/{key.point}" if several else key.point
-        if points.setdefault(name, {}).setdefault(key.axis, column) != column:
-            raise InputError(f"has two columns for the {key.axis} of {name:.40}; rename one")
-    for name, axes in points.items():
-        if lacking := {"x", "y"} - axes.keys():
-            raise InputError(f"has no column for the {lacking.pop()} of {name:.40}; add it")
-    shared = set.intersection(*(set(axes) for axes in points.values()))
-    places = np.array([[axes[a] for a in "xyz" if a in shared] for axes in points.values()])
-    scores = [axes["confidence"] for axes in points.values()] if "confidence" in shared else None
-    return list(points), places, None if scores is None else np.array(scores)
-
-
-def _frame_column(sheet: Sheet, roles: dict[str, int]) -> int | None:
-    """The column that numbers the frames. Without one, the rows are in order."""
-    column = roles.get("frame", 0 if headings.is_index(sheet.header[-1][0]) else None)
-    return None if column is None or np.isnan(sheet.values[:, column]).all() else column

@@ -1,0 +1,74 @@
+"""JSON documents, and the lists of numbers in which they keep poses."""
+
+import json
+import re
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+
+from nrsfm.core.arrays import Array
+from nrsfm.core.errors import InputError
+from nrsfm.io.limits import MAX_JSON_BYTES, MAX_NESTING, Budget, check_nesting
+
+_START = re.compile(r'\s*(\{\s*["}]|\[\s*[\[{\]])')
+
+
+def is_json(text: str) -> bool:
+    return bool(_START.match(text[:1000]))
+
+
+def parse_json(text: str) -> Any:
+    """The document, or a list of them if the text has one on each line."""
+    if len(text) > MAX_JSON_BYTES:
+        raise InputError(f"is past the limit of {MAX_JSON_BYTES:,} bytes for JSON; split it")
+    try:
+        try:
+            return json.loads(text)
+        except json.JSONDecodeError as error:
+            if error.msg != "Extra data" or "\n" in text[: error.pos].strip():
+                raise
+            return [json.loads(line) for line in text.split("\n") if line.strip()]
+    except RecursionError:
+        check_nesting(MAX_NESTING + 1)
+    except json.JSONDecodeError as error:
+        raise InputError(
+            f"is damaged or cut off at line {error.lineno} (not JSON: {error.msg:.60}); copy or "
+            "save it again"
+        ) from None
+
+
+def first_record(document: Any) -> Mapping[str, Any]:
+    """The object that a document is, or that its list begins with. Empty if there is none."""
+    record = document[0] if isinstance(document, list) and document else document
+    return record if isinstance(record, dict) else {}
+
+
+def stacked(lists: Sequence[Any], what: str, budget: Budget) -> Array:
+    """(N, ...) floats of N equal lists of numbers. An empty list and null are NaN."""
+    filled = [index for index, values in enumerate(lists) if values]
+    try:
+        block = np.array([lists[index] for index in filled], dtype=float)
+    except (ValueError, TypeError, OverflowError):
+        raise InputError(
+            f"its {what} are not all lists of as many numbers; give poses of one kind"
+        ) from None
+    shape = (len(lists), *(block.shape[1:] if filled else [0]))
+    budget.take(what, shape)
+    values = np.full(shape, np.nan)
+    if filled:
+        values[filled] = block
+    return values
+
+
+def identities_of(labels: Sequence[Any], frames: Array) -> list[str]:
+    """Track numbers as names. -1 and null are none, and so are numbers that repeat in a frame."""
+    names = []
+    for label in labels:
+        while isinstance(label, list):
+            label = label[0] if label else None
+        if isinstance(label, float) and label.is_integer():
+            label = int(label)
+        names.append("" if label in (None, -1) else str(label))
+    sightings = [pair for pair in zip(names, frames.tolist(), strict=True) if pair[0]]
+    return names if len(set(sightings)) == len(sightings) else [""] * len(names)

@@ -1,0 +1,38 @@
+"""A folder of JSON files, one for each frame, or a folder of such folders, one for each camera."""
+
+from pathlib import Path
+from typing import Any
+
+from nrsfm.core.data import Tracks
+from nrsfm.core.errors import InputError, blaming
+from nrsfm.io.documents import parse_json
+from nrsfm.io.formats import openpose
+from nrsfm.io.frame_folders import Series, frame_files, read_series
+from nrsfm.io.limits import MAX_JSON_BYTES
+from nrsfm.io.request import Request
+from nrsfm.io.text import read_text
+from nrsfm.io.views import Views
+
+
+def matches(folder: Path, request: Request) -> bool:
+    return len(frame_files(folder, ".json")) >= max(len(frame_files(folder, ".txt")), 1)
+
+
+def read(folder: Path, request: Request) -> Tracks | Views:
+    return read_series(folder, ".json", _read_camera, request)
+
+
+def _read_camera(series: Series, request: Request) -> Tracks:
+    if sum(file.stat().st_size for file in series.files) > MAX_JSON_BYTES:
+        raise InputError(f"is past the limit of {MAX_JSON_BYTES:,} bytes for JSON; split it")
+    return openpose.read_frames(
+        [_frame(file, request) for file in series.files], series.frames, request
+    )
+
+
+def _frame(file: Path, request: Request) -> Any:
+    with blaming(file.name):
+        document = parse_json(read_text(file))
+        if not isinstance(document, dict) or not openpose.matches(document, request):
+            raise InputError("is not one frame of OpenPose's; give that file by itself, or move it")
+    return document

@@ -1,0 +1,86 @@
+"""OpenPose's JSON, which other estimators write too: the `people` of one frame."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from nrsfm.core import body_layouts
+from nrsfm.core.arrays import Array
+from nrsfm.core.data import Tracks
+from nrsfm.core.errors import InputError, suggestion
+from nrsfm.io.documents import first_record, identities_of, stacked
+from nrsfm.io.poses.gathering import Poses, gather
+from nrsfm.io.request import Request, listed
+
+_PARTS = ("pose", "hand_left", "hand_right", "face")
+# Releases before 1.3 have no suffix.
+_KEYS = [f"{part}_keypoints{suffix}" for suffix in ("_2d", "", "_3d") for part in _PARTS]
+
+
+def matches(document: Any, request: Request) -> bool:
+    return isinstance(first_record(document).get("people"), list)
+
+
+def read(document: Any, request: Request) -> Tracks:
+    """One frame, or a list of them."""
+    documents = document if isinstance(document, list) else [document]
+    return read_frames(documents, np.arange(len(documents)), request)
+
+
+def read_frames(documents: Sequence[Any], clip: Array, request: Request) -> Tracks:
+    people = [person for document in documents for person in document["people"]]
+    frames = np.repeat(clip, [len(document["people"]) for document in documents])
+    present = [key for key in _KEYS if any(person.get(key) for person in people)]
+    if not present:
+        raise InputError("holds no people; give the frames in which someone was detected")
+    keys = _chosen(present, request.var)
+    size = 4 if keys[0].endswith("_3d") else 3
+    parts = []
+    for key in keys:
+        values = stacked([person.get(key) for person in people], key, request.budget)
+        if values[0].size % size:
+            raise InputError(f"its {key} are not {size} numbers for each point; correct them")
+        parts.append(values.reshape(len(people), -1, size))
+    values = np.concatenate(parts, axis=1)
+    points, confidence = values[..., :-1], values[..., -1]
+    points[(confidence <= 0) | (points == 0).all(axis=2)] = np.nan
+    poses = Poses(
+        "OpenPose JSON",
+        points,
+        frames,
+        confidence,
+        identities_of([person.get("person_id") for person in people], frames),
+        clip=clip,
+        is_standard=True,
+        reasons=["not detected"],
+    )
+    if len(keys) > 1:
+        _name_parts(poses, keys, [part.shape[1] for part in parts])
+    tracks = gather(poses, request)
+    if others := [key for key in present if key not in keys]:
+        request.notes[-1] += f"; left out: {listed(others)} (--var takes one of them, or all)"
+    return tracks
+
+
+def _chosen(present: list[str], wanted: str | None) -> list[str]:
+    if wanted is None:
+        return present[:1]
+    if wanted.lower() == "all":
+        return [key for key in present if key.endswith("_3d") == present[0].endswith("_3d")]
+    if keys := [key for key in present if key.startswith(wanted.lower())]:
+        return keys[:1]
+    raise InputError(f"has no '{wanted}'; {suggestion(wanted, [*present, 'all'])}")
+
+
+def _name_parts(poses: Poses, keys: list[str], counts: list[int]) -> None:
+    """Body, hands and face side by side, each with the names and bones of its own layout."""
+    names: list[str] = []
+    edges = [np.zeros((0, 2), int)]
+    for key, count in zip(keys, counts, strict=True):
+        part = key.partition("_keypoints")[0]
+        layout = body_layouts.layout_fitting(poses.points[:, len(names) : len(names) + count])
+        edges += [layout.edges + len(names)] if layout else []
+        own = layout.point_names if layout else map(str, range(count))
+        names += own if part == "pose" and layout else [f"{part}_{name}" for name in own]
+    poses.names, poses.edges = names, np.concatenate(edges)

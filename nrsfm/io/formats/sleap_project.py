@@ -1,0 +1,141 @@
+"""SLEAP's own `.slp` files: tables of frames, instances and points in HDF5.
+
+sleap-io takes memory for whatever sizes a file declares, and opens the videos that it names.
+So the tables are read here, and the tests check the result against sleap-io.
+"""
+
+import json
+from pathlib import PureWindowsPath
+from typing import Any
+
+import numpy as np
+
+from nrsfm.core.arrays import Array
+from nrsfm.core.data import Tracks
+from nrsfm.core.errors import InputError
+from nrsfm.io.formats.hdf5 import Nodes, attribute, read_array
+from nrsfm.io.poses.gathering import Poses, gather
+from nrsfm.io.request import Request
+from nrsfm.io.views import Views, read_views
+
+_BY_A_PERSON, _PREDICTED = 0, 1
+_BONE = 1
+
+
+def matches(nodes: Nodes, request: Request) -> bool:
+    return {"frames", "instances", "pred_points", "metadata"} <= nodes.keys()
+
+
+def read(nodes: Nodes, request: Request) -> Tracks | Views:
+    def table(name: str) -> Array:
+        return read_array(nodes[name], request.budget) if name in nodes else np.zeros(0)
+
+    frames, instances = table("frames"), table("instances")
+    if len(instances) == 0:
+        raise InputError("holds no instances; label or predict some frames in SLEAP first")
+    points = {_BY_A_PERSON: table("points"), _PREDICTED: table("pred_points")}
+    metadata = json.loads(attribute(nodes["metadata"], "json") or table("metadata/json").item())
+    videos = [json.loads(entry) for entry in table("videos_json").tolist()]
+    tracks = [str(json.loads(entry)[1]) for entry in table("tracks_json").tolist()]
+    # Instances are known by their rows. Tracks of one name are told apart by their numbers.
+    if len(set(tracks)) < len(tracks):
+        tracks = [f"{name}_{number}" for number, name in enumerate(tracks)]
+    starts = frames["instance_id_start"].astype(np.int64)
+    by_start = np.lexsort((frames["instance_id_end"], starts))
+    owners = frames[
+        by_start[np.searchsorted(starts[by_start], np.arange(len(instances)), "right") - 1]
+    ]
+    used = np.unique(owners["video"]).tolist()
+    # Before version 1.1, the corner of the first pixel was at 0, and not its centre.
+    shift = 0.5 if (attribute(nodes["metadata"], "format_id") or 1.1) < 1.1 else 0.0
+
+    def read_video(index: int, request: Request) -> Tracks:
+        kept = (owners["video"] == used[index]) & _not_corrected(instances, owners)
+        skeletons = np.bincount(instances["skeleton"][kept].clip(0, len(metadata["skeletons"])))
+        others = np.count_nonzero(kept & (instances["skeleton"] != skeletons.argmax()))
+        kept &= instances["skeleton"] == skeletons.argmax()
+        names, edges, symmetry = _skeleton(metadata, int(skeletons.argmax()))
+        request.budget.take("the instances", (int(kept.sum()), len(names), 3))
+        values = _points(instances[kept], points, len(names))
+        numbers = owners["frame_idx"][kept].astype(np.int64)
+        order = np.argsort(instances["track"][kept], kind="stable")
+        poses = Poses(
+            "a SLEAP project",
+            values[order, :, :2] - shift,
+            numbers[order],
+            values[order, :, 2],
+            [tracks[n] if n >= 0 else "" for n in instances["track"][kept][order].tolist()],
+            noun="instance",
+            clip=frames["frame_idx"][frames["video"] == used[index]].astype(np.int64),
+            names=names,
+            edges=edges,
+            symmetry=symmetry,
+            reasons=["not visible"],
+            known=_video_facts(videos[used[index]]),
+        )
+        found = gather(poses, request)
+        request.notes[-1] += f"; left out: {others} instances of other skeletons" * bool(others)
+        return found
+
+    names = [_video_name(videos[number]) for number in used]
+    if len(set(names)) < len(names):
+        names = list(map(str, used))
+    return read_views(names, read_video, request, simultaneous=len(table("sessions_json")) > 0)
+
+
+def _not_corrected(instances: Array, owners: Array) -> Array:
+    """An instance that a person placed replaces its prediction, and any on its track and frame."""
+    placed = instances["instance_type"] == _BY_A_PERSON
+    columns = (owners["video"], owners["frame_idx"], instances["track"])
+    keys = np.unique(np.array(columns, dtype=np.int64), axis=1, return_inverse=True)[1].ravel()
+    replaced = np.isin(keys, keys[placed & (instances["track"] >= 0)])
+    replaced |= np.isin(instances["instance_id"], instances["from_predicted"][placed])
+    return placed | ~replaced
+
+
+def _points(instances: Array, tables: dict[int, Array], count: int) -> Array:
+    """(N, P, 3) of x, y and score. What a person placed has no score."""
+    starts = instances["point_id_start"].astype(np.int64)
+    if (instances["point_id_end"].astype(np.int64) - starts != count).any():
+        raise ValueError("an instance does not match its skeleton")
+    values = np.full((len(instances), count, 3), np.nan)
+    for kind, table in tables.items():
+        if (own := instances["instance_type"] == kind).any():
+            rows = table[starts[own, None] + np.arange(count)]
+            scores = rows["score"] if kind == _PREDICTED else np.zeros(rows.shape)
+            found = np.dstack([rows["x"], rows["y"], np.where(scores > 0, scores, np.nan)])
+            values[own] = np.where(rows["visible"][..., None], found, np.nan)
+    return values
+
+
+def _skeleton(metadata: Any, index: int) -> tuple[list[str], Array, Array]:
+    """The points' names, the bones and the symmetric pairs."""
+    graph = metadata["skeletons"][index]
+    graph = graph.get("nx_graph", graph)
+    numbers = [node["id"] for node in graph["nodes"]]
+    place = {number: position for position, number in enumerate(numbers)}
+    kinds: list[int] = []
+    pairs: dict[bool, list[tuple[int, int]]] = {True: [], False: []}
+    for link in graph["links"]:
+        # A kind of link is spelled out once, and later referred to by its turn.
+        if "py/reduce" in link["type"]:
+            kinds.append(kind := link["type"]["py/reduce"][1]["py/tuple"][0])
+        else:
+            turn = link["type"]["py/id"]
+            kind = kinds[turn - 1] if turn <= len(kinds) else turn
+        pairs[kind == _BONE].append((place[link["source"]], place[link["target"]]))
+    symmetry = sorted({(min(pair), max(pair)) for pair in pairs[False]})
+    names = [str(metadata["nodes"][number]["name"]) for number in numbers]
+    return names, np.array(pairs[True]), np.array(symmetry)
+
+
+def _video_name(video: Any) -> str:
+    name = video.get("filename") or video.get("backend", {}).get("filename", "")
+    return PureWindowsPath(str(name[0] if isinstance(name, list) else name)).stem
+
+
+def _video_facts(video: Any) -> dict[str, Any]:
+    backend = video.get("backend") or {}
+    shape = backend.get("shape") or ()
+    has_size = len(shape) == 4 and min(shape[1:3]) > 0
+    return {"fps": backend.get("fps") or None, "image_size": shape[2:0:-1] if has_size else None}
