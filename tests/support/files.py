@@ -313,6 +313,9 @@ def assert_same(actual, expected):
     if hasattr(expected, "__dataclass_fields__"):
         assert type(actual) is type(expected)
         actual, expected = vars(actual), vars(expected)
+        if expected.get("frame_indices", 0) is None and actual["frame_indices"] is not None:
+            # A table states the numbers of its frames, even where they just count from 0.
+            expected = expected | {"frame_indices": np.arange(len(expected["tracks"]))}
     if isinstance(expected, dict):
         assert actual.keys() == expected.keys()
         for key in expected:
