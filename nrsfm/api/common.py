@@ -2,7 +2,7 @@
 
 import hashlib
 import os
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from contextlib import AbstractContextManager
 from dataclasses import replace
 from pathlib import Path
@@ -16,22 +16,35 @@ from nrsfm.core.config.presets import load_preset, preset_paths
 from nrsfm.core.config.schema import Config, parse_config
 from nrsfm.core.config.validation import key_paths
 from nrsfm.core.errors import InputError, blaming
+from nrsfm.core.registry import plugins, unknown
 
-ConfigSource = str | os.PathLike[str] | Mapping[str, Any]
+ConfigSource = str | os.PathLike[str] | Mapping[str, Any] | Callable[..., Any]
 
 
 def config_mapping(source: ConfigSource, command: str) -> Mapping[str, Any]:
-    """The unvalidated config of a preset's name, a YAML file, an earlier result, or a mapping."""
+    """The unvalidated config of a preset, a YAML file, an earlier result, a mapping or a method."""
     if isinstance(source, Mapping):
         return source
+    if callable(source) and command == "reconstruct":
+        from nrsfm.api.methods import method_of
+
+        return {"method": method_of(source, getattr(source, "__name__", "method"))}
     if not isinstance(source, str | os.PathLike):
         raise InputError("config must be a preset's name, a file's path or a mapping")
     path = Path(source)
-    if str(source) not in preset_paths(command) and (path.suffix or path.is_file()):
+    if (name := str(source)) in preset_paths(command):
+        return load_preset(command, name)
+    if path.suffix == ".py":
+        raise InputError(f"{path}: is code; load it with --plugin, and give -c its method's name")
+    methods = plugins("method") if command == "reconstruct" and not path.suffix else {}
+    if name in methods:
+        return {"method": name}
+    if path.suffix or path.is_file():
         from nrsfm.io import load_config
 
         return load_config(path)
-    return load_preset(command, str(source))
+    choices = [*preset_paths(command), *methods]
+    raise unknown(f"no preset or file '{name}' for {command}", name, choices)
 
 
 def resolve_config(
@@ -42,7 +55,7 @@ def resolve_config(
         raise InputError("settings must be a mapping from dotted keys to values")
     mapping = config_mapping(source, command)
     changes = {**(settings or {}), **{k: v for k, v in flags.items() if v is not None}}
-    with blaming("config" if isinstance(source, Mapping) else source):
+    with blaming(source if isinstance(source, str | os.PathLike) else "config"):
         config = parse_config(overridden(mapping, changes), command)
     if config.stages and isinstance(source, str) and source in preset_paths(command):
         asked = frozenset(path.rpartition(".")[2] for path in key_paths(changes))

@@ -14,6 +14,7 @@ from nrsfm.core.arrays import Array, checked
 from nrsfm.core.config.schema import parse_config
 from nrsfm.core.errors import InputError
 from nrsfm.core.estimate import Estimate
+from nrsfm.core.parts import Regularizer, Solver
 from nrsfm.core.pipeline import check_memory, run_config
 from nrsfm.core.results import Result
 from nrsfm.core.summary import Progress
@@ -34,8 +35,8 @@ class Recovery(Result):
 def recover(
     operator: Any,
     measurements: ArrayLike,
-    regularizer: str | Mapping[str, Any] = "nuclear",
-    solver: str | Mapping[str, Any] = "admm",
+    regularizer: str | Mapping[str, Any] | Regularizer = "nuclear",
+    solver: str | Mapping[str, Any] | Solver = "admm",
     *,
     shape: Sequence[int] | None = None,
     loss: str = "squared",
@@ -52,9 +53,9 @@ def recover(
             LinearOperator with an adjoint. vec runs along X's rows. An array (N, m, n) gives the
             shape of a matrix X too.
         measurements: b (N,), NaN where missing.
-        regularizer: its type, or its section of a config. On a vector, the entries' magnitudes
-            take the place of singular values.
-        solver: its type, or its section of a config.
+        regularizer: its type, its section of a config, or an instance. On a vector, the entries'
+            magnitudes take the place of singular values.
+        solver: its type, its section of a config, or an instance.
         shape: (m, n) if X is a matrix; otherwise X is a vector.
         loss: "squared", "huber" or "l1".
         threshold: the residual at which the Huber loss turns linear.

@@ -10,6 +10,7 @@ from enum import StrEnum
 from typing import Any, ClassVar, Literal
 
 from nrsfm.core.estimate import Estimate
+from nrsfm.core.registry import Kind
 from nrsfm.core.summary import Monitor, Summary
 
 
@@ -37,11 +38,20 @@ def setting(default: Any = MISSING, description: str = "", **bounds: float) -> A
     return field(default=default, metadata={"description": description, **bounds})
 
 
+def factors_setting(description: str) -> Any:
+    """A config key that lists factors by their sections. Its type is `tuple[Any, ...]`."""
+    return field(default=(), metadata={"description": description, "factors": True})
+
+
 @dataclass(frozen=True, kw_only=True)
 class Component:
     """Checks across several settings go into `__post_init__`, and raise InputError."""
 
     name: ClassVar[str]
+
+    def __init_subclass__(cls) -> None:
+        # A user's subclass of a part must not pass for that part.
+        cls.name = vars(cls).get("name", cls.__name__)
 
 
 class DataTerm:
@@ -116,6 +126,50 @@ class Solver(Component, ABC):
     @abstractmethod
     def solve(self, term: Any, regularizer: Any, monitor: Monitor) -> tuple[Estimate, Summary]:
         """Minimize term + regularizer, with one `monitor.record` for each iteration."""
+
+
+@dataclass(frozen=True, kw_only=True)
+class Factor(Component, ABC):
+    """A term that a config adds to the objective of a scene, as `scene.model.Factor` describes."""
+
+    @abstractmethod
+    def cost(self, scene: Any) -> float:
+        """Twice its negative log-probability, up to a constant."""
+
+    @abstractmethod
+    def linearize(self, scene: Any, system: Any) -> None:
+        """Add its share to the normal equations."""
+
+
+@dataclass(frozen=True, kw_only=True)
+class Method(Solver, ABC):
+    """A whole method, which needs no problem: its term is the tracks themselves."""
+
+    problem_needs = frozenset()
+    regularizer_needs = None
+
+
+@dataclass(frozen=True, kw_only=True)
+class Unchanged(Problem):
+    """What stands in a whole method's stage for a problem."""
+
+    command = "reconstruct"
+
+    @property
+    def offers(self) -> frozenset[Offer]:
+        return frozenset()
+
+    def build(self, data: Any, estimate: Estimate, monitor: Monitor) -> Any:
+        return data
+
+
+KINDS: dict[Kind, type[Component]] = {
+    "problem": Problem,
+    "regularizer": Regularizer,
+    "method": Method,
+    "solver": Solver,
+    "factor": Factor,
+}
 
 
 def _listed(offers: frozenset[Offer]) -> str:

@@ -54,7 +54,7 @@ def run_config(
                 )
                 lines.setdefault((id(part), key), line)
     run.warnings += lines.values()
-    run.config = config.to_mapping(without=run.unread)
+    run.config = config.record(run.unread)
     return run
 
 

@@ -1,9 +1,10 @@
 """Finding a part by the name that a config gives it.
 
 `lowrank` and the packages under `scene` list their parts in `PARTS`, as kind, name and
-"module:Class". A module is imported only when its part is asked for.
+"module:Class". A module is imported only when its part is asked for. Plug-ins add to these.
 """
 
+from collections import defaultdict
 from functools import cache
 from importlib import import_module
 from pkgutil import iter_modules
@@ -11,21 +12,58 @@ from typing import Any, Literal
 
 from nrsfm.core.errors import InputError, suggestion
 
-Kind = Literal["problem", "regularizer", "solver"]
+Kind = Literal["problem", "regularizer", "solver", "factor", "method"]
+
+ENTRY_POINTS = "nrsfm.plugins"
+
+_plugged: dict[Kind, dict[str, type[Any]]] = defaultdict(dict)
 
 
 def find_component(kind: Kind, name: str) -> type[Any]:
     """The class that `type: name` selects."""
-    homes = _built_in(kind)
-    if name not in homes:
-        raise InputError(f"unknown {kind} type '{name}'; {suggestion(name, homes)}")
-    module, _, attribute = homes[name].partition(":")
-    return getattr(import_module(module), attribute)
+    if home := _built_in(kind).get(name):
+        module, _, attribute = home.partition(":")
+        return getattr(import_module(module), attribute)
+    if name not in plugins(kind):
+        raise unknown(f"unknown {kind} type '{name}'", name, [*_built_in(kind), *plugins(kind)])
+    return plugins(kind)[name]
 
 
 def all_components(kind: Kind) -> dict[str, type[Any]]:
-    """Every part of one kind, by name."""
-    return {name: find_component(kind, name) for name in sorted(_built_in(kind))}
+    """Every part of one kind that is built in or registered so far, by name."""
+    return {
+        name: find_component(kind, name) for name in sorted({*_built_in(kind), *_plugged[kind]})
+    }
+
+
+def is_listed(kind: Kind, cls: type[Any]) -> bool:
+    """Whether a config can select this class by its name."""
+    known = cls.name in _built_in(kind) or cls.name in _plugged[kind]
+    return known and find_component(kind, cls.name) is cls
+
+
+def add_component(kind: Kind, cls: type[Any]) -> None:
+    """Register a plug-in's class, in place of any earlier one of its name."""
+    if cls.name in _built_in(kind):
+        raise InputError(f"nrsfm has a {kind} '{cls.name}' of its own; choose another name")
+    _plugged[kind][cls.name] = cls
+
+
+def plugins(kind: Kind) -> dict[str, type[Any]]:
+    """What plug-ins have registered, those of all installed packages too."""
+    _load_installed()
+    return _plugged[kind]
+
+
+def unknown(cause: str, name: str, choices: list[str]) -> InputError:
+    """The refusal of a name that a plug-in may have been meant to supply."""
+    way_out = suggestion(name, choices)
+    if failures := _load_installed():
+        way_out = failures[0]
+    elif not way_out.endswith("?"):
+        way_out = f"{way_out}, or" if choices else "check it, or"
+        way_out += " give its file with --plugin"
+    return InputError(f"{cause}; {way_out}")
 
 
 @cache
@@ -37,3 +75,24 @@ def _built_in(kind: Kind) -> dict[str, str]:
         for package in packages
         for name, home in getattr(import_module(package), "PARTS", {}).get(kind, {}).items()
     }
+
+
+@cache
+def _load_installed() -> list[str]:
+    """Import every entry point, whatever name is wanted, and tell of those that failed.
+
+    What the user has registered keeps its place.
+    """
+    from importlib.metadata import entry_points
+
+    own = {kind: dict(parts) for kind, parts in _plugged.items()}
+    failures = []
+    for entry in entry_points(group=ENTRY_POINTS):
+        try:
+            entry.load()
+        except Exception as error:
+            cause = " ".join(f"{type(error).__name__}: {error}".split())
+            failures.append(f"mend the installed plug-in '{entry.name}', which fails with {cause}")
+    for kind, parts in own.items():
+        _plugged[kind] |= parts
+    return failures

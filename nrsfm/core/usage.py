@@ -22,7 +22,7 @@ def changed_settings(part: Component) -> set[str]:
     return {
         field.name
         for field in dataclasses.fields(part)
-        if field.init and not _same(getattr(part, field.name), field.default)
+        if field.init and not _same(getattr(part, field.name), _default(field))
     }
 
 
@@ -34,7 +34,9 @@ def watched(part: Part) -> tuple[Part, set[str]]:
     if part is None or not (unread := changed_settings(part)):
         return part, set()
     watchers = {key: _watcher(key, getattr(part, key), unread) for key in unread}
-    copy: Any = object.__new__(type(type(part).__name__, (type(part),), watchers))
+    copy: Any = object.__new__(
+        type(type(part).__name__, (type(part),), {"name": part.name, **watchers})
+    )
     vars(copy).update(vars(part))
     return copy, unread
 
@@ -51,6 +53,12 @@ def _watcher(key: str, given: object, unread: set[str]) -> property:
         return value
 
     return property(read, lambda part, value: vars(part).update({key: value}))
+
+
+def _default(field: dataclasses.Field[Any]) -> object:
+    return (
+        field.default if field.default_factory is dataclasses.MISSING else field.default_factory()
+    )
 
 
 def _same(value: object, default: object) -> bool:

@@ -5,6 +5,7 @@ from typing import Any
 
 from nrsfm.core.config.validation import plain
 from nrsfm.core.errors import InputError
+from nrsfm.core.parts import Component
 
 
 def overridden(config: Mapping[str, Any], settings: Mapping[str, Any]) -> dict[str, Any]:
@@ -23,7 +24,9 @@ def overridden(config: Mapping[str, Any], settings: Mapping[str, Any]) -> dict[s
             child = node[place] if isinstance(node, list) else node.get(place)
             if child is None:
                 child = {}
-            elif isinstance(child, str) and part in ("problem", "regularizer", "solver"):
+            elif isinstance(child, str | Component) and (
+                part in ("problem", "regularizer", "solver") or path[-2:] == ["factors", part]
+            ):
                 child = {"type": child}
             node[place] = child
             node = child

@@ -3,8 +3,6 @@
 from pathlib import Path
 from typing import Any
 
-from nrsfm.core.errors import InputError, suggestion
-
 COMMANDS = ("reconstruct", "complete")
 
 
@@ -19,7 +17,4 @@ def preset_paths(command: str) -> dict[str, Path]:
 def load_preset(command: str, name: str) -> dict[str, Any]:
     from ruamel.yaml import YAML
 
-    paths = preset_paths(command)
-    if name not in paths:
-        raise InputError(f"no preset or file '{name}' for {command}; {suggestion(name, paths)}")
-    return YAML(typ="safe").load(paths[name].read_text(encoding="utf-8"))
+    return YAML(typ="safe").load(preset_paths(command)[name].read_text(encoding="utf-8"))

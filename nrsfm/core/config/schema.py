@@ -1,16 +1,19 @@
 """A config as objects, and its validation from plain mappings."""
 
 import dataclasses
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
+from nrsfm.core.config.sections import parse_section, record_of, section_of
 from nrsfm.core.config.validation import check_keys, parse_settings, plain
 from nrsfm.core.errors import InputError, blaming
-from nrsfm.core.parts import Component, Problem, Regularizer, Solver
-from nrsfm.core.registry import Kind, all_components, find_component
+from nrsfm.core.parts import Component, Method, Problem, Regularizer, Solver, Unchanged
+from nrsfm.core.registry import all_components, find_component
 
 MAX_STAGES = 100
+# All other keys beside `method` are its settings.
+METHOD_KEYS = ("method", "seed", "description", "known_cameras", "mirror")
 
 
 @dataclass(frozen=True)
@@ -23,6 +26,8 @@ class Stage:
 
     @property
     def name(self) -> str:
+        if isinstance(self.solver, Method):
+            return self.solver.name
         return f"{(self.regularizer or self.problem).name} by {self.solver.name}"
 
 
@@ -42,25 +47,27 @@ class Config:
     mirror: bool = False
     asked: frozenset[str] | None = dataclasses.field(default=None, compare=False)
 
-    def to_mapping(self, without: Sequence[Mapping[str, set[str]]] = ()) -> dict[str, Any]:
-        """The stages with every default spelled out, as `parse_config` reads them.
+    def to_mapping(self) -> dict[str, Any]:
+        """The stages with every default spelled out, as `parse_config` reads them."""
+        return self._mapping(lambda index, kind, part: section_of(kind, part))
 
-        Args:
-            without: keys to leave out, for each stage and kind of part.
-        """
+    def record(self, unread: Sequence[Mapping[str, set[str]]]) -> dict[str, Any]:
+        """The same in JSON values, without the `unread` keys of each stage and kind of part."""
+        return self._mapping(lambda index, kind, part: record_of(part, unread[index][kind]))
+
+    def _mapping(self, section: Callable[[int, Any, Component], dict[str, Any]]) -> dict[str, Any]:
         stages = [
-            {kind: _section(part) for kind, part in vars(stage).items() if part is not None}
-            for stage in self.stages
+            {kind: section(index, kind, part) for kind, part in vars(stage).items() if part}
+            for index, stage in enumerate(self.stages)
         ]
-        for stage, omitted in zip(stages, without, strict=False):
-            for kind, keys in omitted.items():
-                for key in keys:
-                    del stage[kind][key]
+        flags = {name: True for name in ("known_cameras", "mirror") if getattr(self, name)}
+        if isinstance(self.stages[0].solver, Method):
+            settings = stages[0]["solver"]
+            return {"method": settings.pop("type"), **settings, "seed": self.seed, **flags}
         problem = stages[0]["problem"]
         for stage in stages:
             if stage["problem"] == problem:
                 del stage["problem"]
-        flags = {name: True for name in ("known_cameras", "mirror") if getattr(self, name)}
         return {"problem": problem, "stages": stages, "seed": self.seed, **flags}
 
 
@@ -70,7 +77,9 @@ def parse_config(mapping: Any, command: str) -> Config:
     keys = ["problem", "stages", "planner", "seed", "description"]
     if command == "reconstruct":
         keys += ["known_cameras", "mirror"]
-    check_keys(mapping, keys, "the config")
+    whole = command == "reconstruct" and isinstance(mapping, dict) and "method" in mapping
+    if not whole:
+        check_keys(mapping, keys, "the config")
     seed = mapping.get("seed", 0)
     if type(seed) is not int or seed < 0:
         raise InputError(f"seed is {seed!r}; give a whole number, 0 or more")
@@ -78,6 +87,8 @@ def parse_config(mapping: Any, command: str) -> Config:
     for name, value in flags.items():
         if not isinstance(value, bool):
             raise InputError(f"{name} is {value!r}; give true or false")
+    if whole:
+        return Config((Stage(Unchanged(), None, _method(mapping, seed)),), seed=seed, **flags)
     if "planner" in mapping:
         if "stages" in mapping or "problem" in mapping:
             raise InputError(
@@ -94,7 +105,7 @@ def parse_config(mapping: Any, command: str) -> Config:
     problem = None
     if "problem" in mapping:
         with blaming("problem"):
-            problem = _component("problem", mapping["problem"])
+            problem = parse_section("problem", mapping["problem"])
     stages = [_stage(s, f"stages.{i}", problem, command) for i, s in enumerate(sections)]
     return Config(tuple(stages), seed=seed, **flags)
 
@@ -105,13 +116,24 @@ def suitable_solvers(problem: Problem, regularizer: Regularizer | None) -> list[
     return [name for name, cls in solvers.items() if not cls().objection(problem, regularizer)]
 
 
+def _method(mapping: dict[str, Any], seed: int) -> Any:
+    """`method` is a registered name, or in Python a class of Method."""
+    cls = mapping["method"]
+    if not (isinstance(cls, type) and issubclass(cls, Method)):
+        cls = find_component("method", str(cls))
+    settings = {key: value for key, value in mapping.items() if key not in METHOD_KEYS}
+    if "seed" in [field.name for field in dataclasses.fields(cls)]:
+        settings["seed"] = seed
+    return parse_settings(cls, settings)
+
+
 def _stage(section: Any, where: str, problem: Problem | None, command: str) -> Stage:
     check_keys(section, ["problem", "regularizer", "solver"], where)
     parts: dict[str, Any] = {"problem": problem, "regularizer": None, "solver": None}
     for kind, settings in section.items():
         if settings is not None:
             with blaming(f"{where}.{kind}"):
-                parts[kind] = _component(kind, settings)
+                parts[kind] = parse_section(kind, settings)
     for kind in ("problem", "solver"):
         if parts[kind] is None:
             raise InputError(f"{where} has no {kind}; add {kind}: {{type: NAME}}")
@@ -126,17 +148,3 @@ def _stage(section: Any, where: str, problem: Problem | None, command: str) -> S
         way_out = f"use {' or '.join(others)}" if others else "no solver takes this pair"
         raise InputError(f"{where}: solver '{stage.solver.name}' {objection}; {way_out}")
     return stage
-
-
-def _component(kind: Kind, section: Any) -> Any:
-    if isinstance(section, str):
-        section = {"type": section}
-    if not isinstance(section, Mapping) or not isinstance(section.get("type"), str):
-        raise InputError(f"needs a type; choose from {', '.join(all_components(kind))}")
-    settings = {key: value for key, value in section.items() if key != "type"}
-    return parse_settings(find_component(kind, section["type"]), settings)
-
-
-def _section(component: Component) -> dict[str, Any]:
-    names = [f.name for f in dataclasses.fields(component) if f.init]
-    return {"type": component.name, **{name: plain(getattr(component, name)) for name in names}}
