@@ -155,6 +155,8 @@ class Pinhole:
         slopes by k1, and the ratio of those by k2 to them."""
         x, y = flat[..., :1], flat[..., 1:]
         squares = x * x + y * y
+        if not self._distorts:
+            return flat, list(np.eye(2)), flat * squares, squares
         factor, slope, held = self._factor(squares)
         bent, tangential = flat * factor, self.distortion[[3, 2]]
         rows = _radial_rows(flat, factor, slope) if with_slopes else []

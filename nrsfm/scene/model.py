@@ -5,7 +5,7 @@ of normal equations, which says what is free. One camera or six, moving or fixed
 """
 
 from dataclasses import dataclass, field, replace
-from typing import Any, Protocol, Self
+from typing import Any, ClassVar, Protocol, Self
 
 import numpy as np
 
@@ -26,10 +26,15 @@ class Clock:
 class Camera:
     """A lens with a pose for each frame. One pose is a tripod.
 
+    The world's points are (..., 3), or (..., 4) homogeneous if some may be very far.
+
     Attributes:
+        size: how many numbers a step of one pose has.
         rotations: (1 or F, 3, 3) from the world to the camera.
         translations: (1 or F, 3).
     """
+
+    size: ClassVar[int] = 6
 
     lens: Lens
     rotations: Array = field(default_factory=lambda: np.eye(3)[None])
@@ -44,12 +49,17 @@ class Camera:
     def turned(self, points: Array, frames: Array | None = None) -> Array:
         """(..., 3) world points in the camera's axes. One that moves needs their (...) frames."""
         if len(self.rotations) == 1:
-            return points @ self.rotations[0].T
-        return np.einsum("...ab,...b->...a", self.rotations[frames], points)
+            return points[..., :3] @ self.rotations[0].T
+        return np.einsum("...ab,...b->...a", self.rotations[frames], points[..., :3])
 
     def seen(self, points: Array, frames: Array | None = None) -> Array:
         """The same points in the camera's frame."""
-        return self.turned(points, frames) + self.translations[self._poses(frames)]
+        return self.turned(points, frames) + self.shifts(points, frames)
+
+    def shifts(self, points: Array, frames: Array | None = None) -> Array:
+        """What the translation adds to the turned points."""
+        shifts = self.translations[self._poses(frames)]
+        return shifts if points.shape[-1] == 3 else shifts * points[..., 3:]
 
     def image(self, points: Array, frames: Array | None = None) -> Array:
         """(..., 2): where they appear."""
@@ -59,6 +69,12 @@ class Camera:
         """After (1 or F, 6) steps: a rotation vector about the world's origin, then a shift."""
         rotations = rotation_from_vector(steps[:, :3]) @ self.rotations
         return replace(self, rotations=rotations, translations=self.translations + steps[:, 3:])
+
+    def pose_slopes(self, points: Array, turned: Array, slopes: Array) -> Array:
+        """(N, 2, size) derivatives of the image by those steps, from N world points, the same
+        `turned`, and the image's (N, 2, 3) derivatives by the points seen."""
+        by_shift = slopes if points.shape[1] == 3 else slopes * points[:, 3:, None]
+        return np.concatenate([np.cross(turned[:, None], slopes), by_shift], axis=2)
 
     def _poses(self, frames: Array | None) -> Any:
         return 0 if len(self.rotations) == 1 else frames
@@ -78,7 +94,7 @@ class Covariance(Protocol):
 @dataclass(frozen=True, eq=False)
 class Scene:
     """Attributes:
-    shapes: (F, P, 3) the subjects' points, or (1, P, 3) if they stand still.
+    shapes: (F, P, 3) the subjects' points, or (1, P, 3 or 4) if they stand still.
     cameras: none if the points are given in the one camera's own frame.
     covariance: of the points, if the scene is a posterior's mean; none for 3D data.
     """

@@ -15,8 +15,8 @@ class Linearized:
 
     Attributes:
         residuals: (N, 2) the image less the detection.
-        by_points: (N, 2, 3).
-        by_cameras: (N, 2, 6 + s) by the steps of `Camera.moved`, then by those of its lens.
+        by_points: (N, 2, 3), or (N, 2, 4) if they are homogeneous.
+        by_cameras: (N, 2, c + s) by the steps of `Camera.moved`, then by those of its lens.
     """
 
     residuals: Array
@@ -39,17 +39,21 @@ def reprojection_errors(scene: Scene, seen: Observations) -> Array:
 
 def linearized_errors(scene: Scene, seen: Observations, by_cameras: bool = False) -> Linearized:
     points, count = observed_points(scene, seen), len(seen)
-    width = 6 + scene.cameras[0].lens.size
+    width = scene.cameras[0].size + scene.cameras[0].lens.size
     found = Linearized(
-        -seen.xy, np.empty((count, 2, 3)), np.empty((count, 2, width)) if by_cameras else None
+        -seen.xy,
+        np.empty((count, 2, points.shape[1])),
+        np.empty((count, 2, width)) if by_cameras else None,
     )
     for camera, part in zip(scene.cameras, seen.by_camera, strict=False):
         poses = seen.frame[part] if len(camera.rotations) > 1 else 0
         turned = camera.turned(points[part], seen.frame[part])
-        image, slopes = camera.lens.project(turned + camera.translations[poses])
+        image, slopes = camera.lens.project(turned + camera.shifts(points[part], seen.frame[part]))
         found.residuals[part] += image
-        found.by_points[part] = slopes.points @ camera.rotations[poses]
+        matrices = np.dstack([camera.rotations, camera.translations])[..., : points.shape[1]]
+        found.by_points[part] = slopes.points @ matrices[poses]
         if found.by_cameras is not None:
-            by_turn = np.cross(turned[:, None], slopes.points)
-            found.by_cameras[part] = np.concatenate([by_turn, slopes.points, slopes.lens], axis=2)
+            by_pose = camera.pose_slopes(points[part], turned, slopes.points)
+            found.by_cameras[part, :, : camera.size] = by_pose
+            found.by_cameras[part, :, camera.size :] = slopes.lens
     return found
