@@ -12,6 +12,7 @@ _HOMES = {
     "recover": "nrsfm.api.recovery",
     "evaluate": "nrsfm.api.evaluation",
     "robust_kpca": "nrsfm.api.kpca",
+    "register": "nrsfm.api.plugins",
     "load": "nrsfm.io",
     "save": "nrsfm.io",
     "Tracks": "nrsfm.core.data",

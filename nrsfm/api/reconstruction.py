@@ -15,7 +15,7 @@ from nrsfm.core.data import Tracks
 from nrsfm.core.errors import InputError, blaming
 from nrsfm.core.estimate import Estimate
 from nrsfm.core.linalg import transposed
-from nrsfm.core.pipeline import check_memory, run_stages
+from nrsfm.core.pipeline import check_memory, run_config
 from nrsfm.core.prior import ShapePrior
 from nrsfm.core.results import Reconstruction
 from nrsfm.core.summary import Progress
@@ -23,6 +23,7 @@ from nrsfm.geometry.projection import reprojection_of
 from nrsfm.geometry.resection import checked_intrinsics
 from nrsfm.geometry.rotations import MIRROR
 from nrsfm.planner.reconstruction import Settings, plan
+from nrsfm.scene.checks import check_run
 
 LEAST_FRAMES, LEAST_POINTS = 3, 4
 
@@ -68,7 +69,8 @@ def reconstruct(
         check_memory(
             resolved.stages, data.tracks.shape, "-c auto grows linearly and would need less"
         )
-        run = run_stages(resolved.stages, data, resolved.seed, progress, Estimate(prior=learned))
+        run = run_config(resolved, data, progress, Estimate(prior=learned))
+        check_run(run, resolved.stages, data)
         estimate = _mirrored(run.estimate) if resolved.mirror else run.estimate
         shared = {f.name for f in fields(Reconstruction)} & {f.name for f in fields(Estimate)}
         found = {name: getattr(estimate, name) for name in shared}
@@ -77,7 +79,7 @@ def reconstruct(
         input=data,
         **found,
         frame_indices=data.frame_indices,
-        config=resolved.to_mapping(),
+        config=run.config,
         stages=run.stages,
         checksum=checksum(data.tracks),
         notes=notes + run.notes,
@@ -141,7 +143,7 @@ def _prior_of(result: Reconstruction) -> ShapePrior:
         raise InputError(
             "--prior holds no learned prior; give a result of auto on a deforming object"
         )
-    return result.prior
+    return replace(result.prior, names=result.input.point_names)
 
 
 def _applying_prior(config: Config) -> Config:

@@ -8,6 +8,7 @@ import click
 
 from nrsfm.cli.console import progress_bars, show, tell
 from nrsfm.cli.options import PATH, config_options, json_option, reading_options, tracker_options
+from nrsfm.cli.plugins import plugin_option
 from nrsfm.core.errors import blaming
 
 
@@ -21,6 +22,7 @@ from nrsfm.core.errors import blaming
     "and a picture of it, NAME_3d.png, go into the current folder.",
 )
 @config_options
+@plugin_option
 @click.option("--known-cameras", is_flag=True, help="Use the rotations stored in the input.")
 @click.option(
     "--intrinsics",

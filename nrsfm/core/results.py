@@ -121,8 +121,8 @@ class Completion(Result):
 
     Attributes:
         input: the matrix with its gaps and labels.
-        completed: (m, n), the model's value everywhere, in the input's orientation.
-        factors: B (m, r) and C (n, r) with `completed` = B Cᵀ, where the method has any.
+        completed: (m, n), the model's value everywhere, or in the gaps only under `keep_observed`.
+        factors: B (m, r) and C (n, r) of the model B Cᵀ, where the method has any.
         report: rank, errors, and rows and columns that the data cannot determine; JSON values.
     """
 
