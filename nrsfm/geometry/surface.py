@@ -73,7 +73,9 @@ def unrolled(pairs: Array, lengths: Array) -> Array:
     from scipy.sparse.csgraph import shortest_path
 
     count = max(int(pairs.max()) + 1, 3)
-    paths = shortest_path(csr_array((lengths, tuple(pairs.T)), (count, count)), directed=False)
+    # SciPy before 1.15 takes only 32-bit indices here.
+    graph = csr_array((lengths, tuple(pairs.T.astype(np.int32))), (count, count))
+    paths = shortest_path(graph, directed=False)
     squares = np.minimum(paths, paths[np.isfinite(paths)].max()) ** 2
     squares -= squares.mean(axis=0)
     squares -= squares.mean(axis=1, keepdims=True)

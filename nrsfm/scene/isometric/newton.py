@@ -8,6 +8,7 @@ minimizes a Cauchy loss on the changes of length in either direction.
 """
 
 from dataclasses import dataclass
+from itertools import islice
 from typing import Protocol
 
 import numpy as np
@@ -16,6 +17,8 @@ from nrsfm.core.arrays import Array
 from nrsfm.core.estimate import Estimate
 from nrsfm.core.parts import Offer, Solver, setting
 from nrsfm.core.summary import Monitor, Stop, Summary
+from nrsfm.optim import robust
+from nrsfm.optim.levenberg import LevenbergMarquardt, Step
 from nrsfm.scene.isometric.link_system import LinkModel, LinkSystem
 from nrsfm.scene.isometric.problem import IsometricTerm
 from nrsfm.scene.isometric.smooth_surface import smoothed_ranges
@@ -79,13 +82,13 @@ class Strain:
     pressure: float = 0.0
 
     def value(self, distances: Array, lengths: Array) -> float:
-        misfits = np.log1p((self.gains * (distances / lengths - 1)) ** 2)
+        misfits = robust.losses("cauchy", (self.gains * (distances / lengths - 1)) ** 2)
         return float(np.sum(misfits + ANCHORING * (lengths / self.anchors - 1) ** 2) / 2)
 
     def model(self, distances: Array, lengths: Array) -> LinkModel:
         ratio, slope = distances / lengths, self.gains / lengths
         residuals = self.gains * (ratio - 1)
-        trusted = slope / (1 + residuals**2)
+        trusted = slope * robust.reweights("cauchy", residuals**2)
         tension = trusted * residuals
         anchoring = ANCHORING / self.anchors**2
         slack = anchoring * (lengths - self.anchors) - tension * ratio
@@ -162,22 +165,30 @@ class IsometricNewton(Solver):
             total = cost.value(term.distances(ranges), lengths[term.edges])
             return (total - float(np.sum(cost.pressure * np.log(ranges)))) / len(term.edges)
 
-        value = objective(ranges, lengths)
-        while len(monitor.history) < self.iterations:
+        size = 1.0
+
+        def linearize(state: tuple[Array, Array]) -> Step[tuple[Array, Array]]:
+            ranges, lengths = state
             model = cost.model(term.distances(ranges), lengths[term.edges])
             range_step, length_step = LinkSystem(term, ranges, model, cost.pressure).step()
-            for size in 0.5 ** np.arange(24):
-                # No one range or length may cut the step short for all the others.
-                trial = _moved(ranges, size * range_step), _moved(lengths, size * length_step)
-                if (lower := objective(*trial)) < value:
-                    break
-            else:
-                return ranges, lengths, Stop.CONVERGED
-            gain, value, (ranges, lengths) = value - lower, lower, trial
+
+            def step(_: float) -> tuple[tuple[Array, Array], float]:
+                """Damping would take a new factorization, so the step is halved instead."""
+                nonlocal size
+                for size in 0.5 ** np.arange(24):
+                    # No one range or length may cut the step short for all the others.
+                    trial = _moved(ranges, size * range_step), _moved(lengths, size * length_step)
+                    if (lower := objective(*trial)) < descent.cost:
+                        return trial, lower
+                return state, descent.cost
+
+            return step
+
+        start = objective(ranges, lengths)
+        descent = LevenbergMarquardt(linearize, (ranges, lengths), start, 0.0, self.tolerance)
+        for value in islice(descent, max(self.iterations - len(monitor.history), 0)):
             monitor.record(value, step=size, convex=isinstance(cost, Limit))
-            if gain < self.tolerance * size:
-                return ranges, lengths, Stop.CONVERGED
-        return ranges, lengths, Stop.ITERATION_LIMIT
+        return *descent.state, descent.stop
 
 
 def _moved(values: Array, change: Array) -> Array:
@@ -201,7 +212,7 @@ def _medians(values: Array, groups: Array) -> Array:
 
 def _noise(changes: Array) -> float:
     """A robust standard deviation, in mean edge lengths."""
-    return max(1.48 * float(np.median(np.abs(changes))), 1e-4)
+    return max(robust.deviation(changes), 1e-4)
 
 
 def _median_strain(term: IsometricTerm, ranges: Array, lengths: Array) -> float:

@@ -12,7 +12,8 @@ from nrsfm.core.estimate import Estimate
 from nrsfm.core.linalg import transposed
 from nrsfm.core.parts import DataTerm, Offer, Problem, setting
 from nrsfm.core.summary import Monitor
-from nrsfm.geometry.projection import calibrated, homogeneous
+from nrsfm.geometry.lenses import Pinhole
+from nrsfm.geometry.projection import homogeneous
 from nrsfm.geometry.resection import centred_intrinsics, checked_intrinsics
 from nrsfm.geometry.rotations import nearest_rotation
 from nrsfm.geometry.surface import (
@@ -88,7 +89,7 @@ class IsometricTerm(DataTerm):
         coverage = Coverage.of(data.visible, monitor)
         self._kept = coverage.frames
         self._visible = visible = data.visible[self._kept]
-        image = calibrated(data.tracks[self._kept], intrinsics)
+        image = Pinhole(intrinsics).rays(data.tracks[self._kept])[..., :2]
         self._image = np.where(visible[..., None], image, 0.0)
         chosen, pairs = self._graph(problem, np.flatnonzero(coverage.points))
 
@@ -166,7 +167,9 @@ class IsometricTerm(DataTerm):
         pairs = neighbour_edges(image[:, chosen], seen[:, chosen], problem.neighbours)
         if not len(pairs):
             raise InputError("no two distinct points are seen together twice; give longer tracks")
-        joins = csr_array((np.ones(len(pairs)), tuple(pairs.T)), (len(chosen), len(chosen)))
+        joins = csr_array(
+            (np.ones(len(pairs)), tuple(pairs.T.astype(np.int32))), (len(chosen), len(chosen))
+        )
         order = reverse_cuthill_mckee(joins)
         return usable[chosen[order]], np.sort(np.argsort(order)[pairs], axis=1)
 

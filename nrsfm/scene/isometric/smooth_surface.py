@@ -8,11 +8,14 @@ The residual of a link is its change of squared length, divided by how fast imag
 change that. Otherwise a surface stretched along the rays would seem to keep its lengths.
 """
 
+from itertools import islice
+
 import numpy as np
 
 from nrsfm.core.arrays import Array
 from nrsfm.core.linalg import conjugate_gradients, transposed
-from nrsfm.optim.damping import Damping
+from nrsfm.optim import robust
+from nrsfm.optim.levenberg import LevenbergMarquardt, Step
 from nrsfm.scene.isometric.problem import IsometricTerm
 
 DEGREES = (4, 6)
@@ -46,7 +49,7 @@ class _SmoothFit:
         self.edges = np.unique(term.edges[links], return_inverse=True)[1]
         self.node_frames = np.unique(term.node_frames, return_inverse=True)[1]
         # A link that is seen end on is no more exact than the model is.
-        self.gains = np.sqrt(weights / (self.chords + 0.2 * self.chords.mean()))
+        self.gains = self.plain_gains = np.sqrt(weights / (self.chords + 0.2 * self.chords.mean()))
         self.parts = np.split(np.arange(len(basis)), np.flatnonzero(np.diff(self.node_frames)) + 1)
         self.basis = np.zeros_like(basis)
         for part in self.parts:
@@ -57,30 +60,34 @@ class _SmoothFit:
     def solve(self, logs: Array) -> Array:
         """(N,) log ranges, from a start."""
         logs = np.concatenate([self.basis[p] @ (logs[p] @ self.basis[p]) for p in self.parts])
-        damping, gains = Damping(1e-3), self.gains
-        for _ in range(STEPS):
-            # Cauchy weights keep wrong tracks from bending the surface.
-            misses = self._residuals(logs, gains)[0] / gains * self.gains
-            gains = self.gains / np.hypot(1, misses / (6 * np.median(np.abs(misses)) + 1e-12))
-            residuals, slopes = self._residuals(logs, gains)
-            jacobian, lengths = self._jacobian(logs, residuals, slopes)
-            cost = residuals @ residuals
-            for trial in damping.trials():
-                step = self._step(jacobian, lengths, residuals, trial)
-                moved = logs + np.clip((self.basis * step[self.node_frames]).sum(axis=1), -1, 1)
-                if (gain := cost - np.sum(self._residuals(moved, gains)[0] ** 2)) > 0:
-                    logs = moved
-                    break
-            damping.relax()
-            if gain <= TOLERANCE * cost:
-                break
-        return logs
+        descent = LevenbergMarquardt(self._linearize, logs, self._reweigh(logs), TOLERANCE, 0, 1e-3)
+        for _ in islice(descent, STEPS):
+            descent.cost = self._reweigh(descent.state)
+        return descent.state
 
-    def _residuals(self, logs: Array, gains: Array) -> tuple[Array, Array]:
+    def _reweigh(self, logs: Array) -> float:
+        """Set Cauchy weights, which keep wrong tracks from bending the surface; the cost then."""
+        misses = self._residuals(logs)[0] / self.gains * self.plain_gains
+        trust = robust.reweights("cauchy", misses**2, 4 * robust.deviation(misses) + 1e-12)
+        self.gains = self.plain_gains * np.sqrt(trust)
+        return float(np.sum(self._residuals(logs)[0] ** 2))
+
+    def _linearize(self, logs: Array) -> Step[Array]:
+        residuals, slopes = self._residuals(logs)
+        jacobian, lengths = self._jacobian(logs, residuals, slopes)
+
+        def step(damping: float) -> tuple[Array, float]:
+            change = self._step(jacobian, lengths, residuals, damping)
+            moved = logs + np.clip((self.basis * change[self.node_frames]).sum(axis=1), -1, 1)
+            return moved, float(np.sum(self._residuals(moved)[0] ** 2))
+
+        return step
+
+    def _residuals(self, logs: Array) -> tuple[Array, Array]:
         """(M,) residuals at the best lengths, and their slopes by the squared distances."""
         ranges = np.exp(logs)
         near, far = ranges[self.first], ranges[self.second]
-        squares, slopes = (near - far) ** 2 + near * far * self.chords, gains / (near * far)
+        squares, slopes = (near - far) ** 2 + near * far * self.chords, self.gains / (near * far)
         lengths = np.bincount(self.edges, slopes**2 * squares) / np.bincount(self.edges, slopes**2)
         return slopes * (squares - lengths[self.edges]), slopes
 
