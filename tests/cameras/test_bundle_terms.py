@@ -8,8 +8,10 @@ from support.cameras import rigid_scene
 
 from nrsfm.core.estimate import Estimate
 from nrsfm.core.summary import Monitor
-from nrsfm.scene.rigid import camera_system
-from nrsfm.scene.rigid.bundle import Scene
+from nrsfm.optim import robust, schur
+from nrsfm.scene.model import Scene
+from nrsfm.scene.rigid.cameras import moved_points
+from nrsfm.scene.rigid.factors import Equations, Reprojection
 from nrsfm.scene.rigid.pinhole import RigidPinhole
 from nrsfm.scene.rigid.projective import RigidProjective
 from nrsfm.scene.rigid.weak_perspective import RigidWeakPerspective
@@ -33,49 +35,67 @@ def term(request):
     return problem.build(data, Estimate(), Monitor())
 
 
+def linearized(term, scene):
+    """The equations in all that the term leaves free, and how many of those are the lens's."""
+    shared = 3 * bool(term.lens_prior)
+    equations = Equations(np.append(term.free, scene.cameras[0].size + np.arange(shared)))
+    Reprojection(term.sightings.seen).linearize(scene, equations)
+    return equations, shared
+
+
 def test_jacobians_match_finite_differences(term):
-    scene, rng = term.starts()[0], np.random.default_rng(0)
-    frames, count = term.sightings.shape
-    cameras = rng.standard_normal((frames, term.camera_size))
-    points, shared = rng.standard_normal((count, 3)), rng.standard_normal(len(scene.shared))
-    if getattr(term.problem, "scaled", True) is False:
-        cameras[:, 5] = 0
+    scene, rng, seen = term.starts()[0], np.random.default_rng(0), term.sightings.seen
+    (frames, count), (camera,) = term.sightings.shape, scene.cameras
+    equations, _ = linearized(term, scene)
+    steps = np.zeros((frames, camera.size + camera.lens.size))
+    steps[:, equations.free] = rng.standard_normal((frames, len(equations.free)))
+    steps[:, camera.size :] = steps[0, camera.size :]
+    points = rng.standard_normal((count, 3))
 
-    def residuals(size):
-        moved = term.moved_points(scene, size * points).points
-        turned = term.moved_cameras(scene.cameras, size * cameras)
-        return term.residuals(Scene(turned, moved, scene.shared + size * shared))
+    def errors(size):
+        lens = camera.lens.moved(size * steps[0, camera.size :])
+        moved = replace(camera.moved(size * steps[:, : camera.size]), lens=lens)
+        return term.errors(Scene(moved_points(scene.shapes[0], size * points)[None], (moved,)))
 
-    _, by_points, by_cameras = term.jacobians(scene)
-    steps = np.column_stack([cameras, np.tile(shared, (frames, 1))])
-    predicted = np.einsum("nij,nj->ni", by_points, points[term.sightings.points])
-    predicted += np.einsum("nij,nj->ni", by_cameras, steps[term.sightings.frames])
-    np.testing.assert_allclose(predicted, (residuals(1e-6) - residuals(-1e-6)) / 2e-6, atol=1e-5)
+    predicted = np.einsum("nij,nj->ni", equations.by_points, points[seen.track])
+    predicted += np.einsum("nij,nj->ni", equations.by_cameras, steps[:, equations.free][seen.frame])
+    np.testing.assert_allclose(predicted, (errors(1e-6) - errors(-1e-6)) / 2e-6, atol=1e-5)
 
 
 @pytest.mark.parametrize("most_dense", [10_000, 0], ids=["direct", "conjugate gradients"])
 def test_the_schur_step_solves_the_least_squares_problem(term, most_dense, monkeypatch):
-    monkeypatch.setattr(camera_system, "MOST_DENSE_UNKNOWNS", most_dense)
-    monkeypatch.setattr(camera_system, "CHUNK_POINTS", 8)
-    scene, sightings, size = term.starts()[0], term.sightings, term.camera_size
-    residuals, by_points, by_cameras = term.jacobians(scene)
-    frames, count = sightings.shape
-    own = np.einsum("nij,nf->nifj", by_cameras[..., :size], np.eye(frames)[sightings.frames])
-    points = np.einsum("nij,np->nipj", by_points, np.eye(count)[sightings.points])
+    monkeypatch.setattr(schur, "MOST_DENSE_UNKNOWNS", most_dense)
+    monkeypatch.setattr(schur, "CHUNK_POINTS", 8)
+    (frames, count), seen, size = term.sightings.shape, term.sightings.seen, len(term.free)
+    equations, shared = linearized(term, term.starts()[0])
+    residuals, by_points, by_cameras = (
+        equations.residuals,
+        equations.by_points,
+        equations.by_cameras,
+    )
+    own = np.einsum("nij,nf->nifj", by_cameras[..., :size], np.eye(frames)[seen.frame])
+    points = np.einsum("nij,np->nipj", by_points, np.eye(count)[seen.track])
     parts = own, by_cameras[..., size:], points
     dense = np.hstack([part.reshape(residuals.size, part.size // residuals.size) for part in parts])
     best = np.linalg.lstsq(dense, -residuals.ravel(), rcond=1e-9)[0]
 
-    system = camera_system.CameraSystem(sightings, by_points, by_cameras, 0 * scene.shared)
-    step = np.concatenate([part.ravel() for part in system.solver(1e-11)(residuals, scene.shared)])
+    ties, none = schur.Incidence(seen.frame, seen.track), np.zeros(shared)
+    steps = schur.SchurSystem(ties, by_points, by_cameras, none).solver(1e-11)(residuals, none)
+    step = np.concatenate([part.ravel() for part in steps])
     left, least = (np.linalg.norm(dense @ x + residuals.ravel()) for x in (step, best))
     assert left == pytest.approx(least, rel=1e-5 if most_dense else 2e-2)
 
 
 @pytest.mark.parametrize("loss", ["squared", "huber", "cauchy"])
 def test_weights_are_the_slopes_of_the_loss(loss):
-    term = RigidProjective(loss=loss).build(rigid_scene(), Estimate(), Monitor())
-    residuals = 3 * np.random.default_rng(0).standard_normal(term.sightings.image.shape)
-    larger, smaller = (term.losses(residuals * np.sqrt(1 + h), 1.0)[0] for h in (1e-6, -1e-6))
-    slopes = (larger - smaller) / 2e-6 / (residuals**2).sum(axis=1)
-    np.testing.assert_allclose(term.losses(residuals, 1.0)[1], slopes, rtol=1e-4)
+    squares = np.geomspace(0.01, 100, 40)
+    larger, smaller = (robust.losses(loss, squares * (1 + h), 2.0) for h in (1e-6, -1e-6))
+    slopes = (larger - smaller) / 2e-6 / squares
+    np.testing.assert_allclose(robust.reweights(loss, squares, 2.0), slopes, rtol=1e-4)
+
+
+def test_robust_deviations_find_the_noise_among_gross_errors():
+    errors = 0.3 * np.random.default_rng(0).standard_normal((20_000, 2))
+    errors[:200] = 1e3
+    assert robust.deviation(errors) == pytest.approx(0.3, rel=0.03)
+    assert robust.image_deviation((errors**2).sum(axis=1)) == pytest.approx(0.3, rel=0.03)

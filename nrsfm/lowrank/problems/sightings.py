@@ -1,8 +1,7 @@
-"""Tracks as a list of observations, as the problems of rigid and projective scenes see them."""
+"""Normalized observations for rigid and projective scenes, and the way back to the input."""
 
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 
@@ -11,14 +10,16 @@ from nrsfm.core.coverage import Coverage, scattered
 from nrsfm.core.data import Tracks
 from nrsfm.core.estimate import Estimate
 from nrsfm.core.linalg import svd, transposed
+from nrsfm.core.observations import Observations
 from nrsfm.core.summary import Monitor
 from nrsfm.geometry.projection import dehomogenize, homogeneous
 from nrsfm.geometry.resection import whitening
+from nrsfm.optim.schur import Incidence
 
 
 @dataclass(frozen=True, eq=False)
 class Sightings:
-    """N observations, frame by frame, of the frames and points that the tracks tie together.
+    """The frames and points that the tracks tie together, and their N observations.
 
     Points are numbered by when and where they are seen, which the input's order cannot change,
     and which gives neighbouring points the same frames.
@@ -27,21 +28,15 @@ class Sightings:
         data: the input.
         kept_frames: (all frames,) booleans.
         point_indices: (P,) each point's index in the input.
-        frames: (N,) each observation's frame among those kept.
-        points: (N,) its point.
-        image: (N, 2) its normalized place.
-        weights: (N,), positive.
-        normalization: (3, 3) similarity from pixels to `image`.
+        seen: in the numbers of the frames and points that are kept, and in normalized units.
+        normalization: (3, 3) similarity from pixels to those units.
         monitor: of the stage that they serve.
     """
 
     data: Tracks
     kept_frames: Array
     point_indices: Array
-    frames: Array
-    points: Array
-    image: Array
-    weights: Array
+    seen: Observations
     normalization: Array
     monitor: Monitor
 
@@ -62,60 +57,48 @@ class Sightings:
         places = np.flatnonzero(coverage.frames)[frames], order[points]
         normalization = np.diag([radius, radius, 1.0]) @ whitening(data.tracks[places])
         image = homogeneous(data.tracks[places]) @ normalization[:2].T
-        weights = data.weights[places]
-        return cls(
-            data, coverage.frames, order, frames, points, image, weights, normalization, monitor
-        )
+        seen = Observations(np.zeros_like(frames), frames, points, image, data.weights[places])
+        return cls(data, coverage.frames, order, seen, normalization, monitor)
 
     @property
     def shape(self) -> tuple[int, int]:
         """The numbers F and P of frames and points."""
-        return int(self.frames[-1]) + 1, len(self.point_indices)
+        return int(self.seen.frame[-1]) + 1, len(self.point_indices)
 
     @cached_property
-    def frame_slices(self) -> list[slice]:
-        ends = np.cumsum(np.bincount(self.frames)).tolist()
-        return [slice(start, end) for start, end in zip([0, *ends], ends, strict=False)]
+    def ties(self) -> Incidence:
+        return Incidence(self.seen.frame, self.seen.track)
 
-    def by_frame(self, values: Array) -> Array:
-        """(F, ...) sums of (N, ...) values."""
-        return np.add.reduceat(values, [part.start for part in self.frame_slices])
-
-    def by_point(self, values: Array) -> Array:
-        """(P, ...) sums of (N, ...) values."""
-        return (self._membership @ values.reshape(len(values), -1)).reshape(-1, *values.shape[1:])
+    frames = property(lambda self: self.seen.frame)
+    points = property(lambda self: self.seen.track)
+    image = property(lambda self: self.seen.xy)
+    weights = property(lambda self: self.seen.weight)
 
     def table(self) -> tuple[Array, Array]:
         """(F, P, 2) places and (F, P) weights, both 0 where hidden."""
         image, weights = np.zeros((*self.shape, 2)), np.zeros(self.shape)
-        image[self.frames, self.points] = self.image
-        weights[self.frames, self.points] = self.weights
+        image[self.seen.frame, self.seen.track] = self.seen.xy
+        weights[self.seen.frame, self.seen.track] = self.seen.weight
         return image, weights
 
     def thinned(self, each: int) -> "Sightings":
         """About `each` of every frame's points, preferring long tracks."""
-        lengths = np.bincount(self.points)
+        lengths = np.bincount(self.seen.track)
         # Multiples of the golden ratio spread the choice over the points' order.
         merit = np.sqrt(lengths) * (0.2 + np.arange(len(lengths)) * 0.618034 % 1)
         chosen = np.zeros(len(lengths), bool)
-        for part in self.frame_slices:
-            seen = self.points[part]
+        for part in self.ties.slices:
+            seen = self.seen.track[part]
             chosen[seen[np.argsort(-merit[seen], kind="stable")[:each]]] = True
-        kept = chosen[self.points]
-        return replace(
-            self,
-            point_indices=self.point_indices[chosen],
-            frames=self.frames[kept],
-            points=(np.cumsum(chosen) - 1)[self.points[kept]],
-            image=self.image[kept],
-            weights=self.weights[kept],
-        )
+        kept = self.seen[chosen[self.seen.track]]
+        kept = replace(kept, track=(np.cumsum(chosen) - 1)[kept.track])
+        return replace(self, point_indices=self.point_indices[chosen], seen=kept)
 
     def triangulated(self, cameras: Array) -> Array:
         """(P, 4) unit homogeneous points from (F, 3, 4) cameras, by linear least squares."""
-        views = cameras[self.frames]
-        rows = views[:, :2] - self.image[:, :, None] * views[:, 2:]
-        normal = self.by_point(self.weights[:, None, None] * transposed(rows) @ rows)
+        views = cameras[self.seen.frame]
+        rows = views[:, :2] - self.seen.xy[:, :, None] * views[:, 2:]
+        normal = self.ties.by_point(self.seen.weight[:, None, None] * transposed(rows) @ rows)
         return np.linalg.eigh(normal)[1][:, :, 0]
 
     def factors_in(self, estimate: Estimate) -> tuple[Array, Array] | None:
@@ -162,9 +145,9 @@ class Sightings:
         for frame in np.flatnonzero(lonely.any(axis=1)):
             from scipy.spatial import KDTree
 
-            part, camera = self.frame_slices[frame], cameras[frame]
+            part, camera = self.ties.slices[frame], cameras[frame]
             rays = homogeneous(data.tracks[indices[frame], lonely[frame]]) @ self.normalization.T
-            placed = points[self.points[part][KDTree(self.image[part]).query(rays[:, :2])[1]]]
+            placed = points[self.seen.track[part][KDTree(self.seen.xy[part]).query(rays[:, :2])[1]]]
             seen = placed @ camera.T
             placed[:, free] += (rays * seen[:, 2:] - seen) @ np.linalg.pinv(camera[:, free]).T
             everything[lonely[frame]] = placed
@@ -174,15 +157,8 @@ class Sightings:
         """(N,) booleans as a table of the input's frames and points."""
         table = np.zeros(self.data.tracks.shape[:2], bool)
         indices = np.flatnonzero(self.kept_frames)
-        table[indices[self.frames], self.point_indices[self.points]] = flags
+        table[indices[self.seen.frame], self.point_indices[self.seen.track]] = flags
         return table
-
-    @cached_property
-    def _membership(self) -> Any:
-        from scipy.sparse import csc_array
-
-        count = len(self.points)
-        return csc_array((np.ones(count), self.points, np.arange(count + 1)))
 
 
 def leading_factors(matrix: Array, rank: int | None = None) -> tuple[Array, Array]:

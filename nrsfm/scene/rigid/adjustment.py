@@ -4,7 +4,6 @@ The points are hardly damped, and are fitted again after every step of the camer
 form of variable projection, whose basin of convergence is much wider (Hong, Zach and Fitzgibbon).
 """
 
-from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from itertools import islice
 
@@ -15,8 +14,12 @@ from nrsfm.core.estimate import Estimate
 from nrsfm.core.parts import Offer, Solver, setting
 from nrsfm.core.summary import Monitor, Stop, Summary
 from nrsfm.optim.damping import Damping
-from nrsfm.scene.rigid.bundle import BundleTerm, Fit, Scene, Unchanged
-from nrsfm.scene.rigid.camera_system import CameraSystem, point_roots
+from nrsfm.optim.levenberg import LevenbergMarquardt, Step
+from nrsfm.optim.schur import point_roots
+from nrsfm.scene.model import Factor, Scene
+from nrsfm.scene.rigid.bundle import BundleTerm, Fit, Unchanged
+from nrsfm.scene.rigid.cameras import moved_points
+from nrsfm.scene.rigid.factors import Equations, Reprojection
 
 # Starts are compared after this many steps, on about this many points of each frame.
 TRIAL_STEPS = 25
@@ -25,6 +28,8 @@ TRIAL_POINTS = 40
 HOPELESS = 30
 POINT_DAMPING = 1e-3
 ERROR_SAMPLES = 10
+# Keeps a wild step from overflowing the focal length.
+LENS_STEP = 10.0
 # A change of the mean squared residual that is lost in rounding.
 RESOLUTION = 1e-22
 
@@ -52,123 +57,111 @@ class BundleAdjustment(Solver):
         adjustment = Adjustment(term, _best_start(term), self.tolerance)
         for cost in islice(adjustment, self.iterations):
             monitor.record(cost, damping=adjustment.damping.value)
-        residuals = term.residuals(adjustment.scene)
+        residuals = term.errors(adjustment.state)
         pixel = term.sightings.normalization[0, 0]
         monitor.report["rms"] = float(np.sqrt(np.mean(residuals**2)) / pixel)
         monitor.report["noise"] = float(term.noise(residuals) / pixel)
         return term.estimate(adjustment.fit(monitor.rng)), monitor.summary(adjustment.stop)
 
 
-class Adjustment:
-    """Iterating over it takes steps and yields the cost, until there is a reason to `stop`."""
+class Adjustment(LevenbergMarquardt[Scene]):
+    """The descent on a term's factors, whose scales follow the `noise` down."""
 
     def __init__(self, term: BundleTerm, scene: Scene, tolerance: float) -> None:
-        self.term, self.tolerance = term, tolerance
-        self.damping = Damping()
-        self.stop = Stop.ITERATION_LIMIT
-        self.noise = term.noise(term.residuals(scene))
-        self.scene, self.cost = self._with_best_points(scene)
+        self.term = term
+        self._weigh(term.noise(term.errors(scene)))
+        resolution = RESOLUTION * len(term.sightings.seen)
+        super().__init__(self._linearize, *self._with_best_points(scene), tolerance, resolution)
 
-    def __iter__(self) -> Iterator[float]:
-        while self.stop is Stop.ITERATION_LIMIT:
-            ended = self._step()
-            if not self._noise_changed() and ended:
-                self.stop = ended
-            yield self.cost
+    def advance(self) -> Stop | None:
+        stop = super().advance()
+        if self.term.problem.loss == "squared" and not self.priors:
+            return stop
+        if (noise := self.term.noise(self.term.errors(self.state))) > 0.95 * self.noise:
+            return stop
+        self._weigh(noise)
+        self.damping = Damping(min(self.damping.value, 1.0))
+        self.state, self.cost = self._with_best_points(self.state)
+        return None
 
     def fit(self, rng: np.random.Generator) -> Fit:
         """The scene, with the errors that noise like its residuals would cause."""
-        term = self.term
-        outliers = term.outliers(term.residuals(self.scene), self.noise)
-        residuals, system = self._linearized(0.0)
-        noise = term.noise(term.residuals(self.scene))
-        samples = np.zeros((ERROR_SAMPLES, len(self.scene.points), 3))
-        shared_samples = np.zeros((ERROR_SAMPLES, len(self.scene.shared)))
+        term, errors = self.term, self.term.errors(self.state)
+        system, noise = (
+            self._equations(self.state).eliminated(term.sightings.ties),
+            term.noise(errors),
+        )
+        spread = term.lens_prior.spread if term.lens_prior else np.zeros(0)
+        samples = np.zeros((ERROR_SAMPLES, term.sightings.shape[1], 3))
+        lenses = np.zeros((ERROR_SAMPLES, len(spread)))
         for damping in Damping(1e-10).trials():
             try:
                 steps = system.solver(damping)
             except np.linalg.LinAlgError:
                 continue
-            for sample, shared in zip(samples, shared_samples, strict=True):
-                errors = noise * rng.standard_normal(residuals.shape)
-                priors = rng.standard_normal(len(shared)) / np.sqrt(term.shared_precision)
-                cameras, shared[:], _ = steps(errors, priors)
-                sample[:] = system.point_response(cameras, shared)
+            for sample, lens in zip(samples, lenses, strict=True):
+                poses, lens[:], _ = steps(
+                    noise * rng.standard_normal(errors.shape),
+                    spread * rng.standard_normal(len(lens)),
+                )
+                sample[:] = system.point_response(poses, lens)
             break
         variances = noise**2 * np.einsum("pij,pkj->pik", system.roots, system.roots)
-        return Fit(
-            self.scene, variances, samples, np.sqrt((shared_samples**2).mean(axis=0)), outliers
-        )
+        deviations = np.sqrt((lenses**2).mean(axis=0))
+        return Fit(self.state, variances, samples, deviations, term.outliers(errors, self.noise))
 
-    def _step(self) -> Stop | None:
-        term, scene = self.term, self.scene
-        negligible = self.tolerance * self.cost + RESOLUTION * len(term.sightings.image)
-        residuals, system = self._linearized(POINT_DAMPING * self.damping.value)
-        for damping in self.damping.trials():
-            try:
-                cameras, shared, points = system.solver(damping)(residuals, scene.shared)
-            except np.linalg.LinAlgError:
-                continue
-            moved = Scene(
-                term.moved_cameras(scene.cameras, cameras), scene.points, scene.shared + shared
-            )
-            moved, cost = self._with_best_points(self._improved(moved, points)[0])
-            gain = self.cost - cost
-            if gain > 0:
-                self.scene, self.cost = moved, cost
-                self.damping.relax()
-            if abs(gain) <= negligible:
-                return Stop.CONVERGED
-            if gain > 0:
-                return None
-        return Stop.STALLED
+    def _weigh(self, noise: float) -> None:
+        term, self.noise = self.term, noise
+        scale = 1.0 if term.problem.loss == "squared" else term.problem.threshold * noise
+        self.data = Reprojection(term.sightings.seen, term.problem.loss, scale)
+        self.priors: list[Factor] = []
+        if term.lens_prior:
+            self.priors.append(replace(term.lens_prior, weight=noise**2))
 
-    def _linearized(self, point_damping: float) -> tuple[Array, CameraSystem]:
-        residuals, by_points, by_cameras = self.term.jacobians(self.scene)
-        roots = np.sqrt(self.term.losses(residuals, self.noise)[1])[:, None]
-        by_points *= roots[..., None]
-        by_cameras *= roots[..., None]
-        precision = self.noise**2 * self.term.shared_precision
-        system = CameraSystem(self.term.sightings, by_points, by_cameras, precision, point_damping)
-        return roots * residuals, system
+    def _equations(self, scene: Scene) -> Equations:
+        of_lens = scene.cameras[0].size + np.arange(3 * len(self.priors))
+        equations = Equations(np.concatenate([self.term.free, of_lens]))
+        for factor in (self.data, *self.priors):
+            factor.linearize(scene, equations)
+        return equations
 
-    def _with_best_points(self, scene: Scene) -> tuple[Scene, float]:
+    def _linearize(self, scene: Scene) -> Step[Scene]:
+        equations, (camera,) = self._equations(scene), scene.cameras
+        system = equations.eliminated(self.term.sightings.ties, POINT_DAMPING * self.damping.value)
+
+        def step(damping: float) -> tuple[Scene, float]:
+            poses, shared, points = system.solver(damping)(equations.residuals, equations.offsets)
+            steps = np.zeros((len(poses), camera.size))
+            steps[:, self.term.free] = poses
+            moved = camera.moved(steps)
+            if len(shared):
+                change = np.pad(np.clip(shared, -LENS_STEP, LENS_STEP), (0, camera.lens.size - 3))
+                moved = replace(moved, lens=camera.lens.moved(change))
+            return self._with_best_points(*self._improved(Scene(scene.shapes, (moved,)), points))
+
+        return step
+
+    def _with_best_points(self, scene: Scene, losses: Array | None = None) -> tuple[Scene, float]:
         """After a Gauss-Newton step of each point by itself, and the cost then."""
-        sightings = self.term.sightings
-        residuals, by_points = self.term.point_jacobians(scene)
-        weights = self.term.losses(residuals, self.noise)[1]
-        pulls = sightings.by_point(np.einsum("nij,ni->nj", by_points, weights[:, None] * residuals))
-        roots = point_roots(sightings, by_points * np.sqrt(weights)[:, None, None])
+        ties, own = self.term.sightings.ties, Equations(np.zeros(0, int))
+        self.data.linearize(scene, own)
+        pulls = ties.by_point(np.einsum("nij,ni->nj", own.by_points, own.residuals))
+        roots = point_roots(ties, own.by_points)
         steps = -np.einsum("pij,pj->pi", roots, np.einsum("pji,pj->pi", roots, pulls))
-        return self._improved(scene, steps, residuals)
+        scene, losses = self._improved(scene, steps, losses)
+        return scene, float(losses.sum()) + sum(prior.cost(scene) for prior in self.priors)
 
     def _improved(
-        self, scene: Scene, steps: Array, residuals: Array | None = None
-    ) -> tuple[Scene, float]:
-        """After those of the (P, 3) steps that lower their point's cost, and the cost then."""
-        term = self.term
-        moved = term.moved_points(scene, steps)
-        before, after = (
-            term.sightings.by_point(term.losses(errors, self.noise)[0])
-            for errors in (
-                term.residuals(scene) if residuals is None else residuals,
-                term.residuals(moved),
-            )
-        )
-        points = np.where((after < before)[:, None], moved.points, scene.points)
-        prior = self.noise**2 * term.shared_precision @ scene.shared**2
-        return replace(scene, points=points), float(np.fmin(before, after).sum() + prior)
+        self, scene: Scene, steps: Array, before: Array | None = None
+    ) -> tuple[Scene, Array]:
+        """After those of the (P, 3) steps that lower their point's loss, and the (P,) losses."""
+        moved = replace(scene, shapes=moved_points(scene.shapes[0], steps)[None])
+        before, after = self._losses(scene) if before is None else before, self._losses(moved)
+        shapes = np.where((after < before)[:, None], moved.shapes, scene.shapes)
+        return replace(scene, shapes=shapes), np.fmin(before, after)
 
-    def _noise_changed(self) -> bool:
-        """Follow the residuals down with the scale of a robust loss and the weight of a prior."""
-        if self.term.problem.loss == "squared" and not len(self.scene.shared):
-            return False
-        noise = self.term.noise(self.term.residuals(self.scene))
-        if noise > 0.95 * self.noise:
-            return False
-        self.noise, self.damping = noise, Damping(min(self.damping.value, 1.0))
-        self.scene, self.cost = self._with_best_points(self.scene)
-        return True
+    def _losses(self, scene: Scene) -> Array:
+        return self.term.sightings.ties.by_point(self.data.losses(self.term.errors(scene)))
 
 
 def _best_start(term: BundleTerm) -> Scene:
@@ -178,13 +171,10 @@ def _best_start(term: BundleTerm) -> Scene:
     few = term.thinned(TRIAL_POINTS)
 
     def tried(scene: Scene) -> Scene:
-        adjustment = Adjustment(few, scene, 1e-4)
-        for _ in islice(adjustment, TRIAL_STEPS):
-            pass
-        return adjustment.scene
+        return Adjustment(few, scene, 1e-4).run(TRIAL_STEPS).state
 
     def doubt(scene: Scene) -> float:
-        return few.noise(few.residuals(scene)) * (1 + 10 * few.implausible(scene))
+        return few.noise(few.errors(scene)) * (1 + 10 * few.implausible(scene))
 
     def best_of(best: Scene, others: list[Scene]) -> Scene:
         for scene in others:
@@ -195,4 +185,4 @@ def _best_start(term: BundleTerm) -> Scene:
     first, *others = sorted(few.starts(), key=few.miss)
     best = best_of(tried(first), others)
     best = best_of(best, few.variants(best))
-    return term.triangulated(best.cameras, best.shared)
+    return term.triangulated(best.cameras[0])

@@ -9,7 +9,9 @@ from nrsfm.core.estimate import Estimate
 from nrsfm.core.linalg import transposed
 from nrsfm.geometry.projection import homogeneous
 from nrsfm.geometry.rotations import skew
-from nrsfm.scene.rigid.bundle import BundleTerm, Fit
+from nrsfm.lowrank.problems.sightings import Sightings
+from nrsfm.scene.rigid.bundle import BundleProblem, BundleTerm, Fit
+from nrsfm.scene.rigid.cameras import tangents
 
 # Depth counts as undetermined once a typical point is this unsure, relative to the scene's radius.
 # A camera that only turns on the spot already gives about 0.1, from parallax fitted to the noise.
@@ -17,21 +19,19 @@ UNDETERMINED = 0.07
 
 
 class MetricTerm(BundleTerm, ABC):
-    """A camera's step is a rotation about the world's origin, and three more numbers."""
+    """A pose's step is a rotation about the world's origin, and `others` more numbers.
 
-    camera_size = 6
+    Attributes:
+        known_rotations: (F, 3, 3), if the cameras are known.
+    """
 
-    @property
-    def known_rotations(self) -> Array | None:
-        """(F, 3, 3), if the cameras are known."""
-        rotations = self.sightings.data.rotations
-        return None if rotations is None else rotations[self.sightings.kept_frames]
-
-    def turn_jacobians(self, turned: Array, slopes: Array) -> Array:
-        """(N, 2, 3) derivatives by a rotation vector, from the (N, 3) rotated points."""
-        if self.known_rotations is not None:
-            return np.zeros_like(slopes)
-        return np.cross(turned[:, None], slopes)
+    def __init__(
+        self, problem: BundleProblem, sightings: Sightings, previous: Estimate, others: int = 3
+    ) -> None:
+        known = sightings.data.rotations
+        self.known_rotations = None if known is None else known[sightings.kept_frames]
+        free = np.arange(0 if known is None else 3, 3 + others)
+        super().__init__(problem, sightings, previous, free)
 
     def metric_estimate(self, fit: Fit, cameras: Array, shape: Array, unit: float) -> Estimate:
         """The parts of the estimate that do not depend on the camera model.
@@ -64,11 +64,12 @@ class MetricTerm(BundleTerm, ABC):
 
     def _deviations(self, fit: Fit) -> Array:
         """(P,) standard deviations of the points, apart from a similarity."""
-        points = fit.scene.points
-        tangents = self.tangents(points)
-        last = np.copysign(np.maximum(np.abs(points[:, 3]), 1e-9), points[:, 3])[:, None, None]
-        shape = points[:, :3] / last[:, 0]
-        lifts = (tangents[:, :3] - shape[:, :, None] * tangents[:, 3:]) / last
+        shape = fit.scene.shapes[0]
+        lifts = tangents(shape)
+        if shape.shape[1] == 4:
+            last = np.copysign(np.maximum(np.abs(shape[:, 3:]), 1e-9), shape[:, 3:])
+            shape = shape[:, :3] / last
+            lifts = (lifts[:, :3] - shape[:, :, None] * lifts[:, 3:]) / last[..., None]
         own = np.einsum("pij,pij->p", lifts @ fit.variances, lifts)
         moves = lifts @ fit.samples.transpose(1, 2, 0)
         shifts = np.broadcast_to(np.eye(3), (len(shape), 3, 3))

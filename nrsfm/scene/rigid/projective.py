@@ -4,13 +4,15 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from nrsfm.core.arrays import Array
 from nrsfm.core.data import Tracks
 from nrsfm.core.estimate import Estimate
 from nrsfm.core.summary import Monitor
+from nrsfm.geometry.lenses import Pinhole
 from nrsfm.lowrank.cameras.upgrade import weak_perspective_start
 from nrsfm.lowrank.problems.sightings import Sightings, rigid_factors
-from nrsfm.scene.rigid.bundle import BundleProblem, BundleTerm, Fit, Scene
+from nrsfm.scene.model import Scene
+from nrsfm.scene.rigid.bundle import BundleProblem, BundleTerm, Fit
+from nrsfm.scene.rigid.cameras import ProjectiveCamera, matrices, posed
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -20,22 +22,14 @@ class RigidProjective(BundleProblem):
     name = "rigid-projective"
 
     def build(self, data: Tracks, estimate: Estimate, monitor: Monitor) -> "ProjectiveTerm":
-        return ProjectiveTerm(self, Sightings.of(data, monitor), estimate, monitor)
+        return ProjectiveTerm(self, Sightings.of(data, monitor), estimate, np.arange(12))
 
 
 class ProjectiveTerm(BundleTerm):
-    """A camera's step changes all its entries; the damping holds its scale."""
-
-    camera_size = 12
-
-    def __init__(
-        self, problem: RigidProjective, sightings: Sightings, previous: Estimate, monitor: Monitor
-    ) -> None:
-        super().__init__(problem, sightings, monitor)
-        self._previous = previous
+    """The lens is the identity. The damping holds the scale of each camera matrix."""
 
     def starts(self) -> list[Scene]:
-        if (factors := rigid_factors(self.sightings, self._previous)) is None:
+        if (factors := rigid_factors(self.sightings, self.previous)) is None:
             cameras = weak_perspective_start(*self.sightings.table())
             factors = cameras, self.sightings.triangulated(cameras)
         cameras, points = factors
@@ -46,18 +40,13 @@ class ProjectiveTerm(BundleTerm):
             roots = np.sqrt(np.maximum(energies / energies[-1], 1e-6))
             cameras, points = cameras @ (axes * roots), points @ (axes / roots)
         points[~points.any(axis=1), 3] = 1.0
-        return [Scene(self.moved_cameras(cameras, np.zeros(12)), self._rescaled(points))]
-
-    def camera_jacobians(self, scene: Scene, seen: Array, slopes: Array) -> Array:
-        points = scene.points[self.sightings.points]
-        return np.einsum("nij,nk->nijk", slopes, points).reshape(-1, 2, 12)
-
-    def moved_cameras(self, cameras: Array, steps: Array) -> Array:
-        cameras = cameras + steps.reshape(-1, 3, 4)
-        return cameras / np.maximum(np.linalg.norm(cameras, axis=(1, 2), keepdims=True), 1e-150)
+        points /= np.linalg.norm(points, axis=1, keepdims=True)
+        camera = posed(ProjectiveCamera, Pinhole(np.eye(3)), cameras).moved(np.zeros(12))
+        return [Scene(points[None], (camera,))]
 
     def estimate(self, fit: Fit) -> Estimate:
-        estimate = self.sightings.factored_estimate(fit.scene.cameras, fit.scene.points)
+        cameras, points = matrices(fit.scene.cameras[0]), fit.scene.shapes[0]
+        estimate = self.sightings.factored_estimate(cameras, points)
         if fit.outliers is None:
             return estimate
         return replace(estimate, outliers=self.sightings.per_observation(fit.outliers))

@@ -11,11 +11,14 @@ from nrsfm.core.estimate import Estimate
 from nrsfm.core.linalg import svd, transposed
 from nrsfm.core.parts import setting
 from nrsfm.core.summary import Monitor
+from nrsfm.geometry.lenses import Affine
 from nrsfm.geometry.projection import homogeneous
-from nrsfm.geometry.rotations import rotation_from_rows, rotation_from_vector
+from nrsfm.geometry.rotations import rotation_from_rows
 from nrsfm.lowrank.cameras.upgrade import affine_cameras, weak_perspective_start
 from nrsfm.lowrank.problems.sightings import Sightings, rigid_factors
-from nrsfm.scene.rigid.bundle import BundleProblem, Fit, Scene
+from nrsfm.scene.model import Camera, Scene
+from nrsfm.scene.rigid.bundle import BundleProblem, Fit
+from nrsfm.scene.rigid.cameras import ZoomingCamera, matrices, posed
 from nrsfm.scene.rigid.metric import MetricTerm
 
 
@@ -34,24 +37,18 @@ class RigidWeakPerspective(BundleProblem):
     def build(self, data: Tracks, estimate: Estimate, monitor: Monitor) -> "WeakPerspectiveTerm":
         if data.intrinsics is not None:
             monitor.note("an affine camera does not use the intrinsics; -c pose does")
-        return WeakPerspectiveTerm(self, Sightings.of(data, monitor), estimate, monitor)
+        return WeakPerspectiveTerm(self, Sightings.of(data, monitor), estimate)
 
 
 class WeakPerspectiveTerm(MetricTerm):
-    """Cameras are affine 3×4 matrices and points end in 1. After its rotation, a camera's step
-    holds a shift in the image and the logarithm of a change of scale."""
+    """The camera is a ZoomingCamera, and the points are Euclidean."""
 
     problem: RigidWeakPerspective
 
     def __init__(
-        self,
-        problem: RigidWeakPerspective,
-        sightings: Sightings,
-        previous: Estimate,
-        monitor: Monitor,
+        self, problem: RigidWeakPerspective, sightings: Sightings, previous: Estimate
     ) -> None:
-        super().__init__(problem, sightings, monitor)
-        self._previous = previous
+        super().__init__(problem, sightings, previous, 3 if problem.scaled else 2)
         factors = rigid_factors(sightings, previous)
         is_affine = factors is not None and np.allclose(factors[0][:, 2], [0, 0, 0, 1])
         self._affine_fit = factors if is_affine else None
@@ -69,41 +66,23 @@ class WeakPerspectiveTerm(MetricTerm):
         rotations, scales = _turns_and_scales(cameras)
         rotations = rotations if self.known_rotations is None else self.known_rotations
         scales = scales if self.problem.scaled else np.ones_like(scales)
-        return [self.triangulated(affine_cameras(rotations, scales, cameras[:, :2, 3]))]
+        poses = np.dstack([scales[:, None, None] * rotations, cameras[:, :, 3]])
+        return [self.triangulated(posed(ZoomingCamera, Affine(), poses))]
 
-    def triangulated(self, cameras: Array, shared: Array | None = None) -> Scene:
-        sightings = self.sightings
-        rows, shifts = np.split(cameras[sightings.frames, :2], [3], axis=2)
-        normal = sightings.by_point(transposed(rows) @ rows) + 1e-9 * np.eye(3)
-        pulls = sightings.by_point(transposed(rows) @ (sightings.image[..., None] - shifts))
-        return Scene(cameras, homogeneous(np.linalg.solve(normal, pulls)[..., 0]))
-
-    def tangents(self, points: Array) -> Array:
-        return np.broadcast_to(np.eye(4, 3), (len(points), 4, 3))
-
-    def camera_jacobians(self, scene: Scene, seen: Array, slopes: Array) -> Array:
-        rotations, scales = _turns_and_scales(scene.cameras)
-        linear = (scales[:, None, None] * rotations)[self.sightings.frames]
-        turned = np.einsum("nij,nj->ni", linear, scene.points[self.sightings.points, :3])
-        slopes = np.broadcast_to(np.eye(2, 3), slopes.shape)
-        by_scale = turned[:, :2, None] * self.problem.scaled
-        return np.concatenate([self.turn_jacobians(turned, slopes), slopes[..., :2], by_scale], 2)
-
-    def moved_cameras(self, cameras: Array, steps: Array) -> Array:
-        rotations, scales = _turns_and_scales(cameras)
-        return affine_cameras(
-            rotation_from_vector(steps[:, :3]) @ rotations,
-            scales * np.exp(np.clip(steps[:, 5], -1, 1)),
-            cameras[:, :2, 3] + steps[:, 3:5],
-        )
+    def triangulated(self, camera: Camera) -> Scene:
+        seen, ties = self.sightings.seen, self.sightings.ties
+        rows, shifts = np.split(matrices(camera)[seen.frame, :2], [3], axis=2)
+        normal = ties.by_point(transposed(rows) @ rows) + 1e-9 * np.eye(3)
+        pulls = ties.by_point(transposed(rows) @ (seen.xy[..., None] - shifts))
+        return Scene(np.linalg.solve(normal, pulls)[None, ..., 0], (camera,))
 
     def estimate(self, fit: Fit) -> Estimate:
         """The world has its origin at the points' centre, and the first camera's axes unless the
         cameras are known. Of the two mirror images, it is the one skewed away from that camera."""
-        sightings, cameras = self.sightings, fit.scene.cameras
+        sightings, cameras = self.sightings, matrices(fit.scene.cameras[0])
         rotations, scales = _turns_and_scales(cameras)
-        centre = fit.scene.points.mean(axis=0)
-        shape = (fit.scene.points - centre)[:, :3]
+        centre = fit.scene.shapes[0].mean(axis=0)
+        shape = fit.scene.shapes[0] - centre
         if (known := self.known_rotations) is None:
             axes = rotations[0].copy()
             axes[2] *= np.sign(((shape @ axes[2]) ** 3).sum()) or 1.0
@@ -111,7 +90,7 @@ class WeakPerspectiveTerm(MetricTerm):
         else:
             rotations = known
         unit = scales.mean() / sightings.normalization[0, 0]
-        cameras = affine_cameras(rotations, scales / unit, cameras[:, :2] @ centre)
+        cameras = affine_cameras(rotations, scales / unit, cameras[:, :2] @ homogeneous(centre))
         estimate = self.metric_estimate(fit, cameras, unit * shape, unit)
         assert estimate.projections is not None
         estimate = replace(
@@ -122,14 +101,13 @@ class WeakPerspectiveTerm(MetricTerm):
         )
         extents = svd(shape)[1]
         if extents[2] < 0.02 * extents[0] and known is None:
-            self.monitor.warn("the scene is flat, so an affine camera cannot tell how it tilts")
-        if not self.problem.keep_fit or self._affine_fit is None:
+            self.monitor.warn(
+                "the scene is flat, so an affine camera cannot tell how it tilts in depth"
+            )
+        if self._affine_fit is None or not self.problem.keep_fit:
             return estimate
         projections, points = sightings.restored(*_aligned(*self._affine_fit, unit * shape), True)
         return replace(estimate, projections=projections, points=points)
-
-    def _rescaled(self, points: Array) -> Array:
-        return points
 
 
 def _turns_and_scales(cameras: Array) -> tuple[Array, Array]:

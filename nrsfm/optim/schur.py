@@ -2,12 +2,12 @@
 
 from collections.abc import Callable
 from functools import cached_property
+from itertools import pairwise
 
 import numpy as np
 
 from nrsfm.core.arrays import Array
 from nrsfm.core.linalg import conjugate_gradients, transposed
-from nrsfm.lowrank.problems.sightings import Sightings
 
 CHUNK_POINTS = 256
 # The complement is formed while that costs fewer operations than this for each observation.
@@ -16,15 +16,48 @@ MOST_DENSE_UNKNOWNS = 4000
 POINT_RIDGE = 1e-10
 
 
-def point_roots(sightings: Sightings, by_points: Array, damping: float = 0.0) -> Array:
+class Incidence:
+    """Which camera and which point each of N observations ties together.
+
+    Args:
+        cameras: (N,) rising indices, with none left out. Each pose counts as a camera.
+        points: (N,) indices.
+    """
+
+    def __init__(self, cameras: Array, points: Array) -> None:
+        from scipy.sparse import csc_array
+
+        self.cameras, self.points = cameras, points
+        ends = np.cumsum(np.bincount(cameras)).tolist()
+        self.slices = [slice(start, end) for start, end in pairwise([0, *ends])]
+        self._members = csc_array((np.ones(len(points)), points, np.arange(len(points) + 1)))
+
+    @cached_property
+    def chunks(self) -> list[tuple[Array, Array, Array]]:
+        """For each run of points: their observations, the cameras that made any of those, and
+        each observation's place among these cameras."""
+        runs = self.points // CHUNK_POINTS
+        chunks = np.split(np.argsort(runs, kind="stable"), np.cumsum(np.bincount(runs))[:-1])
+        return [(chunk, *np.unique(self.cameras[chunk], return_inverse=True)) for chunk in chunks]
+
+    def by_camera(self, values: Array) -> Array:
+        """(C, ...) sums of (N, ...) values."""
+        return np.add.reduceat(values, [part.start for part in self.slices])
+
+    def by_point(self, values: Array) -> Array:
+        """(P, ...) sums of (N, ...) values."""
+        return (self._members @ values.reshape(len(values), -1)).reshape(-1, *values.shape[1:])
+
+
+def point_roots(ties: Incidence, by_points: Array, damping: float = 0.0) -> Array:
     """(P, 3, 3) matrices G with G Gᵀ the inverse of each point's damped normal block."""
-    normal = sightings.by_point(transposed(by_points).copy() @ by_points)
+    normal = ties.by_point(transposed(by_points).copy() @ by_points)
     level = np.einsum("pii->p", normal)[:, None, None]
     normal += ((POINT_RIDGE + damping) * level + 1e-150) * np.eye(3)
     return transposed(np.linalg.inv(np.linalg.cholesky(normal)))
 
 
-class CameraSystem:
+class SchurSystem:
     """The unknown is all the cameras' steps, then the shared parameters' steps.
 
     Args:
@@ -36,24 +69,24 @@ class CameraSystem:
 
     def __init__(
         self,
-        sightings: Sightings,
+        ties: Incidence,
         by_points: Array,
         by_cameras: Array,
         precision: Array,
         point_damping: float = 0.0,
     ) -> None:
-        self._sightings, self._by_cameras, self._precision = sightings, by_cameras, precision
-        frames, width = sightings.shape[0], by_cameras.shape[2]
+        self._ties, self._by_cameras, self._precision = ties, by_cameras, precision
+        count, width = len(ties.slices), by_cameras.shape[2]
         self._size = size = width - len(precision)
-        self._slots = np.empty((frames, width), int)
-        self._slots[:, :size] = np.arange(frames * size).reshape(frames, size)
-        self._slots[:, size:] = frames * size + np.arange(len(precision))
+        self._slots = np.empty((count, width), int)
+        self._slots[:, :size] = np.arange(count * size).reshape(count, size)
+        self._slots[:, size:] = count * size + np.arange(len(precision))
 
-        self.roots = point_roots(sightings, by_points, point_damping)
-        self._whitened = transposed(by_points @ self.roots[sightings.points]).copy()
+        self.roots = point_roots(ties, by_points, point_damping)
+        self._whitened = transposed(by_points @ self.roots[ties.points]).copy()
         self._coupling = self._whitened @ by_cameras
-        self._rows = [self._coupling[part].reshape(-1, width) for part in sightings.frame_slices]
-        rows = [by_cameras[part].reshape(-1, width) for part in sightings.frame_slices]
+        self._rows = [self._coupling[part].reshape(-1, width) for part in ties.slices]
+        rows = [by_cameras[part].reshape(-1, width) for part in ties.slices]
         self._blocks = np.stack([row.T @ row for row in rows])
         diagonal = np.einsum("fii->fi", self._blocks)
         floor = 1e-3 * diagonal.mean(axis=1, keepdims=True) + 1e-150
@@ -61,7 +94,7 @@ class CameraSystem:
 
     def solver(self, damping: float) -> Callable[[Array, Array], tuple[Array, Array, Array]]:
         """A function from weighted (N, 2) residuals and the (s,) shared parameters to the steps of
-        the (F, c) cameras, the (s,) shared parameters and the (P, 3) points.
+        the (C, c) cameras, the (s,) shared parameters and the (P, 3) points.
 
         Raises:
             LinAlgError: if the damping is too small for the rounding errors.
@@ -69,11 +102,11 @@ class CameraSystem:
         added = damping * self._scaling
         added[len(added) - len(self._precision) :] += self._precision
         solve = self._iterative(added) if self._complement is None else self._direct(added)
-        sightings, split = self._sightings, len(added) - len(self._precision)
+        ties, split = self._ties, len(added) - len(self._precision)
 
         def steps(residuals: Array, shared: Array) -> tuple[Array, Array, Array]:
-            pulls = sightings.by_point(np.einsum("nij,nj->ni", self._whitened, residuals))
-            gradient = sightings.by_frame(np.einsum("nij,ni->nj", self._by_cameras, residuals))
+            pulls = ties.by_point(np.einsum("nij,nj->ni", self._whitened, residuals))
+            gradient = ties.by_camera(np.einsum("nij,ni->nj", self._by_cameras, residuals))
             gradient = self._gathered(gradient) - self._to_cameras(pulls)
             gradient[split:] += self._precision * shared
             step = -solve(gradient)
@@ -118,45 +151,40 @@ class CameraSystem:
     @cached_property
     def _complement(self) -> Array | None:
         """The dense Schur complement, or None if that would cost too much."""
-        from scipy.sparse import csr_array
-
-        sightings = self._sightings
-        frames, width = self._slots.shape
-        if frames * width > MOST_DENSE_UNKNOWNS:
+        ties, size = self._ties, self._size
+        (count, width), unknowns = self._slots.shape, len(self._scaling)
+        if count * width > MOST_DENSE_UNKNOWNS:
             return None
-        order = np.argsort(sightings.points // CHUNK_POINTS, kind="stable")
-        chunks = np.split(order, np.cumsum(np.bincount(sightings.points // CHUNK_POINTS))[:-1])
-        spans = [np.unique(sightings.frames[chunk], return_inverse=True) for chunk in chunks]
-        cost = sum(len(active) ** 2 for active, _ in spans) * width**2 * 3 * CHUNK_POINTS
-        if cost + (frames * width) ** 3 / 3 > DENSE_BUDGET * max(len(order), 5000):
+        cost = sum(len(active) ** 2 for _, active, _ in ties.chunks) * width**2 * 3 * CHUNK_POINTS
+        if cost + (count * width) ** 3 / 3 > DENSE_BUDGET * max(len(ties.points), 5000):
             return None
 
-        total = np.zeros((frames * width, frames * width))
-        for chunk, (active, places) in zip(chunks, spans, strict=True):
-            points = sightings.points[chunk] % CHUNK_POINTS
-            table = np.zeros((points.max() + 1, 3, len(active), width))
-            table[points, :, places] = self._coupling[chunk]
-            table = table.reshape(-1, len(active) * width)
-            unknowns = (active[:, None] * width + np.arange(width)).ravel()
-            total[np.ix_(unknowns, unknowns)] -= table.T @ table
-        each = np.arange(frames)
-        total.reshape(frames, width, frames, width)[each, :, each] += self._blocks
-        if not len(self._precision):
-            return total
-        ties = csr_array((np.ones(len(total)), (self._slots.ravel(), np.arange(len(total)))))
-        return ties @ (ties @ total).T
+        places = self._slots[:, :, None] * unknowns + self._slots[:, None]
+        total = np.bincount(places.ravel(), self._blocks.ravel()).reshape(unknowns, unknowns)
+        shared = ties.by_point(self._coupling[..., size:]) if width > size else None
+        for index, (chunk, active, cameras) in enumerate(ties.chunks):
+            points = ties.points[chunk] % CHUNK_POINTS
+            table = np.zeros((points.max() + 1, 3, len(active), size))
+            table[points, :, cameras] = self._coupling[chunk, :, :size]
+            rows: Array = table.reshape(len(table), 3, -1)
+            if shared is not None:
+                rows = np.dstack([rows, shared[index * CHUNK_POINTS :][: len(table)]])
+            rows = rows.reshape(3 * len(table), -1)
+            slots = np.append(self._slots[active, :size], self._slots[0, size:])
+            total[np.ix_(slots, slots) if len(active) < count else ...] -= rows.T @ rows
+        return total
 
     def _gathered(self, values: Array) -> Array:
-        """(F, c + s) values as one vector, with the shared ones summed."""
+        """(C, c + s) values as one vector, with the shared ones summed."""
         return np.bincount(self._slots.ravel(), values.ravel())
 
     def _to_points(self, step: Array) -> Array:
         """(P, 3): the coupling times a step of the cameras."""
         images = [rows @ own for rows, own in zip(self._rows, step[self._slots], strict=True)]
-        return self._sightings.by_point(np.concatenate(images).reshape(-1, 3))
+        return self._ties.by_point(np.concatenate(images).reshape(-1, 3))
 
     def _to_cameras(self, pulls: Array) -> Array:
         """The coupling's transpose times (P, 3) pulls."""
-        seen = pulls[self._sightings.points]
-        parts = zip(self._rows, self._sightings.frame_slices, strict=True)
+        seen = pulls[self._ties.points]
+        parts = zip(self._rows, self._ties.slices, strict=True)
         return self._gathered(np.array([seen[part].ravel() @ rows for rows, part in parts]))
