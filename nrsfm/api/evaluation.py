@@ -77,7 +77,7 @@ def evaluate_with_warnings(
     if pair.lost:
         cost = "cost 1 each in world" if "world" in scores else "are not scored"
         warnings.append(f"{pair.lost} true points are NaN in the result, and {cost}")
-    side = "the truth is" if run else "the shapes or their truth are"
+    side = "the result or its truth is" if run else "the shapes or their truth are"
     if (doubtful := [name for name in scores if name in IN_WORLD_FRAME]) and not pair.has_world:
         warnings.append(
             f"{side} in the camera frame, so {' and '.join(doubtful)} counts the camera's "

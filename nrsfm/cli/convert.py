@@ -8,27 +8,45 @@ import click
 
 from nrsfm.cli.console import show, tell
 from nrsfm.cli.options import PATH, json_option, reading_options, tracker_options
+from nrsfm.core.errors import InputError
 
 
 @click.command("convert")
 @click.argument("source", metavar="IN", type=PATH)
-@click.argument("output", metavar="OUT", type=PATH)
+@click.argument("outputs", metavar="OUT...", type=PATH, nargs=-1, required=True)
+@click.option("--fps", type=float, help="The video's frames a second, if IN lacks them.")
+@click.option("--unit", metavar="m|cm|mm", help="The unit that IN's 3D points are in.")
+@click.option("--up", metavar="AXIS", help="The axis that is up in IN, such as z or -y.")
+@click.option(
+    "--angle",
+    "angles",
+    multiple=True,
+    metavar="[NAME=]A:B:C",
+    help="For .angles.csv, the angle at point B; may be repeated.  [default: every joint]",
+)
 @reading_options
 @tracker_options
 @json_option
-def command(source: Path, output: Path, as_json: bool, **flags: Any) -> None:
-    """Write tracks, a matrix or a result in another format.
+def command(source: Path, outputs: tuple[Path, ...], as_json: bool, **flags: Any) -> None:
+    """Write tracks, a matrix or a result in other formats.
 
-    OUT's extension names it: .h5, .mat or .npz, which keep everything, or .npy, .csv, .tsv,
-    .txt, .ply or .colmap.
+    Each OUT's extension names one. .h5, .mat and .npz keep everything. For other tools there are
+    .trc (OpenSim), .c3d, .nc (movement), .glb (Blender), .anipose.csv, .angles.csv (joint angles),
+    .toml (a rig's cameras), .csv, .tsv, .npy, .txt, .ply and .colmap.
     """
     from nrsfm import io
     from nrsfm.api.jobs.inspection import extent
     from nrsfm.core.data import Tracks
     from nrsfm.core.results import Result
     from nrsfm.io.inference.choosing import is_estimate
+    from nrsfm.io.native import kind_of
 
-    io.check_output(output, [source])
+    options = {name: flags.pop(name) for name in ("fps", "unit", "up", "angles")}
+    for output in outputs:
+        io.check_output(output, [source])
+        # As after `convert *.h5 out.trc`, where the shell makes an output of every file but one.
+        if len(outputs) > 1 and output.suffix.lower() == source.suffix.lower() and output.exists():
+            raise InputError(f"{output}: exists, and looks like a second input; convert one by one")
     stored = io.load(source, **flags)
     if isinstance(stored, Tracks) and stored.truth is not None and is_estimate(flags["var"] or ""):
         # Beside the file's own tracks, another method's shapes would pass for their truth.
@@ -38,7 +56,18 @@ def command(source: Path, output: Path, as_json: bool, **flags: Any) -> None:
         # How the old file was read says nothing about the new one.
         kept = tuple(note for note in stored.notes if not note.startswith(("read ", "--")))
         stored = replace(stored, notes=kept)
-    io.save(stored, output)
+    else:
+        options["individual"] = flags["individual"]
+    for output in outputs:
+        io.check_output(output, [], kind_of(stored))
+
+    notes: dict[str, list[str]] = {}
+    for output in dict.fromkeys(outputs):
+        for line in io.save(stored, output, **options):
+            notes.setdefault(line, []).append(output.name)
+    lines = [f"{', '.join(names)}: {line}" for line, names in notes.items()]
+    tell(lines)
     # The frames of a PLY export go into numbered files.
-    written = output if output.exists() else output.with_stem(f"{output.stem}_*")
-    show({"output": str(written), **extent(stored)}, as_json)
+    written = [str(out if out.exists() else out.with_stem(f"{out.stem}_*")) for out in outputs]
+    summary = {"output": ", ".join(written), **extent(stored)}
+    show(summary | {"outputs": written, "notes": lines} if as_json else summary, as_json)

@@ -2,54 +2,64 @@
 
 import os
 import tempfile
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
+from importlib.util import find_spec
 from pathlib import Path
 
-from nrsfm.core.data import Matrix, Tracks
 from nrsfm.core.errors import InputError, blaming
-from nrsfm.core.results import Completion, Reconstruction
 from nrsfm.io.atomic import replacing
 from nrsfm.io.dispatch import source_files
-from nrsfm.io.native import Stored, kind_of, to_fields
+from nrsfm.io.native import Stored, kind_of
+from nrsfm.io.writers import EXTENSIONS, WRITERS, extension_of
+from nrsfm.io.writers.export import Export
 
 PathLike = str | os.PathLike[str]
 
-_WHOLE = (".h5", ".hdf5", ".mat", ".npz")
-_TABLES = (".csv", ".tsv")
-EXTENSIONS: dict[type, tuple[str, ...]] = {
-    Tracks: (*_WHOLE, ".npy", *_TABLES, ".txt", ".ply"),
-    Matrix: (*_WHOLE, ".npy", *_TABLES, ".txt"),
-    Reconstruction: (*_WHOLE, ".npy", *_TABLES, ".txt", ".ply", ".colmap"),
-    Completion: (*_WHOLE, ".npy", *_TABLES, ".txt"),
-}
 
-
-def save(data: Stored, path: PathLike) -> None:
+def save(
+    data: Stored,
+    path: PathLike,
+    *,
+    fps: float | None = None,
+    unit: str | None = None,
+    up: str | None = None,
+    individual: str | None = None,
+    angles: Sequence[str] | None = None,
+) -> list[str]:
     """Write tracks, a matrix or a result. The file appears whole, or not at all.
 
     Args:
         data: Tracks, a Matrix, a Reconstruction or a Completion.
-        path: its extension names the format. `.h5`, `.mat` and `.npz` keep everything; `.npy`,
-            `.csv`, `.tsv`, `.txt`, `.ply` and `.colmap` keep what their users need.
+        path: its extension names the format. `.h5`, `.mat` and `.npz` keep everything. `.trc`,
+            `.c3d`, `.nc`, `.glb`, `.anipose.csv`, `.angles.csv`, `.toml`, `.npy`, `.csv`, `.tsv`,
+            `.txt`, `.ply` and `.colmap` keep what their users need.
+        fps: the video's frames a second.
+        unit: that the 3D points are in: "m", "cm" or "mm".
+        up: the axis of their world that points up, such as "z" or "-y".
+        individual: write only this one.
+        angles: for `.angles.csv`, each as "hip:knee:ankle" or "NAME=hip:knee:ankle". By default,
+            those at every joint of the skeleton.
+
+    Returns:
+        What was assumed, changed or left out, one line each.
 
     Raises:
         InputError: the format cannot hold this data, or the place cannot be written to.
     """
+    export = Export(fps=fps, unit=unit, up=up, individual=individual, angles=angles)
     check_output(path, (), kind_of(data))
-    target = Path(path)
-    extension = target.suffix.lower()
+    extension = extension_of(Path(path))
+    writer = WRITERS[extension]
+    for name in export.given:
+        if name not in writer.options:
+            export.notes.append(f"--{name.replace('angles', 'angle')} does nothing for {extension}")
     with blaming(path):
-        if extension == ".ply":
-            from nrsfm.io.formats.ply import write_ply
-
-            write_ply(data, target)
-        elif extension == ".colmap" and isinstance(data, Reconstruction):
-            from nrsfm.io.colmap_export import write_colmap
-
-            write_colmap(data, target)
+        if writer.atomic:
+            writer.load()(data, Path(path), export)
         else:
-            with replacing(target) as temporary:
-                _write_file(data, temporary, extension)
+            with replacing(path) as temporary:
+                writer.load()(data, temporary, export)
+    return export.notes
 
 
 def check_output(
@@ -62,15 +72,24 @@ def check_output(
     """
     target = Path(path)
     with blaming(path):
-        if kind is not None and target.suffix.lower() not in EXTENSIONS[kind]:
-            raise InputError(
-                f"the extension names no format for {kind.__name__.lower()} files; "
-                f"use one of {', '.join(EXTENSIONS[kind])}"
-            )
+        if kind is not None:
+            check_format(extension_of(target), kind)
         try:
             _check_place(target, [file for name in inputs if name for file in source_files(name)])
         except OSError as error:
             raise InputError(f"cannot be written: {error.strerror}; choose another place") from None
+
+
+def check_format(extension: str, kind: type) -> None:
+    """Refuse a format that cannot hold this class of data, or whose library is not installed."""
+    if extension not in (known := EXTENSIONS[kind]):
+        raise InputError(
+            f"the extension names no format for {kind.__name__.lower()} files; "
+            f"use one of {', '.join(known)}"
+        )
+    extra = WRITERS[extension].extra
+    if missing := [module for module in extra[1:] if find_spec(module) is None]:
+        raise InputError(f"writing {extension} needs {missing[0]}; install nrsfm[{extra[0]}]")
 
 
 def _check_place(target: Path, inputs: list[Path]) -> None:
@@ -89,26 +108,3 @@ def _check_place(target: Path, inputs: list[Path]) -> None:
         raise InputError(f"there is no folder {target.parent}; make it, or choose another place")
     with tempfile.TemporaryFile(dir=folder):
         pass
-
-
-def _write_file(data: Stored, path: Path, extension: str) -> None:
-    if extension in (".h5", ".hdf5"):
-        from nrsfm.io.formats.hdf5 import write_hdf5
-
-        write_hdf5(to_fields(data), path)
-    elif extension == ".mat":
-        from nrsfm.io.formats.mat5_writer import write_variables
-        from nrsfm.io.formats.matlab_fields import to_matlab
-
-        write_variables(to_matlab(to_fields(data)), path)
-    elif extension == ".npz":
-        from nrsfm.io.formats.numpy_files import write_npz
-
-        write_npz(to_fields(data), path)
-    else:
-        from nrsfm.io.formats import exports
-
-        if extension in _TABLES:
-            exports.write_table(data, path, "\t" if extension == ".tsv" else ",")
-        else:
-            (exports.write_npy if extension == ".npy" else exports.write_text)(data, path)

@@ -118,7 +118,11 @@ class Comparison:
         """Whether both have a world frame, so that one alignment can serve all frames."""
         if self.result is None:
             return not self._bare_in_camera_frame()
-        if self.from_rig or self.viewpoint.source != "identity":
+        if self.from_rig:
+            return True
+        if np.all(self.result.rotations == np.eye(3)):
+            return not self._turns(self.true_rotations)
+        if self.viewpoint.source != "identity":
             return True
         return self.scene.rotations is not None or not self._turns(self.result.rotations)
 

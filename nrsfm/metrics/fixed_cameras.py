@@ -136,13 +136,19 @@ def seen(data: Tracks, least: float) -> Array:
 def seen_by_rig(cameras: Cameras, frame_numbers: Array) -> Array:
     """(F, P) what some camera of a result saw within half a frame of the first one's frames."""
     counted = np.zeros((len(frame_numbers), cameras.inputs[0].points), bool)
-    for view, rate, offset in zip(cameras.inputs, cameras.rates, cameras.offsets, strict=True):
-        order = np.argsort(view.frame_numbers)
-        own, wanted = view.frame_numbers[order], (frame_numbers - offset) / rate
-        nearest = np.searchsorted((own[1:] + own[:-1]) / 2, wanted)
-        close = np.abs(own[nearest] - wanted) <= 0.5 * max(1.0, 1 / rate) + 1e-9
-        counted |= seen(view, SEEN_BY_RIG)[order[nearest]] & close[:, None]
+    for c, view in enumerate(cameras.inputs):
+        rows, close = nearest_frames(cameras, c, frame_numbers)
+        counted |= seen(view, SEEN_BY_RIG)[rows] & close[:, None]
     return counted
+
+
+def nearest_frames(cameras: Cameras, c: int, frame_numbers: Array) -> tuple[Array, Array]:
+    """(F,) camera c's row that is nearest to each of the first one's frames, and if it is close."""
+    numbers, rate = cameras.inputs[c].frame_numbers, cameras.rates[c]
+    order = np.argsort(numbers)
+    own, wanted = numbers[order], (frame_numbers - cameras.offsets[c]) / rate
+    nearest = np.searchsorted((own[1:] + own[:-1]) / 2, wanted)
+    return order[nearest], np.abs(own[nearest] - wanted) <= 0.5 * max(1.0, 1 / rate) + 1e-9
 
 
 def _only(truth: Array, counted: Array | None) -> Array:

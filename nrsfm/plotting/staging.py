@@ -11,6 +11,7 @@ from nrsfm.core.data import Tracks
 from nrsfm.core.errors import InputError
 from nrsfm.core.results import Reconstruction
 from nrsfm.core.selection import select_points
+from nrsfm.io.vertical import y_points_down
 from nrsfm.metrics import shapes as errors
 from nrsfm.metrics.alignment import centred, comparable, ratio
 from nrsfm.metrics.comparison import Comparison, with_cameras
@@ -67,7 +68,7 @@ def stage(
     data = select_points(data.select_frames(frames), points)
     truth = truth and select_points(truth.select_frames(frames), points)
 
-    down = _y_points_down(data, result) != flip
+    down = y_points_down(data, result) != flip
     display = np.array([1.0, -1, -1]) if down else np.ones(3)
     tracks = np.where(data.visible[..., None], data.tracks, np.nan) * display[:2]
     scene = Scene(numbers[frames], tracks, edges=data.edges, names=data.point_names)
@@ -137,14 +138,6 @@ def _set_shapes(
 def _centred(shapes: Array) -> Array:
     known = finite(shapes)
     return np.where(known[..., None], centred(shapes, known), np.nan)
-
-
-def _y_points_down(data: Tracks, result: Reconstruction | None) -> bool:
-    """Pixels count downward from a corner. Other coordinates are taken to count upward."""
-    if data.intrinsics is not None or (result is not None and result.intrinsics is not None):
-        return True
-    seen = data.tracks[data.visible]
-    return bool(len(seen) and (seen > 0).all(axis=1).mean() > 0.97)
 
 
 def _kept_frames(numbers: Array, most: int, data: Tracks, wanted: Sequence[int]) -> Array:

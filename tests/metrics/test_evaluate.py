@@ -118,7 +118,8 @@ def test_frames_and_points_that_the_result_lacks_are_named():
 def test_a_result_without_cameras_is_in_the_camera_frame():
     scene = make_scene("walker", 10)
     result = replace(planted(scene), shapes=seen(scene), rotations=None, scales=None)
-    assert nrsfm.evaluate(replace(result, translations=None), scene)["relative"] < 1e-9
+    scores = nrsfm.evaluate(replace(result, translations=None), scene)
+    assert scores["relative"] < 1e-9 and "e3d" not in scores
 
 
 def test_bare_shapes_are_taken_in_the_units_of_the_truth():

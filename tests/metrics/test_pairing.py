@@ -81,8 +81,8 @@ def test_other_frames_are_refused():
 
 def test_the_command_pairs_two_files(cli):
     for name, data in (("a", part(range(5, 20))), ("b", part(range(15), range(20, -1, -1)))):
-        nrsfm.save(replace(data, tracks=data.truth[..., :2]), f"{name}.h5")
-    outcome = cli("evaluate", "a.h5", "--truth", "b.h5", "--json")
+        nrsfm.save(replace(data, tracks=data.truth[..., :2]), f"{name}.csv")
+    outcome = cli("evaluate", "a.csv", "--truth", "b.csv", "--json")
     assert outcome.json["relative"] < 1e-9 and "115-119" in outcome.err
 
 

@@ -7,42 +7,52 @@ from pathlib import Path
 import numpy as np
 
 from nrsfm.core.arrays import Array
+from nrsfm.core.data import Tracks
+from nrsfm.core.results import Reconstruction
 from nrsfm.io.atomic import replacing, writing
-from nrsfm.io.formats.exports import shapes_of
-from nrsfm.io.native import Stored
+from nrsfm.io.writers.export import Export
+from nrsfm.io.writers.plain import frame_numbers, shapes_of
 
 # Up to this many points a file is text, which is easier to look into.
 _MAX_TEXT_POINTS = 10_000
 _SIGNATURE = "comment written by nrsfm"
 
 
-def write_ply(data: Stored, path: Path) -> None:
+def write_ply(data: Reconstruction | Tracks, path: Path, export: Export) -> None:
     """Write NAME.ply for a rigid shape, and else NAME_0000.ply, NAME_0001.ply, ... beside it."""
     shapes = shapes_of(data)
-    edges = getattr(data, "input", data).edges  # type: ignore[union-attr]
+    tracks = data if isinstance(data, Tracks) else data.input
     if len(shapes) == 1:
         with replacing(path) as temporary:
-            temporary.write_bytes(_encoded(shapes[0], edges))
+            temporary.write_bytes(_encoded(shapes[0], tracks))
         return
+    numbers = frame_numbers(data)
     digits = max(4, len(str(len(shapes) - 1)))
     names = [f"{path.stem}_{frame:0{digits}}{path.suffix}" for frame in range(len(shapes))]
     # No frame appears until all are written.
     with writing(path), tempfile.TemporaryDirectory(".partial", ".", path.parent) as staging:
         for frame, shape in enumerate(shapes):
-            Path(staging, str(frame)).write_bytes(_encoded(shape, edges))
+            Path(staging, str(frame)).write_bytes(_encoded(shape, tracks, numbers[frame]))
         for frame, name in enumerate(names):
             Path(staging, str(frame)).replace(path.with_name(name))
     _remove_stale_frames(path, set(names))
 
 
-def _encoded(shape: Array, edges: Array | None) -> bytes:
+def _encoded(shape: Array, tracks: Tracks, number: int | None = None) -> bytes:
     """Viewers cannot place a point that is NaN, so it is left out, with its edges."""
     known: Array = np.isfinite(shape.sum(axis=1))
-    vertices = shape[known]
+    vertices, edges = shape[known], tracks.edges
     edges = np.zeros((0, 2), int) if edges is None else edges[known[edges].all(axis=1)]
     edges = (np.cumsum(known) - 1)[edges]
     as_text = len(vertices) <= _MAX_TEXT_POINTS
     lines = ["ply", f"format {'ascii' if as_text else 'binary_little_endian'} 1.0", _SIGNATURE]
+    lines += [] if number is None else [f"comment frame {number}"]
+    if tracks.point_names and as_text:
+        owners = tracks.individuals or ("",) * tracks.points
+        names = [f"{o} {name}".strip() for o, name in zip(owners, tracks.point_names, strict=True)]
+        lines += [
+            f"comment point {i} {_word(names[p])}" for i, p in enumerate(np.flatnonzero(known))
+        ]
     lines += [f"element vertex {len(vertices)}", *(f"property double {axis}" for axis in "xyz")]
     if len(edges):
         lines += [f"element edge {len(edges)}", "property int vertex1", "property int vertex2"]
@@ -51,6 +61,11 @@ def _encoded(shape: Array, edges: Array | None) -> bytes:
         lines += [" ".join(map(repr, row)) for row in vertices.tolist() + edges.tolist()]
     body = b"" if as_text else vertices.astype("<f8").tobytes() + edges.astype("<i4").tobytes()
     return "".join(f"{line}\n" for line in lines).encode() + body
+
+
+def _word(name: str) -> str:
+    """A name in a header, which is ASCII and ends at the words end_header."""
+    return name.encode("unicode_escape").decode().replace("end_header", "end header")
 
 
 def _remove_stale_frames(path: Path, current: set[str]) -> None:

@@ -1,7 +1,7 @@
 """The formats that keep only part of the data: tables, one NumPy array, and plain text."""
 
 import csv
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from pathlib import Path
 from typing import Any
 
@@ -14,6 +14,7 @@ from nrsfm.core.results import Completion, Reconstruction
 from nrsfm.io.cells import safe_cell
 from nrsfm.io.matrices import is_projection
 from nrsfm.io.native import Stored
+from nrsfm.io.writers.export import Export
 
 _CHUNK_CELLS = 200_000
 
@@ -32,8 +33,16 @@ def shapes_of(data: Stored) -> Array:
     raise InputError("the data has no 3D points; reconstruct first, or choose another format")
 
 
-def write_npy(data: Stored, path: Path) -> None:
+def frame_numbers(data: Tracks | Reconstruction) -> Array:
+    """(F,) the video's frame numbers."""
+    if isinstance(data, Reconstruction):
+        return data.input.frame_numbers if data.frame_indices is None else data.frame_indices
+    return data.frame_numbers
+
+
+def write_npy(data: Stored, path: Path, export: Export) -> None:
     """Points as (F, P, 2 or 3), and a plain matrix as it is."""
+    _note_lost_numbers(data, export)
     if isinstance(data, Reconstruction):
         values = shapes_of(data)
     elif isinstance(data, Tracks):
@@ -46,8 +55,9 @@ def write_npy(data: Stored, path: Path) -> None:
         np.save(file, values)
 
 
-def write_text(data: Stored, path: Path) -> None:
+def write_text(data: Stored, path: Path, export: Export) -> None:
     """Bare numbers: OpenCV's track text, a Challenge submission, or a matrix."""
+    _note_lost_numbers(data, export)
     if isinstance(data, Reconstruction):
         from nrsfm.io.challenge import write_submission
 
@@ -61,11 +71,32 @@ def write_text(data: Stored, path: Path) -> None:
         file.writelines(" ".join(map(repr, row.tolist())) + "\n" for row in values)
 
 
-def write_table(data: Stored, path: Path, delimiter: str) -> None:
+def write_csv(data: Stored, path: Path, export: Export, delimiter: str = ",") -> None:
     """Tracks and shapes as a tidy table, and a matrix under its own header and row labels."""
     rows = _matrix_rows(*_matrix(data)) if isinstance(data, Matrix | Completion) else _tidy(data)
+    write_rows(path, None, rows, delimiter)
+
+
+def write_tsv(data: Stored, path: Path, export: Export) -> None:
+    write_csv(data, path, export, "\t")
+
+
+def write_rows(
+    path: Path, header: list[str] | None, rows: Iterable[list[Any]], delimiter: str = ","
+) -> None:
     with path.open("w", encoding="utf-8", errors="replace", newline="") as file:
-        csv.writer(file, delimiter=delimiter, lineterminator="\n").writerows(rows)
+        writer = csv.writer(file, delimiter=delimiter, lineterminator="\n")
+        writer.writerows([header] if header else [])
+        writer.writerows(rows)
+
+
+def _note_lost_numbers(data: Stored, export: Export) -> None:
+    if isinstance(data, Tracks | Reconstruction):
+        numbers = frame_numbers(data)
+        if (numbers != np.arange(len(numbers))).any():
+            export.notes.append(
+                f"the frame numbers, {numbers[0]} to {numbers[-1]}, are lost; .csv keeps them"
+            )
 
 
 def _visible(tracks: Tracks) -> Array:
@@ -88,7 +119,7 @@ def _matrix_rows(matrix: Matrix, values: Array) -> Iterator[list[Any]]:
         if len(set(map(len, levels))) > 1:
             levels = [[" ".join(lines)] for lines in levels]
         yield from ([safe_cell(cell) for cell in row] for row in zip(*levels, strict=True))
-    for index, row in enumerate(_cells(values)):
+    for index, row in enumerate(rows_of(values)):
         if labels:
             yield [safe_cell(labels[index]), *row]
         else:
@@ -100,15 +131,15 @@ def _tidy(data: Tracks | Reconstruction) -> Iterator[list[Any]]:
     tracks = data if isinstance(data, Tracks) else data.input
     columns = _track_columns(data) if isinstance(data, Tracks) else _result_columns(data)
     parts = {names: np.atleast_3d(part) for names, part in columns.items() if part is not None}
-    yield ["frame", "point", *" ".join(parts).split()]
-    names = [safe_cell(name) for name in tracks.point_names or map(str, range(tracks.points))]
-    numbers = getattr(data, "frame_indices", None)
-    for frame in range(tracks.frames):
-        number = frame if numbers is None else int(numbers[frame])
+    keys = [[safe_cell(name)] for name in tracks.point_names or map(str, range(tracks.points))]
+    if several := len(set(tracks.individuals or ())) > 1:
+        keys = [[safe_cell(o), *key] for o, key in zip(tracks.individuals or (), keys, strict=True)]
+    yield ["frame", *["individual"] * several, "point", *" ".join(parts).split()]
+    for frame, number in enumerate(frame_numbers(data).tolist()):
         # A rigid shape has one frame for all.
         values = np.concatenate([part[frame % len(part)] for part in parts.values()], axis=1)
-        for name, cells in zip(names, _cells(values), strict=True):
-            yield [number, name, *cells]
+        for key, cells in zip(keys, rows_of(values), strict=True):
+            yield [int(number), *key, *cells]
 
 
 def _track_columns(tracks: Tracks) -> dict[str, Array | None]:
@@ -128,10 +159,11 @@ def _result_columns(result: Reconstruction) -> dict[str, Array | None]:
         "reprojected_u reprojected_v": result.reprojection,
         "uncertainty": result.uncertainty,
         "outlier": result.outliers,
+        "views": result.views,
     }
 
 
-def _cells(values: Array) -> Iterator[list[float | None]]:
+def rows_of(values: Array) -> Iterator[list[float | None]]:
     """The rows of a matrix, with None for NaN, which a CSV writer leaves empty."""
     step = max(_CHUNK_CELLS // max(values.shape[1], 1), 1)
     for start in range(0, len(values), step):

@@ -9,12 +9,14 @@ from nrsfm.core.arrays import Array
 from nrsfm.core.errors import InputError
 from nrsfm.core.results import Reconstruction
 from nrsfm.io.atomic import replacing
+from nrsfm.io.writers.export import Export
+from nrsfm.io.writers.plain import frame_numbers
 
 FILES = ("cameras.txt", "images.txt", "points3D.txt")
 GREY = "128 128 128"
 
 
-def write_colmap(result: Reconstruction, folder: Path) -> None:
+def write_colmap(result: Reconstruction, folder: Path, export: Export) -> None:
     """Frame f is image f + 1, and point p is 3D point p + 1.
 
     Outliers, and points that are seen once only, are 2D points with no 3D point.
@@ -41,9 +43,9 @@ def write_colmap(result: Reconstruction, folder: Path) -> None:
     pixels = result.tracks.copy()
     pixels[..., 0] -= intrinsics[0, 1] / intrinsics[1, 1] * (pixels[..., 1] - intrinsics[1, 2])
     errors = np.where(linked, np.linalg.norm(result.reprojection - result.tracks, axis=2), 0.0)
-    numbers = np.arange(len(poses)) if result.frame_indices is None else result.frame_indices
+    numbers = frame_numbers(result)
     contents = (
-        _camera_lines(intrinsics, pixels[seen]),
+        _camera_lines(result, intrinsics, pixels[seen]),
         _image_lines(poses, numbers, pixels, seen, linked),
         _point_lines(shapes[0], numbers, errors, seen, linked),
     )
@@ -54,13 +56,22 @@ def write_colmap(result: Reconstruction, folder: Path) -> None:
                 file.writelines(f"{line}\n" for line in lines)
 
 
-def _camera_lines(intrinsics: Array, pixels: Array) -> Iterator[str]:
-    """The image's size is not known: it is made to hold the tracks, about the principal point."""
-    size = np.ceil(np.maximum(np.maximum(2 * intrinsics[:2, 2], pixels.max(axis=0)), 1))
-    yield "# CAMERA_ID MODEL WIDTH HEIGHT FX FY CX CY"
+def _camera_lines(result: Reconstruction, intrinsics: Array, pixels: Array) -> Iterator[str]:
+    """An image of unknown size is made to hold the tracks, about the principal point."""
+    size = result.image_size
+    if size is None:
+        size = np.ceil(np.maximum(np.maximum(2 * intrinsics[:2, 2], pixels.max(axis=0)), 1))
+    model, terms = "PINHOLE", np.zeros(0)
+    distortion = np.zeros(5) if result.distortion is None else result.distortion
+    if result.fisheye:
+        model, terms = "OPENCV_FISHEYE", distortion[:4]
+    elif distortion.any():
+        model, terms = "FULL_OPENCV", np.append(distortion, np.zeros(3))
+    yield "# CAMERA_ID MODEL WIDTH HEIGHT FX FY CX CY, then any distortion"
     if intrinsics[0, 1]:
         yield f"# The 2D points are sheared to remove a skew of {intrinsics[0, 1]:g}."
-    yield f"1 PINHOLE {size[0]:.0f} {size[1]:.0f} {_joined(intrinsics[[0, 1, 0, 1], [0, 1, 2, 2]])}"
+    parameters = np.append(intrinsics[[0, 1, 0, 1], [0, 1, 2, 2]], terms)
+    yield f"1 {model} {size[0]:.0f} {size[1]:.0f} {_joined(parameters)}"
 
 
 def _image_lines(

@@ -1,0 +1,85 @@
+"""Which way is up in a world that does not say, for the pictures and formats that must know."""
+
+import re
+from collections.abc import Sequence
+
+import numpy as np
+
+from nrsfm.core.arrays import Array, spread_indices
+from nrsfm.core.data import Tracks
+from nrsfm.core.results import Reconstruction
+from nrsfm.geometry.rotations import rotation_from_vector
+
+AXES = {
+    sign + name: float(f"{sign}1") * axis
+    for name, axis in zip("xyz", np.eye(3), strict=True)
+    for sign in ("", "-")
+}
+_FEET = re.compile("ankle|heel|toe|foot|paw", re.IGNORECASE)
+_TRUNK = re.compile("hip|shoulder", re.IGNORECASE)
+# A calibration or a motion capture lab has an upright axis, which a guess this near to it means.
+_SAME_AXIS = np.cos(np.radians(35))
+
+
+def vertical(data: Reconstruction | Tracks) -> tuple[Array, str]:
+    """The (3,) up of the shapes' or the truth's world, and the grounds if it is only a guess."""
+    result = data if isinstance(data, Reconstruction) else None
+    if result is not None and result.up is not None:
+        return result.up / np.linalg.norm(result.up), ""
+    tracks = data if isinstance(data, Tracks) else data.input
+    rig = None if result is None else result.cameras
+    if result is None or rig is not None:
+        points = tracks.truth if result is None else result.shapes
+        if (up := _from_feet(points, tracks.point_names)) is not None:
+            return _nearest_axis(up), "as the body stands"
+    rotations = data.rotations if rig is None else rig.rotations
+    if rotations is not None and np.isfinite(rotations).any():
+        tops = rotations[:, 1] * (-1 if y_points_down(tracks, result) else 1)
+        up = np.nanmean(tops, axis=0)
+        if (size := np.linalg.norm(up)) > 0.2:
+            moving = result is not None and rig is None
+            return up / size if moving else _nearest_axis(up / size), "as the cameras stand"
+    return AXES["z"], "for want of any sign"
+
+
+def y_points_down(data: Tracks, result: Reconstruction | None) -> bool:
+    """Pixels count downward from a corner. Other coordinates are taken to count upward."""
+    if data.intrinsics is not None or (result is not None and result.intrinsics is not None):
+        return True
+    seen = data.tracks[data.visible]
+    return bool(len(seen) and (seen > 0).all(axis=1).mean() > 0.97)
+
+
+def turn_onto(up: Array, axis: Array) -> Array:
+    """The (3, 3) least rotation that takes the unit vector `up` to `axis`."""
+    pivot, cosine = np.cross(up, axis), up @ axis
+    sine = np.linalg.norm(pivot)
+    pivot = pivot / sine if sine > 1e-12 else np.roll(axis, 1)
+    return rotation_from_vector(pivot * np.arctan2(sine, cosine)).round(15)
+
+
+def direction_name(up: Array) -> str:
+    for name, axis in AXES.items():
+        if up @ axis > 1 - 1e-9:
+            return name
+    return "({:.2f}, {:.2f}, {:.2f})".format(*up)
+
+
+def _from_feet(points: Array | None, names: Sequence[str] | None) -> Array | None:
+    if points is None or not names:
+        return None
+    points, ends = points[spread_indices(len(points), 500)], []
+    for pattern in (_TRUNK, _FEET):
+        part = points[:, [bool(pattern.search(name)) for name in names]]
+        placed = np.isfinite(part[..., :1])
+        with np.errstate(invalid="ignore"):
+            ends.append(np.where(placed, part, 0).sum(axis=1) / placed.sum(axis=1))
+    rises = ends[0] - ends[1]
+    rises = rises[np.isfinite(rises).all(axis=1)]
+    up = np.median(rises, axis=0) if len(rises) else np.zeros(3)
+    return up / np.linalg.norm(up) if up.any() else None
+
+
+def _nearest_axis(up: Array) -> Array:
+    nearest = max(AXES.values(), key=lambda axis: axis @ up)
+    return nearest if nearest @ up > _SAME_AXIS else up

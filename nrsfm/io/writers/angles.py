@@ -1,0 +1,88 @@
+"""Joint angles as a table: in degrees, where 180 is a straight limb."""
+
+from collections import defaultdict
+from collections.abc import Iterator
+from itertools import combinations
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from nrsfm.core.arrays import Array
+from nrsfm.core.data import Tracks
+from nrsfm.core.errors import InputError, suggestion
+from nrsfm.core.results import Reconstruction
+from nrsfm.io.cells import safe_cell
+from nrsfm.io.writers.export import Export
+from nrsfm.io.writers.motion import Motion, motion_of
+from nrsfm.io.writers.plain import rows_of, write_rows
+
+_MOST_ANGLES = 2000
+
+# Each column's heading, and the names of its three points.
+Triples = dict[str, tuple[str, ...]]
+
+
+def write_angles(data: Reconstruction | Tracks, path: Path, export: Export) -> None:
+    motion = motion_of(data, export)
+    triples = _named(motion) if export.angles else _at_every_joint(motion)
+    fps, owners = motion.known_fps, list(dict.fromkeys(motion.individuals))
+    if fps is None:
+        motion.note("there is no column of times, since the frame rate is unknown; give --fps")
+    places = {key: i for i, key in enumerate(zip(motion.individuals, motion.names, strict=True))}
+    # An individual that lacks a point takes the last one, which is NaN.
+    points = np.pad(motion.points, ((0, 0), (0, 1), (0, 0)), constant_values=np.nan)
+
+    def rows() -> Iterator[list[Any]]:
+        for owner in owners:
+            at = [[places.get((owner, name), -1) for name in triple] for triple in triples.values()]
+            table = joint_angles(points, np.array(at)).round(4)
+            for number, row in zip(motion.numbers.tolist(), rows_of(table), strict=True):
+                keys = [number, *([round(number / fps, 8)] if fps else [])]
+                yield [*keys, *[safe_cell(owner)] * (len(owners) > 1), *row]
+
+    keys = ["frame", *["time"] * bool(fps), *["individual"] * (len(owners) > 1)]
+    write_rows(path, [*keys, *map(safe_cell, triples)], rows())
+
+
+def joint_angles(points: Array, triples: Array) -> Array:
+    """(F, T) degrees at the middle one of each of (T, 3) points, among (F, P, 3)."""
+    first, second = (points[:, triples[:, end]] - points[:, triples[:, 1]] for end in (0, 2))
+    sines, cosines = np.linalg.norm(np.cross(first, second), axis=2), np.vecdot(first, second)
+    return np.where((sines == 0) & (cosines == 0), np.nan, np.degrees(np.arctan2(sines, cosines)))
+
+
+def _named(motion: Motion) -> Triples:
+    triples: Triples = {}
+    for text in motion.export.angles or ():
+        heading, _, spelled = text.rpartition("=")
+        names = tuple(name.strip() for name in spelled.split("," if "," in spelled else ":"))
+        if len(names) != 3 or len(set(names)) != 3:
+            raise InputError(f"--angle is '{text}'; give three points, such as hip:knee:ankle")
+        for name in names:
+            if name not in motion.names:
+                some = sorted(set(motion.names))[:50]
+                raise InputError(f"there is no point '{name}'; {suggestion(name, some)}")
+        if triples.setdefault(heading or ":".join(names), names) != names:
+            raise InputError(f"two angles are called '{heading}'; rename one")
+    return triples
+
+
+def _at_every_joint(motion: Motion) -> Triples:
+    neighbours = defaultdict(set)
+    for a, b in motion.edges.tolist():
+        if a != b:
+            neighbours[a].add(b)
+            neighbours[b].add(a)
+    count = sum(len(ends) * (len(ends) - 1) // 2 for ends in neighbours.values())
+    if not 0 < count <= _MOST_ANGLES:
+        cause = (
+            f"the skeleton has {count:,} angles" if count else "there is no skeleton with joints"
+        )
+        raise InputError(f"{cause}; name the angles, such as --angle hip:knee:ankle")
+    triples = [
+        tuple(motion.names[point] for point in (a, joint, b))
+        for joint in sorted(neighbours)
+        for a, b in combinations(sorted(neighbours[joint]), 2)
+    ]
+    return {":".join(triple): triple for triple in triples}

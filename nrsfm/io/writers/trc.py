@@ -1,0 +1,68 @@
+"""TRC, the markers of OpenSim: y up, and a place for every marker in every frame."""
+
+from pathlib import Path
+
+import numpy as np
+
+from nrsfm.core.data import Tracks
+from nrsfm.core.results import Reconstruction
+from nrsfm.io.writers.export import Export
+from nrsfm.io.writers.motion import motion_of
+
+
+def write_trc(data: Reconstruction | Tracks, path: Path, export: Export) -> None:
+    motion = motion_of(data, export)
+    fps, unit, points = motion.fps(), motion.unit(), motion.upright("y")
+    # OpenSim ends a name at a space. A spreadsheet would run one that starts like a formula.
+    labels, placed = np.array(motion.labels("_", r'\s|"|^[=+@-]')), motion.placed
+
+    markers = placed.any(axis=0)
+    first, last = np.flatnonzero(placed.any(axis=1))[[0, -1]]
+    if not markers.all():
+        motion.note(f"left out the points that never have a place: {_some(labels[~markers])}")
+    if idle := len(placed) - (last + 1 - first):
+        motion.note(f"left out {idle} frames without any point, at the ends")
+    cells = np.ix_(np.arange(first, last + 1), markers)
+    points, placed, numbers = points[cells], placed[cells], motion.numbers[first : last + 1]
+    for marker in np.flatnonzero(~placed.all(axis=0)):
+        known = placed[:, marker]
+        for values in points[:, marker].T:
+            values[:] = np.interp(numbers, numbers[known], values[known])
+    if not placed.all():
+        motion.note(
+            f"interpolated {(~placed).sum():,} of {placed.size:,} positions, since OpenSim takes "
+            f"no gaps: {_some(labels[markers][~placed.all(axis=0)])}"
+        )
+    if filled := (placed & ~motion.seen[cells]).sum():
+        motion.note(
+            f"TRC cannot mark the {filled / placed.size:.1%} of positions that no camera saw"
+        )
+
+    rate, count = f"{fps / motion.step:.10g}", int(markers.sum())
+    facts = {
+        "DataRate": rate,
+        "CameraRate": f"{fps:.10g}",
+        "NumFrames": len(numbers),
+        "NumMarkers": count,
+        "Units": unit,
+        "OrigDataRate": f"{fps:.10g}",
+        "OrigDataStartFrame": numbers[0],
+        "OrigNumFrames": len(numbers),
+    }
+    header = [
+        ["PathFileType", "4", "(X/Y/Z)", "nrsfm.trc"],
+        list(facts),
+        list(map(str, facts.values())),
+        ["Frame#", "Time", *(cell for label in labels[markers] for cell in (label, "", ""))],
+        ["", "", *(f"{axis}{index + 1}" for index in range(count) for axis in "XYZ")],
+    ]
+    with path.open("w", encoding="utf-8", errors="replace", newline="") as file:
+        file.writelines("\t".join(cells) + "\n" for cells in header)
+        table = np.column_stack([numbers, numbers / fps, points.reshape(len(numbers), -1) + 0.0])
+        np.savetxt(file, table, ["%d", "%.8f", *["%.9g"] * 3 * count], delimiter="\t")
+
+
+def _some(labels: np.ndarray, most: int = 6) -> str:
+    return ", ".join(labels[:most]) + (
+        f" and {len(labels) - most} more" if len(labels) > most else ""
+    )
