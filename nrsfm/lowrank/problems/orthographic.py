@@ -53,6 +53,11 @@ class Orthographic(LinearProblem):
     refine_cameras: bool = setting(
         False, "Refine unknown cameras' rotations together with the shapes."
     )
+    camera_steps: Literal["joint", "alternating"] = setting(
+        "joint",
+        "Under `refine_cameras`, a proximal step moves the cameras together with the shapes; or "
+        "before them, as in Garg's Algorithm 3, which needs a large weight to get anywhere.",
+    )
     virtual_points: int | None = setting(
         60,
         "Under the squared loss, tracks of over three times this many points are solved on this "
@@ -103,10 +108,12 @@ class AffineTerm(DataTerm):
         images = self._images(previous)
         rotations, scales = self._cameras(images, previous)
 
-        def refine() -> bool:
-            return self.views.known_rotations is None and problem.refine_cameras
+        def refinement() -> str | None:
+            refine = self.views.known_rotations is None and problem.refine_cameras
+            return problem.camera_steps if refine else None
 
-        return ShapeTerm(images, rotations, scales, problem.loss_function, previous.shapes, refine)
+        loss = problem.loss_function
+        return ShapeTerm(images, rotations, scales, loss, previous.shapes, refinement)
 
     def _images(self, previous: Estimate) -> Images:
         views = self.views

@@ -53,11 +53,13 @@ class ShapeTerm(BlockTerm):
         scales: Array,
         loss: Loss,
         shapes: Array | None,
-        moves_cameras: Callable[[], bool],
+        refinement: Callable[[], str | None],
     ) -> None:
-        """`shapes` (F or 1, P, 3) are an earlier stage's, in the input's units."""
+        """`shapes` (F or 1, P, 3) are an earlier stage's, in the input's units. `refinement` gives
+        the problem's `camera_steps` if the cameras move, and is asked only where that matters."""
         self.images, self.rotations, self.scales = images, rotations, scales
-        self.warm, self._moves_cameras = shapes is not None, moves_cameras
+        self.warm, self._refinement = shapes is not None, refinement
+        self._last_result: Array | None = None
         self._shapes = shapes
         frames, count = images.weights.shape
         rows, columns = np.nonzero(images.weights)
@@ -77,7 +79,7 @@ class ShapeTerm(BlockTerm):
 
     @property
     def moves_cameras(self) -> bool:  # type: ignore[override]
-        return self._moves_cameras()
+        return self._refinement() is not None
 
     def start(self) -> Array:
         if self._shapes is None:
@@ -109,6 +111,12 @@ class ShapeTerm(BlockTerm):
         )
 
     def prox_slopes(self, matrix: Array, step: float) -> Array:
+        if self._refinement() == "alternating":
+            if self._last_result is not None:
+                self._turn_cameras(self._last_result, 0.0)
+            slopes = super().prox_slopes(matrix, step)
+            self._last_result = matrix - step * self.adjoint(slopes)
+            return slopes
         # Fitting the cameras to the step's input, not to its result, makes this a joint step on
         # both. Under a small weight the result fits any cameras, which would then never move.
         if self.moves_cameras:

@@ -32,7 +32,7 @@ class Irnn(Solver):
     tolerance: float = setting(
         1e-4, "Stop when the two terms' gradients cancel to this share of their size.", ge=0
     )
-    momentum: bool = setting(True, "Extrapolate as apg does; false is the published method.")
+    momentum: bool = setting(False, "Extrapolate as apg does, which the published method does not.")
 
     def memory(self, shape: tuple[int, ...]) -> float:
         return dense_memory(shape, 10)

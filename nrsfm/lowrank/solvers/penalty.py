@@ -39,6 +39,7 @@ class Penalty(Solver):
     first_penalty: float = setting(100.0, "The first ρ, over the regularizer's weight.", gt=0)
     last_penalty: float = setting(1e4, "The largest ρ, over the regularizer's weight.", gt=0)
     growth: float = setting(10.0, "What multiplies ρ each time.", gt=1)
+    inner_iterations: int = setting(20, "The most conjugate gradient steps for one move.", ge=1)
 
     def __post_init__(self) -> None:
         if self.last_penalty < self.first_penalty:
@@ -53,7 +54,7 @@ class Penalty(Solver):
         matrix = earlier = term.start()
         regularizer = regularizer.prepared(matrix)
         weight, function = regularizer.weight, regularizer.function
-        pre_image = _PreImage(term, function)
+        pre_image = _PreImage(term, function, self.inner_iterations)
         level, objective, streak = self.first_penalty, np.inf, 0
         raised, stop = 0, Stop.ITERATION_LIMIT
         for _ in range(self.iterations):
@@ -79,7 +80,8 @@ class Penalty(Solver):
 class _PreImage:
     """Levenberg-Marquardt steps on f(X) + ρ/2 ‖K(X) − target‖², which keep their damping."""
 
-    def __init__(self, term: LinearTerm, function: KernelFunction) -> None:
+    def __init__(self, term: LinearTerm, function: KernelFunction, iterations: int) -> None:
+        self.iterations = iterations
         self.term, self.function, self.damping = term, function, 1e-3
 
     def step(self, matrix: Array, target: Array, penalty: float) -> tuple[Array, float]:
@@ -105,7 +107,7 @@ class _PreImage:
                 -gradient,
                 lambda x: term.precondition(x, 1 / ((0.1 + self.damping) * stiffness)),
                 tolerance=0.03,
-                iterations=20,
+                iterations=self.iterations,
             )
             trial = matrix + move
             misfit = length(function.gram(trial, trial) - target) ** 2

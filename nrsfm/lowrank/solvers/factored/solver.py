@@ -60,6 +60,11 @@ class ReweightingSolver(FactoredSolver, ABC):
 
     rank: int | None = setting(None, "The most columns that the factors may have.", ge=1)
     grow: bool = setting(True, "Add columns to an earlier stage's result wherever they pay.")
+    start: Literal["zero", "least-norm"] = setting(
+        "zero",
+        "With no earlier stage: grow the factors from nothing, or cut them from the least-norm fit "
+        "of the data, as Iglesias et al. do.",
+    )
 
     def solve(
         self, term: LinearTerm, regularizer: MatrixRegularizer, monitor: Monitor
@@ -68,7 +73,7 @@ class ReweightingSolver(FactoredSolver, ABC):
         regularizer = regularizer.prepared(start)
         objective = Objective(Observations.of(term), term.loss, regularizer, self.linear_solver)
         most = min(cap for cap in (self.rank, regularizer.rank_cap, *term.shape) if cap is not None)
-        if term.warm:
+        if term.warm or self.start == "least-norm":
             columns = min(most, MOST_STARTING_COLUMNS) if self.grow else most
             fit = warm_start(objective, term, columns)
             most = most if self.grow else objective.rank(fit)
