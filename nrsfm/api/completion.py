@@ -15,6 +15,7 @@ from nrsfm.core.config.schema import parse_config
 from nrsfm.core.data import Matrix, Tracks
 from nrsfm.core.errors import InputError
 from nrsfm.core.estimate import Estimate
+from nrsfm.core.gap_marks import without_gap_marks
 from nrsfm.core.pipeline import check_memory, run_config
 from nrsfm.core.results import Completion
 from nrsfm.core.summary import Progress
@@ -40,7 +41,8 @@ def complete(
 
     Args:
         matrix: (m, n) with NaN in the gaps, or a Matrix. Tracks, or an array (F, P, 2) or
-            (F, P, 3), become one row for each frame, as x1, y1, (z1,) x2, ...
+            (F, P, 3), become one row for each frame, as x1, y1, (z1,) x2, ... In an array with no
+            `mask`, marks such as -999 or a point at (0, 0) are gaps too, as they are in a file.
         config: a preset's name, a YAML file, an earlier result's file, or a mapping.
         rank: the rank to fit. A rank or weight that neither this nor the config gives is chosen
             by the error on held-out entries.
@@ -55,7 +57,7 @@ def complete(
         InputError: if the data or the config cannot be used.
     """
     resolved = resolve_config(config, "complete", settings, seed=seed)
-    data = _as_matrix(matrix, mask)
+    data, notes = _as_matrix(matrix, mask)
     rank = _checked_rank(rank, data.values.shape)
     way_out = "use --rank, or -c varpro"
     check_memory(resolved.stages, data.values.shape, way_out)
@@ -92,22 +94,28 @@ def complete(
         config=run.config,
         stages=run.stages,
         checksum=checksum(data.values),
-        notes=chosen.notes + run.notes,
+        notes=notes + chosen.notes + run.notes,
         warnings=warnings + run.warnings,
     )
 
 
-def _as_matrix(source: Any, mask: Any) -> Matrix:
+def _as_matrix(source: Any, mask: Any) -> tuple[Matrix, list[str]]:
+    """The data, and notes on how it was read. A mask leaves no number to be taken for a gap."""
+    notes: list[str] = []
     if isinstance(source, Tracks):
         weights = None if source.confidence is None else np.repeat(source.weights, 2, axis=1)
         names = source.point_names and tuple(f"{n}_{a}" for n in source.point_names for a in "xy")
         data = replace(_from_points(source.tracks), weights=weights, column_names=names)
     elif isinstance(source, Matrix):
         data = source
-    elif getattr(source, "ndim", None) == 3:
-        data = _from_points(checked("tracks", source, ("frames", "points", "coordinates")))
     else:
-        data = Matrix(source)
+        if getattr(source, "ndim", None) == 3:
+            values = checked("tracks", source, ("frames", "points", "coordinates"))
+        else:
+            values = Matrix(source).values
+        if mask is None and (values.ndim == 2 or values.shape[2] in (2, 3)):
+            values, notes = without_gap_marks(values)
+        data = _from_points(values) if values.ndim == 3 else Matrix(values)
     if mask is not None:
         data = replace(data, values=np.where(_entry_mask(mask, data), data.values, np.nan))
     if min(data.values.shape) < 2:
@@ -115,7 +123,7 @@ def _as_matrix(source: Any, mask: Any) -> Matrix:
         raise InputError(f"the matrix is {rows} × {columns}; give at least 2 rows and 2 columns")
     if not data.observed.any():
         raise InputError("the matrix has no observed entries; check its mask and its gaps")
-    return data
+    return data, notes
 
 
 def _from_points(points: Array) -> Matrix:

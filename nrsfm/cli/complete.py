@@ -8,6 +8,7 @@ import click
 
 from nrsfm.cli.console import progress_bars, show, tell
 from nrsfm.cli.options import PATH, config_options, json_option, reading_options, tracker_options
+from nrsfm.cli.plugins import plugin_option
 from nrsfm.core.errors import blaming
 
 
@@ -27,6 +28,7 @@ from nrsfm.core.errors import blaming
     help="Fill only the gaps. Without it, the given entries are smoothed too.",
 )
 @config_options
+@plugin_option
 @reading_options
 @tracker_options
 @json_option

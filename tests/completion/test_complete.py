@@ -191,3 +191,11 @@ def test_an_empty_frame_of_a_smooth_motion_is_interpolated():
     result = nrsfm.complete(matrix, rank=2)
     assert result.report["undetermined_rows"] == [10, 11]
     np.testing.assert_allclose(result.completed, truth, atol=0.01)
+
+
+def test_gap_marks_in_an_array_are_gaps_unless_a_mask_says_otherwise():
+    matrix, truth = scattered()
+    marked = np.nan_to_num(matrix, nan=-999)
+    result = nrsfm.complete(marked, rank=2)
+    assert rms(result.completed - truth) < 0.01 and "-999" in result.notes[0]
+    assert nrsfm.complete(marked, rank=1, mask=np.ones(matrix.shape)).observed.all()
