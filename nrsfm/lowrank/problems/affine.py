@@ -31,14 +31,14 @@ class AffineTerm(BlockTerm):
 
     def __init__(self, problem: Affine, sightings: Sightings, previous: Estimate) -> None:
         frames, points = sightings.shape
-        identities = np.broadcast_to(np.eye(2), (len(sightings.image), 2, 2))
+        identities = np.broadcast_to(np.eye(2), (len(sightings.seen.xy), 2, 2))
         blocks = Blocks(
             (2 * frames, points),
-            sightings.frames,
-            sightings.points,
+            sightings.seen.frame,
+            sightings.seen.track,
             identities[..., None],
-            sightings.image,
-            sightings.weights,
+            sightings.seen.xy,
+            sightings.seen.weight,
             identities,
         )
         super().__init__(blocks, problem.loss_function)

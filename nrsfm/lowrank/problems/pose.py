@@ -54,15 +54,15 @@ class PoseTerm(BlockTerm):
     """X has the rows x, y and z of the first frame, then those of the next."""
 
     def __init__(self, problem: Pose, sightings: Sightings, previous: Estimate) -> None:
-        operators, targets = pose_rows(sightings.image, problem.eta)
+        operators, targets = pose_rows(sightings.seen.xy, problem.eta)
         frames, points = sightings.shape
         blocks = Blocks(
             (3 * frames, points),
-            sightings.frames,
-            sightings.points,
+            sightings.seen.frame,
+            sightings.seen.track,
             operators[..., None],
             targets,
-            sightings.weights,
+            sightings.seen.weight,
         )
         super().__init__(blocks, problem.loss_function)
         self._problem = problem

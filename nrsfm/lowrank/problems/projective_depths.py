@@ -45,19 +45,19 @@ class DepthsTerm(BlockTerm):
 
     def __init__(self, problem: ProjectiveDepths, sightings: Sightings, monitor: Monitor) -> None:
         frames, points = sightings.shape
-        count = len(sightings.image)
+        count = len(sightings.seen.xy)
         blocks = Blocks(
             (3 * frames, points),
-            sightings.frames,
-            sightings.points,
+            sightings.seen.frame,
+            sightings.seen.track,
             np.broadcast_to(np.eye(3)[:, :, None], (count, 3, 3, 1)),
             np.zeros((count, 3)),
-            sightings.weights,
+            sightings.seen.weight,
         )
         super().__init__(blocks, problem.loss_function)
         self._sightings, self._monitor = sightings, monitor
         self._least = problem.least_depth
-        self._rays = np.asfortranarray(homogeneous(sightings.image))
+        self._rays = np.asfortranarray(homogeneous(sightings.seen.xy))
         self._lengths = np.linalg.norm(self._rays, axis=1)
 
     def start(self) -> Array:
