@@ -82,6 +82,19 @@ def unrolled(pairs: Array, lengths: Array) -> Array:
     return eigh(squares, subset_by_index=(0, 1))[1] * np.sqrt(count) / 2
 
 
+def true_metric(seen: Array) -> Array:
+    """The (2, 2) metric of a flat patch, from the (F, 2, 2) metrics of its orthographic images.
+
+    A view shortens the patch in one direction only, so det(metric − seen) = 0, which is linear in
+    the metric and its determinant. Views that leave it open get the mean of theirs.
+    """
+    (a, b), (_, c) = seen.transpose(1, 2, 0)
+    system = np.column_stack([c, -2 * b, a, -np.ones(len(a))])
+    (first, mixed, second, _), _, rank, _ = np.linalg.lstsq(system, a * c - b * b, rcond=1e-9)
+    found = rank == 4 and first > 0 and first * second > mixed**2
+    return np.array([[first, mixed], [mixed, second]]) if found else seen.mean(axis=0)
+
+
 def interpolated_depths(known: Array, depths: Array, wanted: Array) -> tuple[Array, Array]:
     """Depths at (n, 2) image points, from local planes through (k, 2) points of (k,) depths.
 

@@ -122,3 +122,32 @@ def test_affine_shapes_are_in_the_units_of_the_tracks():
     np.testing.assert_allclose(result.camera_frame()[..., :2], result.reprojection, atol=1e-4)
     np.testing.assert_allclose(result.points[:, :3], result.shapes[0], atol=1e-4)
     assert error(result, scene) < 1e-6
+
+
+@pytest.mark.parametrize("model", ["orthographic", "weak-perspective"])
+def test_a_plane_seen_from_afar_is_fitted_exactly_and_its_depth_doubted(model):
+    scene = rigid_scene(frames=12, points=14, noise=0, hide=0, flat=True, model=model)
+    result = nrsfm.reconstruct(scene.tracks)
+    assert result.intrinsics is None and rms(result) < 1e-5
+    assert "depth" in " ".join(result.warnings)
+
+
+def test_a_camera_that_starts_with_its_back_to_the_scene_is_turned_round():
+    scene = rigid_scene(distance=30)
+    rotations, translations = scene.rotations.copy(), scene.translations.copy()
+    rotations[4, :2], translations[4] = -rotations[4, :2], -translations[4]
+    result = adjusted_from_truth(replace(scene, rotations=rotations, translations=translations))
+    assert rms(result) < 0.5 and (result.camera_frame()[..., 2] > 0).all()
+
+
+def test_self_calibration_on_the_dinosaur(public_data):
+    data = nrsfm.load(public_data / "rigid/dino_trimmed.mat")
+    result = nrsfm.reconstruct(data, "pose", settings=CALIBRATE | {"stages.0.solver.starts": 2})
+    assert result.converged and rms(result) < 1.1 * 1.114493
+
+
+def test_a_fit_far_worse_than_its_start_is_no_success():
+    scene = rigid_scene(noise=0.1)
+    result = nrsfm.reconstruct(scene.tracks, "pose", intrinsics=scene.intrinsics * [[3], [1], [1]])
+    assert not result.converged
+    assert "worse than what it began with" in " ".join(result.warnings)

@@ -13,13 +13,14 @@ from nrsfm.core.arrays import Array
 from nrsfm.core.estimate import Estimate
 from nrsfm.core.parts import Offer, Solver, setting
 from nrsfm.core.summary import Monitor, Stop, Summary
+from nrsfm.geometry.lenses import Pinhole
 from nrsfm.optim.damping import Damping
 from nrsfm.optim.levenberg import LevenbergMarquardt, Step
 from nrsfm.optim.schur import point_roots
-from nrsfm.scene.model import Factor, Scene
+from nrsfm.scene.model import Camera, Factor, Scene
 from nrsfm.scene.rigid.bundle import BundleTerm, Fit, Unchanged
-from nrsfm.scene.rigid.cameras import moved_points
-from nrsfm.scene.rigid.factors import Equations, Reprojection
+from nrsfm.scene.rigid.cameras import moved_points, posed
+from nrsfm.scene.rigid.factors import Equations, Reprojection, squares
 
 # Starts are compared after this many steps, on about this many points of each frame.
 TRIAL_STEPS = 25
@@ -30,6 +31,8 @@ POINT_DAMPING = 1e-3
 ERROR_SAMPLES = 10
 # Keeps a wild step from overflowing the focal length.
 LENS_STEP = 10.0
+# A result has failed if its error is this many times its start's, and this share of the radius.
+SETBACK, HARMLESS_ERROR = 5.0, 0.01
 # A change of the mean squared residual that is lost in rounding.
 RESOLUTION = 1e-22
 
@@ -54,14 +57,22 @@ class BundleAdjustment(Solver):
         if isinstance(term, Unchanged):
             monitor.report["skipped"] = True
             return term.previous, monitor.summary(Stop.CONVERGED)
-        adjustment = Adjustment(term, _best_start(term), self.tolerance)
+        adjustment = Adjustment(term, start := _best_start(term), self.tolerance)
         for cost in islice(adjustment, self.iterations):
             monitor.record(cost, damping=adjustment.damping.value)
         residuals = term.errors(adjustment.state)
         pixel = term.sightings.normalization[0, 0]
         monitor.report["rms"] = float(np.sqrt(np.mean(residuals**2)) / pixel)
         monitor.report["noise"] = float(term.noise(residuals) / pixel)
-        return term.estimate(adjustment.fit(monitor.rng)), monitor.summary(adjustment.stop)
+        estimate, stop = term.estimate(adjustment.fit(monitor.rng)), adjustment.stop
+        before = min(_typical_error(term.errors(start)), _error_of(term.previous, term))
+        if (after := _error_of(estimate, term)) > max(SETBACK * before, HARMLESS_ERROR):
+            monitor.warn(
+                f"bundle adjustment failed: its result reprojects {after / max(before, 1e-12):.3g} "
+                "times worse than what it began with; check the intrinsics and the camera model"
+            )
+            stop = Stop.STALLED
+        return estimate, monitor.summary(stop)
 
 
 class Adjustment(LevenbergMarquardt[Scene]):
@@ -162,6 +173,22 @@ class Adjustment(LevenbergMarquardt[Scene]):
 
     def _losses(self, scene: Scene) -> Array:
         return self.term.sightings.ties.by_point(self.data.losses(self.term.errors(scene)))
+
+
+def _error_of(estimate: Estimate, term: BundleTerm) -> float:
+    """The typical error of a stage's result; ∞ if it is no rigid scene."""
+    if estimate.projections is None or estimate.points is None:
+        return np.inf
+    sightings = term.sightings
+    cameras = sightings.normalization @ estimate.projections[sightings.kept_frames]
+    camera = posed(Camera, Pinhole(np.eye(3)), cameras)
+    scene = Scene(estimate.points[None, sightings.point_indices], (camera,))
+    return _typical_error(term.errors(scene))
+
+
+def _typical_error(errors: Array) -> float:
+    """The mean length of (N, 2) errors, none counting for more than the tracks' radius."""
+    return float(np.sqrt(np.fmin(squares(errors), 1)).mean())
 
 
 def _best_start(term: BundleTerm) -> Scene:

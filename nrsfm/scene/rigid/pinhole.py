@@ -157,7 +157,8 @@ class PinholeTerm(MetricTerm):
         return Scene(scene.shapes * [1.0, 1.0, 1.0, -1.0], (camera,))
 
     def _centred(self, scene: Scene) -> Scene:
-        """The same scene about the origin and of unit size, with any known rotations."""
+        """The same scene about the origin and of unit size, with any known rotations, and with
+        every camera facing it."""
         scene = self._in_front(scene)
         (camera,), last = scene.cameras, scene.shapes[0, :, 3:]
         shape = scene.shapes[0, :, :3] / np.where(np.abs(last) < 1e-12, 1e-12, last)
@@ -165,7 +166,12 @@ class PinholeTerm(MetricTerm):
         radius = np.median(np.linalg.norm(shape - centre, axis=1)) or 1.0
         translations = (camera.translations + camera.rotations @ centre) / radius
         rotations = camera.rotations if self.known_rotations is None else self.known_rotations
-        return self.triangulated(Camera(camera.lens, rotations, translations))
+        poses, frames = np.dstack([rotations, translations]), self.sightings.seen.frame
+        if self.known_rotations is None:
+            # Through a long lens, a scene behind the camera looks much like one in front of it.
+            astray = 2 * np.bincount(frames, self.behind(scene)) > np.bincount(frames)
+            poses[astray] = -upgrade.depth_reversed(poses[astray]) * [1.0, 1.0, -1.0, 1.0]
+        return self.triangulated(posed(Camera, camera.lens, poses))
 
     def _visible_shape(self, scene: Scene) -> Array:
         """(P, 3) points. Those behind a camera move to the back of the scene, on their rays."""

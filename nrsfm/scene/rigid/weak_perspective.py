@@ -4,7 +4,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from nrsfm.core.arrays import Array
+from nrsfm.core.arrays import Array, spread_indices
 from nrsfm.core.coverage import scattered
 from nrsfm.core.data import Tracks
 from nrsfm.core.estimate import Estimate
@@ -14,12 +14,17 @@ from nrsfm.core.summary import Monitor
 from nrsfm.geometry.lenses import Affine
 from nrsfm.geometry.projection import homogeneous
 from nrsfm.geometry.rotations import rotation_from_rows
+from nrsfm.geometry.surface import true_metric
 from nrsfm.lowrank.cameras.upgrade import affine_cameras, weak_perspective_start
+from nrsfm.lowrank.fill import fill_gaps
 from nrsfm.lowrank.problems.sightings import Sightings, rigid_factors
 from nrsfm.scene.model import Camera, Scene
 from nrsfm.scene.rigid.bundle import BundleProblem, Fit
 from nrsfm.scene.rigid.cameras import ZoomingCamera, matrices, posed
 from nrsfm.scene.rigid.metric import MetricTerm
+
+# Tracks whose third singular value is below this share of the second may be those of a plane.
+FLAT = 0.05
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -52,22 +57,29 @@ class WeakPerspectiveTerm(MetricTerm):
         factors = rigid_factors(sightings, previous)
         is_affine = factors is not None and np.allclose(factors[0][:, 2], [0, 0, 0, 1])
         self._affine_fit = factors if is_affine else None
-
-    def starts(self) -> list[Scene]:
         if self._affine_fit is None:
-            cameras = weak_perspective_start(*self.sightings.table())
+            image = fill_gaps(*sightings.table())
         else:
             # The corners of an octahedron stand in for all the points, which may have gaps.
             projections, points = self._affine_fit
             corners = homogeneous(np.vstack([np.eye(3), -np.eye(3)]) * points[:, :3].std())
             corners[:, :3] += np.median(points[:, :3], axis=0)
             image = corners @ transposed(projections[:, :2])
-            cameras = weak_perspective_start(image, np.ones(image.shape[:2]))
+        self._starts = [weak_perspective_start(image, np.ones(image.shape[:2]))]
+        if self._affine_fit is not None:
+            image = points[spread_indices(len(points), 200)] @ transposed(projections[:, :2])
+        self._starts += _planar_starts(image)
+        self.ambiguous = len(self._starts) > 1
+
+    def starts(self) -> list[Scene]:
+        return [self._scene_of(cameras) for cameras in self._starts]
+
+    def _scene_of(self, cameras: Array) -> Scene:
         rotations, scales = _turns_and_scales(cameras)
         rotations = rotations if self.known_rotations is None else self.known_rotations
         scales = scales if self.problem.scaled else np.ones_like(scales)
         poses = np.dstack([scales[:, None, None] * rotations, cameras[:, :, 3]])
-        return [self.triangulated(posed(ZoomingCamera, Affine(), poses))]
+        return self.triangulated(posed(ZoomingCamera, Affine(), poses))
 
     def triangulated(self, camera: Camera) -> Scene:
         seen, ties = self.sightings.seen, self.sightings.ties
@@ -102,12 +114,36 @@ class WeakPerspectiveTerm(MetricTerm):
         extents = svd(shape)[1]
         if extents[2] < 0.02 * extents[0] and known is None:
             self.monitor.warn(
-                "the scene is flat, so an affine camera cannot tell how it tilts in depth"
+                "the tracks cannot determine depth: the scene is flat, so an affine camera cannot "
+                "tell which way it tilts"
             )
         if self._affine_fit is None or not self.problem.keep_fit:
             return estimate
         projections, points = sightings.restored(*_aligned(*self._affine_fit, unit * shape), True)
         return replace(estimate, projections=projections, points=points)
+
+
+def _planar_starts(image: Array) -> list[Array]:
+    """(F, 3, 4) cameras that fit (F, P, 2) images of a plane, if they may be that.
+
+    The metric upgrade needs three dimensions, but any view of a plane is some tilt of it.
+    """
+    centres = image.mean(axis=1)
+    rows = transposed(image - centres[:, None]).reshape(2 * len(image), -1)
+    rows = rows[:, spread_indices(rows.shape[1], 200)]
+    left, values, _ = svd(rows)
+    if len(values) < 3 or not values[2] < FLAT * values[1]:
+        return []
+    maps = (left[:, :2] * values[:2]).reshape(-1, 2, 2)
+    energies, axes = np.linalg.eigh(true_metric(transposed(maps) @ maps))
+    maps = maps @ (axes / np.sqrt(energies))
+    turns, sizes, _ = svd(maps)
+    tilts = turns[:, :, 1] * np.sqrt(sizes[:, :1] ** 2 - sizes[:, 1:] ** 2)
+    for frame in range(1, len(tilts)):
+        tilts[frame] *= np.sign(tilts[frame] @ tilts[frame - 1]) or 1.0
+    cameras = np.zeros((len(maps), 3, 4))
+    cameras[:, :2, :3], cameras[:, :, 3] = np.dstack([maps, tilts]), homogeneous(centres)
+    return [cameras]
 
 
 def _turns_and_scales(cameras: Array) -> tuple[Array, Array]:
