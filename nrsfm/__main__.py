@@ -1,6 +1,21 @@
-"""`python -m nrsfm`."""
+"""The `nrsfm` program, and `python -m nrsfm`."""
 
-from nrsfm.cli import main
+import sys
+
+
+def main() -> None:
+    """Loading the commands takes a moment, in which Ctrl-C must end the program as quietly."""
+    try:
+        import signal
+
+        signal.signal(signal.SIGTERM, signal.default_int_handler)
+        from nrsfm import cli
+
+        cli.main()
+    except KeyboardInterrupt:
+        print("Error: interrupted", file=sys.stderr)
+        sys.exit(1)
+
 
 if __name__ == "__main__":
     main()

@@ -27,11 +27,13 @@ def _combined(*options: Decorator) -> Decorator:
 
 reading_options = _combined(
     click.option("--var", metavar="NAME", help="The variable or dataset that holds the data."),
-    click.option("--layout", metavar="NAME", help="How that array is laid out."),
+    click.option("--layout", metavar="NAME", help="Words that settle how it is laid out."),
 )
 
 tracker_options = _combined(
-    click.option("--individual", metavar="NAME", help="Which animal, if the file has several."),
+    click.option(
+        "--individual", metavar="NAME", help="Which one, if the file has several; or all, or each."
+    ),
     click.option("--min-confidence", type=float, help="Hide detections below this confidence."),
 )
 

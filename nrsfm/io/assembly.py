@@ -49,7 +49,8 @@ def assemble(
             remark = "; the 3D points are the truth, and their x and y are the tracks"
     if confidence is not None:
         confidence = as_weights(confidence)
-        points = np.where((confidence == 0)[..., None], np.nan, points)
+        if truth is None or images is not None:
+            points = np.where((confidence == 0)[..., None], np.nan, points)
     tracks = Tracks(points, confidence=confidence, truth=truth, frame_indices=frames)
     size = f"{tracks.frames} frames{_span(frames)} of {tracks.points} points"
     request.notes.append(f"read {source}: {size}, {gap_words(tracks.visible, reasons)}{remark}")

@@ -12,7 +12,7 @@ from typing import Any
 
 from nrsfm.core.errors import InputError
 from nrsfm.io import challenge
-from nrsfm.io.documents import is_json, parse_json
+from nrsfm.io.documents import is_json, json_variables, parse_json
 from nrsfm.io.formats import colmap
 from nrsfm.io.frame_folders import frame_files
 from nrsfm.io.limits import Budget
@@ -26,23 +26,27 @@ from nrsfm.io.views import Views
 # The modules below `nrsfm.io` for each kind of content, the most particular first.
 READERS = {
     # a Path
-    "folder": ("formats.json_folder",),
+    "folder": ("formats.json_folder", "formats.yolo"),
     "c3d": ("formats.c3d",),
+    "netcdf3": ("formats.movement",),
     # a str
-    "text": ("formats.bal", "formats.svmlight", "tables.text_table"),
-    # what `json.loads` returns
-    "json": ("formats.openpose",),
+    "text": (
+        "formats.marker_text",
+        "formats.trackmate",
+        "formats.bal",
+        "formats.svmlight",
+        "formats.yolo",
+        "tables.text_table",
+    ),
+    # what `json.loads` returns; a document that none of them takes goes on as variables
+    "json": ("formats.openpose", "formats.coco", "formats.mmpose"),
     # `hdf5.Nodes`; a file that none of them takes goes on as variables
-    "hdf5": ("formats.sleap_project", "formats.sleap", "formats.pandas_hdf5"),
+    "hdf5": ("formats.sleap_project", "formats.sleap", "formats.movement", "formats.pandas_hdf5"),
     # `Variables`
     "variables": (
         *("formats.stored", "formats.hopkins", "formats.olsson"),
         *("formats.multiview", "inference.named_arrays"),
     ),
-}
-_UNKNOWN = {
-    "folder": "is a folder without a COLMAP model or a file for each frame; give one of its files",
-    "json": "is JSON without poses in a known form; give OpenPose, COCO, MMPose or AlphaPose JSON",
 }
 # The module of each container of named arrays. It has `read_variables(path, budget)`.
 _CONTAINERS = {"npy": "numpy_files", "npz": "numpy_files"}
@@ -63,9 +67,7 @@ def read_file(path: Path, request: Request) -> Stored | Views:
             return challenge.read_challenge(path, request.layout.truth_from)
         text = read_text(path)
         return (
-            _read("json", parse_json(text), request)
-            if is_json(text)
-            else _read("text", text, request)
+            _read_json(parse_json(text), request) if is_json(text) else _read("text", text, request)
         )
     if container == "hdf5":
         from nrsfm.io.formats import hdf5
@@ -112,4 +114,15 @@ def _reader(kind: str, content: Any, request: Request) -> Any:
 def _read(kind: str, content: Any, request: Request) -> Stored | Views:
     if reader := _reader(kind, content, request):
         return reader.read(content, request)
-    raise InputError(_UNKNOWN[kind])
+    raise InputError("is a folder without a COLMAP model or a file for each frame; give a file")
+
+
+def _read_json(document: Any, request: Request) -> Stored | Views:
+    if reader := _reader("json", document, request):
+        return reader.read(document, request)
+    variables = json_variables(document, request.budget)
+    if not any(values.ndim > 1 for values in variables.values()):
+        raise InputError(
+            "is JSON without poses or arrays; give that of OpenPose, COCO, AlphaPose or MMPose"
+        )
+    return _read("variables", variables, request)

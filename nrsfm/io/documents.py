@@ -3,6 +3,7 @@
 import json
 import re
 from collections.abc import Mapping, Sequence
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
@@ -10,6 +11,7 @@ import numpy as np
 from nrsfm.core.arrays import Array
 from nrsfm.core.errors import InputError
 from nrsfm.io.limits import MAX_JSON_BYTES, MAX_NESTING, Budget, check_nesting
+from nrsfm.io.variables import Variables
 
 _START = re.compile(r'\s*(\{\s*["}]|\[\s*[\[{\]])')
 
@@ -72,3 +74,18 @@ def identities_of(labels: Sequence[Any], frames: Array) -> list[str]:
         names.append("" if label in (None, -1) else str(label))
     sightings = [pair for pair in zip(names, frames.tolist(), strict=True) if pair[0]]
     return names if len(set(sightings)) == len(sightings) else [""] * len(names)
+
+
+def json_variables(document: Any, budget: Budget) -> Variables:
+    """The numbers, names and even lists of them at the top of a document. null is NaN."""
+    variables: Variables = {}
+    for name, value in (
+        document if isinstance(document, dict) else {"the array": document}
+    ).items():
+        if isinstance(value, list) and value and all(isinstance(item, str) for item in value):
+            budget.take(name, (len(value), max(map(len, value))), 4)
+            variables[name] = np.array(value)
+        elif isinstance(value, list | int | float):
+            with suppress(ValueError, TypeError, OverflowError):
+                variables[name] = np.array(value, dtype=float)
+    return variables

@@ -8,6 +8,7 @@ from nrsfm.io.text import encoding_of, file_size
 
 _HDF5 = b"\x89HDF\r\n\x1a\n"
 _SIGNATURES = {b"\x93NUMPY": "npy", b"PK\x03\x04": "npz", b"PK\x05\x06": "npz"}
+_SIGNATURES |= dict.fromkeys((b"CDF\x01", b"CDF\x02"), "netcdf3")
 _REFUSED = {
     (b"\x80\x02", b"\x80\x03", b"\x80\x04", b"\x80\x05"): (
         "is a pickle, which could run code; save the arrays with numpy.savez"
@@ -19,7 +20,7 @@ _REFUSED = {
 
 
 def container_of(path: Path) -> str:
-    """One of hdf5, mat73, mat5, mat4, npy, npz, c3d and text."""
+    """One of hdf5, mat73, mat5, mat4, npy, npz, netcdf3, c3d and text."""
     file_size(path)
     with path.open("rb") as file:
         head = file.read(4104)
@@ -42,7 +43,9 @@ def container_of(path: Path) -> str:
         return "c3d"
     if encoding_of(head[:1024]):
         return "text"
-    raise InputError("is in no known format; give HDF5, MAT, NPY, NPZ, C3D, CSV or track text")
+    raise InputError(
+        "is in no known format; give HDF5, MAT, NPY, NPZ, C3D, JSON, CSV or track text"
+    )
 
 
 def mat4_byte_order(head: bytes) -> str | None:

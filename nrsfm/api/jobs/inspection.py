@@ -11,11 +11,21 @@ from nrsfm.core.errors import InputError
 from nrsfm.core.results import Completion, Reconstruction, Result
 from nrsfm.core.summary import Monitor
 from nrsfm.io.native import Stored
+from nrsfm.io.pixels import is_normalized
 from nrsfm.metrics.spectrum import Spectrum, estimate_spectrum
 
 Facts = dict[str, Any]
 
-_OPTIONAL = ("confidence", "truth", "rotations", "intrinsics", "edges", "edge_lengths", "symmetry")
+_OPTIONAL = (
+    "confidence",
+    "truth",
+    "rotations",
+    "intrinsics",
+    "distortion",
+    "edges",
+    "edge_lengths",
+    "symmetry",
+)
 _ESTIMATED = (
     "shapes",
     "rotations",
@@ -52,6 +62,7 @@ def _describe_tracks(tracks: Tracks) -> tuple[Facts, list[str]]:
     facts["holds"] = ["tracks", *(name for name in _OPTIONAL if getattr(tracks, name) is not None)]
     if tracks.point_names:
         facts["point_names"] = list(tracks.point_names)
+    facts |= _video_facts(tracks)
     if tracks.frames < 3 or tracks.points < 4:
         return facts, ["too few frames or points: a reconstruction needs 3 frames of 4 points"]
     if not tracks.visible.any():
@@ -70,6 +81,17 @@ def _describe_tracks(tracks: Tracks) -> tuple[Facts, list[str]]:
         facts |= {"rank": spectrum.rank, "noise": noise, "radius": radius}
         obstacles += _shape_obstacles(spectrum, noise, radius)
     return facts, obstacles
+
+
+def _video_facts(tracks: Tracks) -> Facts:
+    facts: Facts = {"fps": tracks.fps, "unit": tracks.unit, "camera": tracks.camera_name}
+    if tracks.frame_indices is not None and tracks.frames:
+        facts["first_frame"], facts["last_frame"] = tracks.frame_indices[[0, -1]].tolist()
+    if tracks.image_size is not None:
+        facts["image_size"] = [f if f % 1 else int(f) for f in tracks.image_size.tolist()]
+    if tracks.individuals:
+        facts["individuals"] = list(dict.fromkeys(tracks.individuals))
+    return {key: value for key, value in facts.items() if value is not None}
 
 
 def _describe_matrix(matrix: Matrix) -> tuple[Facts, list[str]]:
@@ -153,6 +175,11 @@ def _coverage_obstacles(tracks: Tracks) -> list[str]:
     ):
         obstacles.append(
             f"{weak:.0%} of the detections have a confidence below 0.5; try --min-confidence 0.5"
+        )
+    if tracks.intrinsics is None and is_normalized(tracks):
+        obstacles.append(
+            "x and y lie between 0 and 1; if they are shares of the image's sides, the picture is "
+            "stretched unless you give --image-size W,H"
         )
     if tracks.points < 8:
         obstacles.append(f"{tracks.points} points say little about depth; track 8 or more")

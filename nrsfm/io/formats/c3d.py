@@ -1,4 +1,8 @@
-"""C3D, the format of motion capture: labelled 3D markers, as integers or floats."""
+"""C3D, the format of motion capture: labelled 3D markers, as integers or floats.
+
+ezc3d stops at 65,535 frames, and takes memory for whatever sizes a file declares. So the markers
+are read here, and the tests check the result against ezc3d.
+"""
 
 import math
 import struct
@@ -10,10 +14,13 @@ import numpy as np
 
 from nrsfm.core.arrays import Array
 from nrsfm.core.data import Tracks
+from nrsfm.core.errors import InputError
 from nrsfm.io.assembly import assemble
-from nrsfm.io.request import Request
+from nrsfm.io.request import Request, listed
 
 _BLOCK = 512
+# Vicon keeps what its models compute among the markers, and lists it under these names.
+_COMPUTED = ("ANGLES", "FORCES", "MOMENTS", "POWERS", "SCALARS", "REACTIONS")
 _INTEL, _DEC, _MIPS = 84, 85, 86
 
 
@@ -35,7 +42,15 @@ def read(path: Path, request: Request) -> Tracks:
 
     # A marker is x, y, z and a residual. Analog samples follow each frame's markers.
     words, word_bytes = 4 * markers + analog, 4 if scale < 0 else 2
-    frames = _frame_count(parameters, last - first + 1)
+    if markers == 0:
+        raise InputError("holds no markers; give a trial with 3D points")
+    rotations = [(int(block) - 1) * _BLOCK for block in parameters.get("ROTATION:DATA_START", ())]
+    end = min([len(data), *(place for place in rotations if place > start)])
+    # The last block is filled up with zeros.
+    padded = data[max(end - _BLOCK, start) : end]
+    stored = -((start - end + len(padded) - len(padded.rstrip(b"\0"))) // (words * word_bytes))
+    stored = min(stored, (end - start) // (words * word_bytes))
+    first, frames = _frames(parameters, first, last, stored)
     request.budget.take("the markers", (frames, words))
     body = data[start : start + frames * words * word_bytes]
     if start < _BLOCK or len(body) < frames * words * word_bytes:
@@ -45,22 +60,55 @@ def read(path: Path, request: Request) -> Tracks:
     points = samples[..., :3].astype(float) * (1 if scale < 0 else scale)
     points[(samples[..., 3] < 0) | (points == 0).all(axis=2)] = np.nan
 
-    tracks = assemble(points, "C3D markers", request, ["marked invalid"])
-    lists = ("POINT:LABELS", *(f"POINT:LABELS{number}" for number in range(2, 258)))
-    labels = [str(label) for name in lists for label in parameters.get(name, ())]
-    return replace(tracks, point_names=tuple(labels[:markers]) if len(labels) >= markers else None)
+    labels = _texts(parameters, "LABELS")[:markers]
+    labels += [f"*{index}" for index in range(len(labels), markers)] if labels else []
+    computed = {label for kind in _COMPUTED for label in _texts(parameters, kind)} - {""}
+    kept = [index for index in range(markers) if not labels or labels[index] not in computed]
+    numbers = np.arange(frames) + max(first - 1, 0)
+    tracks = assemble(points[:, kept], "C3D markers", request, ["marked invalid"], frames=numbers)
+    if others := [label for label in labels if label in computed]:
+        request.notes[-1] += f"; left out what a model computed: {listed(others)}"
+    if stored > frames + _BLOCK // (words * word_bytes):
+        request.notes[-1] += f"; left out data for {stored - frames} frames after the last one"
+    names = tuple(labels[index] for index in kept) if labels else None
+    subjects = tuple(name.rpartition(":")[0] or "unlabelled" for name in names or ())
+    if (several := len(set(subjects) - {"unlabelled"}) > 1) and request.individual is None:
+        request.notes[-1] += f"; --individual can choose {listed(dict.fromkeys(subjects))}"
+    rate = float(_floats(data[20:24], processor)[0])
+    return replace(
+        tracks,
+        point_names=names,
+        individuals=subjects if several else None,
+        fps=float(f"{rate:.7g}") if 0 < rate < math.inf else None,
+        unit=next(filter(None, _texts(parameters, "UNITS")), None),
+    )
 
 
-def _frame_count(parameters: dict[str, Any], in_header: int) -> int:
-    """The header counts to 65,535. Longer trials keep their length in the parameters."""
+def _texts(parameters: dict[str, Any], name: str) -> list[str]:
+    """A list of more than 255 names goes on in NAME2, NAME3 and so on."""
+    keys = (f"POINT:{name}{number}" for number in ("", *range(2, 258)))
+    return [text for key in keys for text in parameters.get(key, ()) if isinstance(text, str)]
+
+
+def _frames(parameters: dict[str, Any], first: int, last: int, stored: int) -> tuple[int, int]:
+    """The first frame's number, and the count. The header's numbers stop or wrap at 65,535.
+
+    A longer trial may state its length in the parameters. Otherwise the `stored` frames show it.
+    """
+    in_header = (last - first) % 65536 + 1
+    counts = [
+        int(c) for n in ("LONG_FRAMES", "FRAMES") for c in parameters.get(f"POINT:{n}", ())[:1]
+    ]
     ends = [parameters.get(f"TRIAL:ACTUAL_{end}_FIELD", ()) for end in ("START", "END")]
-    counts = [in_header]
     if all(len(words) == 2 for words in ends):
-        first, last = (int(words[0]) + 65536 * int(words[1]) for words in ends)
-        counts.append(last - first + 1)
-    for name in ("POINT:LONG_FRAMES", "POINT:FRAMES"):
-        counts += [int(count) for count in parameters.get(name, ())[:1]]
-    return max(counts) if max(counts) > 65534 else in_header
+        start, stop = (int(words[0]) + 65536 * int(words[1]) for words in ends)
+        if stop > 65534 and stop >= start:
+            return start, stop - start + 1
+    if max(counts, default=0) > 65535:
+        return first, max(counts)
+    if last == 65535 or (last == 32767 and stored > in_header):
+        return first, max(stored, in_header)
+    return first, in_header + max(stored - in_header + 64, 0) // 65536 * 65536
 
 
 def _parameters(data: bytes, offset: int, order: str, processor: int) -> dict[str, Any]:

@@ -2,6 +2,7 @@
 
 from dataclasses import replace
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -15,6 +16,15 @@ from nrsfm.io.request import Request
 from nrsfm.io.text import read_text
 
 _FILES = ("cameras.txt", "images.txt", "points3D.txt")
+# The models whose terms come in the order of OpenCV's two lenses.
+_PINHOLES = ("SIMPLE_RADIAL", "RADIAL", "OPENCV", "FULL_OPENCV")
+_FISHEYES = (
+    "SIMPLE_FISHEYE",
+    "FISHEYE",
+    "SIMPLE_RADIAL_FISHEYE",
+    "RADIAL_FISHEYE",
+    "OPENCV_FISHEYE",
+)
 _ONE_FOCAL_LENGTH = ("SIMPLE_", "RADIAL")
 
 
@@ -49,12 +59,12 @@ def read(files: list[Path], request: Request) -> Tracks:
     for frame, seen in enumerate(observations):
         points[frame, np.searchsorted(identifiers, seen[:, 2])] = seen[:, :2]
     tracks = assemble(points, "a COLMAP text model", request, ["not observed"])
-    intrinsics, remark = _intrinsics(cameras_file, {head[8] for head in heads})
+    lens, remark = _lens(cameras_file, {head[8] for head in heads})
     request.notes[-1] += f"; {remark}; its own poses and points are the truth"
     poses = np.array([head[1:8] for head in heads], dtype=float)
     return replace(
         tracks,
-        intrinsics=intrinsics,
+        **lens,
         rotations=_rotations(poses[:, :4]),
         translations=poses[:, 4:],
         truth=np.broadcast_to(_positions(points_file, identifiers), (*shape, 3)),
@@ -81,18 +91,28 @@ def _images(path: Path) -> tuple[list[list[str]], list[Array]]:
     return [head for head, _ in images], [seen for _, seen in images]
 
 
-def _intrinsics(path: Path, used: set[str]) -> tuple[Array | None, str]:
-    """The intrinsics that all images share, and a remark on them."""
+def _lens(path: Path, used: set[str]) -> tuple[dict[str, Any], str]:
+    """The fields of Tracks for the camera that all images share, and a remark on them."""
     cameras = {parts[0]: parts for parts in map(str.split, _lines(path)) if parts}
-    distinct = {(cameras[camera][1], *map(float, cameras[camera][4:])) for camera in used}
+    distinct = {(cameras[camera][1], tuple(map(float, cameras[camera][2:]))) for camera in used}
+    sizes = {numbers[:2] for _, numbers in distinct}
+    lens: dict[str, Any] = (
+        {"image_size": min(sizes)} if len(sizes) == 1 and min(min(sizes)) > 0 else {}
+    )
     if len(distinct) > 1:
-        return None, "its cameras differ, so their intrinsics are left out"
-    model, *parameters = distinct.pop()
-    if str(model).startswith(_ONE_FOCAL_LENGTH):
+        return lens, "its cameras differ, so their intrinsics are left out"
+    model, (_, _, *parameters) = distinct.pop()
+    if model.startswith(_ONE_FOCAL_LENGTH):
         parameters.insert(0, parameters[0])
-    fx, fy, cx, cy, *distortion = parameters
-    remark = "intrinsics from its camera" + (", less its distortion" if any(distortion) else "")
-    return np.array([[fx, 0, cx], [0, fy, cy], [0, 0, 1]]), remark
+    fx, fy, cx, cy, *terms = parameters
+    lens["intrinsics"] = np.array([[fx, 0, cx], [0, fy, cy], [0, 0, 1]])
+    is_fisheye = model in _FISHEYES
+    if not any(terms) and not is_fisheye:
+        return lens, "intrinsics from its camera"
+    if model not in _PINHOLES + _FISHEYES or any(terms[5:]):
+        return lens, f"intrinsics from its camera, less the distortion of its {model:.30} model"
+    lens |= {"distortion": [*terms, 0, 0, 0, 0, 0][:5], "fisheye": is_fisheye}
+    return lens, "intrinsics and distortion from its camera"
 
 
 def _positions(path: Path, identifiers: Array) -> Array:

@@ -1,8 +1,7 @@
 """HDF5 as a container: its arrays and attributes, read without ever leaving the file."""
 
-import mmap
-import struct
 from collections.abc import Iterator, Mapping
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
@@ -11,6 +10,7 @@ import numpy as np
 
 from nrsfm.core.arrays import Array
 from nrsfm.core.errors import InputError
+from nrsfm.io.formats.hdf5_heaps import check_heaps
 from nrsfm.io.limits import MAX_HDF5_OBJECTS, Budget, check_nesting
 from nrsfm.io.native import format_of
 from nrsfm.io.variables import Variables
@@ -18,13 +18,22 @@ from nrsfm.io.variables import Variables
 # The groups and datasets of an open file, by their paths.
 Nodes = Mapping[str, Any]
 
-_HEAP = b"GCOL\x01"
-
 
 def open_file(path: Path) -> h5py.File:
-    _check_string_heaps(path)
-    # Locks fail on some network drives, and a file is never written in place.
-    return h5py.File(path, "r", locking=False)
+    check_heaps(path)
+    try:
+        # Locks fail on some network drives, and a file is never written in place.
+        return h5py.File(path, "r", locking=False)
+    except OSError as error:
+        if "already open" in str(error):
+            raise InputError("is being written by another program; close it there first") from None
+        if "locking" not in str(error):
+            raise
+    # This process has the file open already, and the library insists on the same settings.
+    for locking in (None, True):
+        with suppress(OSError):
+            return h5py.File(path, "r", locking=locking)
+    return h5py.File(path, "r", locking="best-effort")
 
 
 def members(group: h5py.Group) -> Iterator[tuple[str, Any]]:
@@ -67,6 +76,7 @@ def read_array(dataset: h5py.Dataset, budget: Budget) -> Array:
         raise ValueError(f"{name} holds neither numbers nor text")
     budget.check(name, dataset.chunks or (), dataset.dtype.itemsize)
     budget.take(name, dataset.shape, dataset.dtype.itemsize)
+    _load_filters(dataset, name)
     values = np.asarray(dataset[()])
     if h5py.check_string_dtype(dataset.dtype) is None:
         return values
@@ -118,28 +128,27 @@ def write_hdf5(fields: Mapping[str, Any], path: Path) -> None:
                 file.create_dataset(name, data=value)
 
 
+def _load_filters(dataset: h5py.Dataset, name: str) -> None:
+    """Compressions such as Blosc, which pandas offers, are not part of the HDF5 library."""
+    settings = dataset.id.get_create_plist()
+    filters = [settings.get_filter(index) for index in range(settings.get_nfilters())]
+    for code, _, _, title in filters:
+        if h5py.h5z.filter_avail(code):
+            continue
+        kind = f"{name} is compressed with {_decoded(title)[:30] or code}"
+        try:
+            import hdf5plugin  # noqa: F401 (importing it registers its filters)
+        except ImportError:
+            raise InputError(f"{kind}; install nrsfm[hdf5-filters]") from None
+        if not h5py.h5z.filter_avail(code):
+            raise InputError(f"{kind}, which cannot be read here; save it with zlib")
+
+
 def _is_plain(dtype: np.dtype[Any]) -> bool:
     """The HDF5 library can crash on other types of variable length, if they are damaged."""
     return not dtype.hasobject or bool(
         h5py.check_string_dtype(dtype) or h5py.check_ref_dtype(dtype)
     )
-
-
-def _check_string_heaps(path: Path) -> None:
-    """The HDF5 library loops for ever on a heap of strings in which an entry has no size."""
-    with path.open("rb") as file, mmap.mmap(file.fileno(), 0, access=mmap.ACCESS_READ) as data:
-        start = data.find(_HEAP)
-        while 0 <= start <= len(data) - 16:
-            end = start + struct.unpack_from("<Q", data, start + 8)[0]
-            place = start + 16
-            while place + 16 <= end <= len(data):
-                index, size = struct.unpack_from("<H6xQ", data, place)
-                # Entry 0 is the free space, whose size includes its header.
-                step = 16 + size + -size % 8 if index else size
-                if not 0 < step <= end - place:
-                    raise ValueError("its strings have impossible sizes")
-                place += step
-            start = data.find(_HEAP, place)
 
 
 def _decoded(text: bytes | str) -> str:

@@ -25,14 +25,12 @@ def read(folder: Path, request: Request) -> Tracks | Views:
 def _read_camera(series: Series, request: Request) -> Tracks:
     if sum(file.stat().st_size for file in series.files) > MAX_JSON_BYTES:
         raise InputError(f"is past the limit of {MAX_JSON_BYTES:,} bytes for JSON; split it")
-    return openpose.read_frames(
-        [_frame(file, request) for file in series.files], series.frames, request
-    )
+    return openpose.read_frames([_frame(file) for file in series.files], series.frames, request)
 
 
-def _frame(file: Path, request: Request) -> Any:
+def _frame(file: Path) -> Any:
     with blaming(file.name):
         document = parse_json(read_text(file))
-        if not isinstance(document, dict) or not openpose.matches(document, request):
+        if not openpose.is_frame(document):
             raise InputError("is not one frame of OpenPose's; give that file by itself, or move it")
     return document

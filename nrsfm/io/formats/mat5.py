@@ -23,7 +23,7 @@ from nrsfm.io.variables import Variables, columns_of, densified, flattened, text
 _HEADER_BYTES = 128
 _NUMBERS = {1: "i1", 2: "u1", 3: "i2", 4: "u2", 5: "i4", 6: "u4", 7: "f4", 9: "f8"}
 _NUMBERS |= {12: "i8", 13: "u8", 16: "u1", 17: "u2", 18: "u4"}
-_COMPLEX_FLAG = 0x800
+_COMPLEX_FLAG, _LOGICAL_FLAG = 0x800, 0x200
 
 Element = tuple[int, memoryview]
 
@@ -122,7 +122,11 @@ class _Parser:
             return name, self._structs(parts, depth)
         if kind == Class.CHAR:
             return name, self._text(next(parts, (Type.UTF8, body[:0])), shape)
-        data = [self._numbers(part) for part in islice(parts, 3)]
+        elements = list(islice(parts, 3))
+        if flags & _LOGICAL_FLAG and len(elements) == 3:
+            # MATLAB calls the entries of a sparse logical matrix doubles, and writes bytes.
+            elements[2] = Type.UINT8, memoryview(b"\1" * (len(elements[0][1])))
+        data = [self._numbers(element) for element in elements]
         # Octave gives a sparse logical matrix the class of a full one.
         if kind == Class.SPARSE or len(data) == 3:
             rows, offsets, entries = data

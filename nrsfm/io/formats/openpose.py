@@ -10,6 +10,7 @@ from nrsfm.core.arrays import Array
 from nrsfm.core.data import Tracks
 from nrsfm.core.errors import InputError, suggestion
 from nrsfm.io.documents import first_record, identities_of, stacked
+from nrsfm.io.frames import frames_of_names
 from nrsfm.io.poses.gathering import Poses, gather
 from nrsfm.io.request import Request, listed
 
@@ -19,11 +20,19 @@ _KEYS = [f"{part}_keypoints{suffix}" for suffix in ("_2d", "", "_3d") for part i
 
 
 def matches(document: Any, request: Request) -> bool:
-    return isinstance(first_record(document).get("people"), list)
+    return is_frame(first_record(document)) or is_frame(
+        next(iter(first_record(document).values()), None)
+    )
+
+
+def is_frame(document: Any) -> bool:
+    return isinstance(document, dict) and isinstance(document.get("people"), list)
 
 
 def read(document: Any, request: Request) -> Tracks:
-    """One frame, or a list of them."""
+    """One frame, a list of them, or an object of them by their images' names, as AlphaPose's."""
+    if isinstance(document, dict) and not is_frame(document):
+        return read_frames(list(document.values()), frames_of_names(list(document)), request)
     documents = document if isinstance(document, list) else [document]
     return read_frames(documents, np.arange(len(documents)), request)
 

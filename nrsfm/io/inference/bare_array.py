@@ -1,18 +1,20 @@
 """Points from one array of numbers, whose axes have no names."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from nrsfm.core.arrays import Array
 from nrsfm.core.data import Tracks
 from nrsfm.core.errors import InputError
+from nrsfm.core.gap_marks import without_gap_marks
 from nrsfm.io.assembly import assemble
 from nrsfm.io.inference.evidence import is_homogeneous
 from nrsfm.io.inference.gaps import without_placeholders
-from nrsfm.io.inference.layouts import Expectation, Reading, infer_reading
+from nrsfm.io.inference.layouts import Expectation, Reading, infer_reading, possible_readings
 from nrsfm.io.inference.masks import Marks
-from nrsfm.io.request import Request
+from nrsfm.io.inference.third_value import as_confidence, is_score
+from nrsfm.io.request import Layout, Request
 
 
 @dataclass
@@ -34,26 +36,55 @@ def arrange(
 ) -> Arranged:
     """Work out the layout of a float array, which this may change, and apply its masks."""
     layout, marks = request.layout, marks or Marks({}, {})
+    fourth = _fourth_axis(array, layout)
     reasons = marks.apply_as_stored(array, layout)
     if np.isinf(array).any():
         raise InputError(f"{name} holds infinite values; mark a gap with NaN instead")
+    if fourth is not None:
+        marks.weights = {"its fourth value": array.take(3, fourth)}
+        array = array.take(range(3), fourth)
+    # Three axes show how many values a point has, so `2d` there says which of them count.
+    is_cut = layout.size == 2 and array.ndim == 3 and not _readings(array, layout)
     guide = array if reasons else without_placeholders(array, layout)
-    reading = infer_reading(guide, name, layout, expected)
+    reading = infer_reading(guide, name, replace(layout, size=3) if is_cut else layout, expected)
     points = np.ascontiguousarray(reading.arranged(array))
     reasons += marks.apply_arranged(points, reading, array.shape, layout)
 
     source, confidence = f"{name} as {reading.describe()}", marks.confidence
-    if layout.size is None and is_homogeneous(points):
-        points, source = points[..., :2].copy(), f"{source}, homogeneous"
-    elif layout.size is None and confidence is None and _third_is_a_score(points):
-        points, confidence = points[..., :2].copy(), points[..., 2]
-        source += ", with x, y and confidence"
-    return Arranged(points, reading, source, reasons, confidence)
+    source += ", with a confidence after them" * (fourth is not None)
+    if reading.size == 2 or layout.size == 3:
+        return Arranged(points, reading, source, reasons, confidence)
+    if is_homogeneous(points):
+        source += ", homogeneous"
+    elif is_score(
+        without_gap_marks(points[..., :2])[0],
+        points[..., 2],
+        request.want == "truth" or (confidence is not None and fourth is None),
+    ):
+        source += ", with x, y and confidence" if confidence is None else ", less a second score"
+        source += "" if is_cut else " (--layout 3d takes that for depth)"
+        confidence = as_confidence(points[..., 2]) if confidence is None else confidence
+    elif is_cut:
+        source += ", less the third value"
+    else:
+        return Arranged(points, reading, source, reasons, confidence)
+    return Arranged(points[..., :2].copy(), reading, source, reasons, confidence)
 
 
-def _third_is_a_score(points: Array) -> bool:
-    """Pose estimators save x, y and a score of up to 1, or COCO's visibility of up to 2."""
-    if points.shape[2] != 3:
-        return False
-    low, high = np.fmin.reduce(points, axis=(0, 1)), np.fmax.reduce(points, axis=(0, 1))
-    return bool(low[2] >= 0 and 0 < high[2] <= 2 and (high[:2] > low[:2] + 50).all())
+def _readings(array: Array, layout: Layout) -> list[Reading]:
+    """Those that the array's shape and `--layout` allow."""
+    sizes = [layout.size] if layout.size else [2, 3]
+    return [r for r in possible_readings(array.shape, sizes) if layout.order in (None, r.order)]
+
+
+def _fourth_axis(array: Array, layout: Layout) -> int | None:
+    """The axis of x, y, a third value and a confidence, if points have four values."""
+    if array.ndim != 3 or _readings(array, replace(layout, size=None)):
+        return None
+    for axis in (2, 1, 0):
+        is_named = layout.order is None or layout.order.find("c") == axis
+        if array.shape[axis] == 4 and is_named:
+            fourth = array.take(3, axis)
+            if not ((fourth > 2) | ((fourth < 0) & (fourth != -1))).any():
+                return axis
+    return None

@@ -1,6 +1,7 @@
 """Which of a file's variables holds the data."""
 
 import re
+from itertools import combinations
 
 import numpy as np
 
@@ -22,7 +23,7 @@ _TRUTH_NAMES = re.compile(
 )
 CONFIDENCE_NAMES = (
     *("confidence", "confidences", "conf", "scores", "score", "keypoint_scores", "likelihood"),
-    *("weights", "weight"),
+    *("weights", "weight", "p_max", "point_scores", "probability", "probs"),
 )
 _ESTIMATES = re.compile(r"hat$|(^|_)est|recon|(^|_)pred_?(?!tracks)")
 _OTHER_NAMES = (
@@ -48,7 +49,18 @@ def choose_variable(variables: Variables, request: Request) -> str:
     if not arrays:
         found = f"only {_catalogue(variables)}" if variables else "nothing"
         raise InputError(f"holds {found}; give real numbers in a matrix, such as 2F×P tracks")
-    data = {name: value for name, value in arrays.items() if not _is_aside(name, value)} or arrays
+    # DANNCE saves its labels, which are mostly blank, as `data` beside its prediction.
+    if {"pred", "p_max"} <= arrays.keys():
+        return "pred"
+    blocks = [
+        set(combinations(sorted(unbatched(v).shape), 2))
+        for v in arrays.values()
+        if unbatched(v).ndim == 3
+    ]
+    per_point = set().union(*blocks)
+    data = {name: value for name, value in arrays.items() if not _is_aside(name, value, per_point)}
+    plain = {name: value for name, value in data.items() if not is_estimate(name)}
+    data = plain or data or arrays
     if request.want != "matrix":
         data = {n: v for n, v in data.items() if _may_be_tracks(variables, n)} or data
     for x in list(data):
@@ -116,10 +128,15 @@ def _is_table(value: object) -> bool:
     return is_numeric(value) and sum(length > 1 for length in value.shape) >= 2
 
 
-def _is_aside(name: str, value: Array) -> bool:
-    """Whether a variable says something about the data, and is not the data."""
-    is_named_so = leaf(name) in _OTHER_NAMES or is_estimate(name) or names_a_belief(name)
-    return is_named_so or is_binary(value)
+def _is_aside(name: str, value: Array, per_point: set[tuple[int, int]]) -> bool:
+    """Whether a variable says something about the data, and is not the data.
+
+    `per_point` are the sorted shapes of arrays with one value for each point of another array.
+    """
+    if leaf(name) in _OTHER_NAMES or names_a_belief(name) or is_binary(value):
+        return True
+    is_unnamed = leaf(name) not in _DATA_NAMES and tuple(sorted(value.shape)) in per_point
+    return is_unnamed and not ((value < 0) | (value > 1)).any()
 
 
 def _may_be_tracks(variables: Variables, name: str) -> bool:

@@ -12,7 +12,7 @@ from nrsfm.io.request import Request
 from nrsfm.io.variables import Variables, is_numeric, leaf, named
 
 _POSITIVE = (("fps", 1, ("fps", "frame_rate", "framerate")), ("image_size", 2, ("image_size",)))
-_FRAME_NUMBERS = ("frames", "frame_idx", "frame_ids", "frame_numbers", "frame_indices")
+_FRAME_NUMBERS = ("frames", "frame_idx", "frame_ids", "sampleid", "frame_numbers", "frame_indices")
 
 
 def attached(tracks: Tracks, variables: Variables, request: Request) -> Tracks:

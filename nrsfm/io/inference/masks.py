@@ -1,6 +1,6 @@
 """The mask and the confidences that a file keeps beside its data."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 
@@ -9,8 +9,9 @@ from nrsfm.core.errors import InputError
 from nrsfm.io.inference import gaps
 from nrsfm.io.inference.choosing import CONFIDENCE_NAMES, numbers, other_coordinates, unbatched
 from nrsfm.io.inference.layouts import Reading, shape_text
+from nrsfm.io.inference.third_value import sigmoid
 from nrsfm.io.request import Layout
-from nrsfm.io.variables import Variables, is_numeric, leaf
+from nrsfm.io.variables import Variables, is_numeric, leaf, named
 
 
 @dataclass
@@ -20,6 +21,7 @@ class Marks:
     masks: dict[str, Array]
     weights: dict[str, Array]
     confidence: Array | None = None
+    used: list[str] = field(default_factory=list)
 
     @classmethod
     def find(cls, variables: Variables, data_name: str) -> "Marks":
@@ -37,6 +39,7 @@ class Marks:
                 fits = value.size in (data.size, data.size / 2) and max(value.shape) in data.shape
                 # A tracker's segm_mask has the size of the image, and is not about the points.
                 is_meant = leaf(name) in ("w", "mask") or set(value.shape) & set(data.shape)
+                fits = fits and bool(value.any() or gaps.names_a_mask(name))
                 if fits or (gaps.names_a_mask(name) and is_meant and min(value.shape) > 1):
                     marks.masks[name] = value
             elif leaf(name) in CONFIDENCE_NAMES or (leaf(name), leaf(data_name)) == ("w", "m"):
@@ -44,9 +47,11 @@ class Marks:
                     marks.weights[name] = numbers(variables, name)
             elif gaps.names_a_belief(name):
                 marks._add_probabilities(name, numbers(variables, name))
+        marks._add_tapir(variables)
         # Arrays of 0 and 1 with other names, such as labels, count only if nothing else does.
         by_name = {name: mask for name, mask in marks.masks.items() if gaps.names_a_mask(name)}
         marks.masks = by_name or (marks.masks if len(marks.masks) == 1 else {})
+        marks.used += [*marks.masks, *list(marks.weights)[:1]]
         return marks
 
     def _add_probabilities(self, name: str, values: Array) -> None:
@@ -55,6 +60,17 @@ class Marks:
         self.masks[name] = values > (0 if is_logit else 0.5)
         if not is_logit and gaps.polarity_by_name(name) is False:
             self.weights.setdefault(name, values)
+
+    def _add_tapir(self, variables: Variables) -> None:
+        """TAPIR's raw output: a point is visible if it is likely neither occluded nor misplaced."""
+        names = named(variables, "occlusion")[:1] + named(variables, "expected_dist")[:1]
+        if len(names) < 2 or names[0] not in self.masks or gaps.is_binary(variables[names[0]]):
+            return
+        occluded, misplaced = (sigmoid(numbers(variables, name)) for name in names)
+        del self.masks[names[0]]
+        seen = (1 - occluded) * (1 - misplaced) > 0.5
+        self.masks["occlusion with expected_dist"] = ~seen
+        self.used += names
 
     def apply_as_stored(self, array: Array, layout: Layout) -> list[str]:
         """Apply the masks that fit `array` as it is stored, and say how they were read."""

@@ -27,7 +27,7 @@ from nrsfm.io.inference.layouts import (
 )
 from nrsfm.io.inference.masks import Marks
 from nrsfm.io.matrices import read_matrix
-from nrsfm.io.request import Request
+from nrsfm.io.request import Request, listed
 from nrsfm.io.variables import Variables, is_numeric, leaf, named
 
 # The names under which the field's code keeps a measurement matrix or shapes.
@@ -79,7 +79,17 @@ def _read_variable(variables: Variables, name: str, request: Request) -> tuple[T
         arranged.points /= scale[0]
         arranged.source += ", divided by scale to match S"
     images = _images_of(arranged.points, variables, name, request)
-    return arranged.tracks(request, images), arranged.reading
+    tracks = arranged.tracks(request, images)
+    sizes = sorted(tracks.tracks.shape[:2])
+    others = [
+        other
+        for other, value in variables.items()
+        if is_numeric(value)
+        and sorted(unbatched(value).shape) == sizes
+        and other not in (name, *partners, *marks.used)
+    ]
+    request.notes[-1] += f"; left out {listed(others)}" if others else ""
+    return tracks, arranged.reading
 
 
 def _expectation(variables: Variables, name: str, array: Array) -> Expectation:

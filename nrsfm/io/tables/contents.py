@@ -8,12 +8,10 @@ import numpy as np
 from nrsfm.core.data import Matrix, Tracks
 from nrsfm.core.errors import InputError
 from nrsfm.io.cells import parse_number
-from nrsfm.io.inference.bare_array import arrange
-from nrsfm.io.inference.evidence import alternation, sampled_lines
-from nrsfm.io.inference.layouts import Expectation, NotTracks
+from nrsfm.io.inference.layouts import NotTracks
 from nrsfm.io.matrices import assemble_matrix
 from nrsfm.io.request import Request, listed
-from nrsfm.io.tables import long_table, wide_table
+from nrsfm.io.tables import bare_table, long_table, wide_table
 from nrsfm.io.tables.headings import Keypoint, is_index, keypoint_columns
 from nrsfm.io.tables.sheet import Sheet
 from nrsfm.io.views import Views
@@ -21,8 +19,8 @@ from nrsfm.io.views import Views
 
 def read(sheet: Sheet, request: Request) -> Tracks | Matrix | Views:
     if request.layout.order is None:
-        if roles := long_table.find_roles(sheet, request):
-            return long_table.read(sheet, roles, request)
+        if found := long_table.find_roles(sheet, request):
+            return long_table.read(sheet, found, request)
         columns = keypoint_columns(sheet.header)
         if columns and not (request.wants_matrix and _keeps_its_columns(sheet, columns)):
             return wide_table.read(sheet, columns, request)
@@ -34,7 +32,7 @@ def read(sheet: Sheet, request: Request) -> Tracks | Matrix | Views:
     ):
         return _matrix(sheet, request)
     try:
-        return _track_text(sheet, request)
+        return bare_table.read(sheet, request)
     except NotTracks:
         if request.want != "anything" or request.layout.order:
             raise
@@ -50,22 +48,9 @@ def _lists_tracks(sheet: Sheet, request: Request) -> bool:
     return bool(in_pairs and np.nanmax(sheet.values) > 10)
 
 
-def _track_text(sheet: Sheet, request: Request) -> Tracks:
-    """OpenCV's and Oxford's files have one track on each line, which may stop early."""
-    values = np.delete(sheet.values, list(sheet.texts), axis=1)
-    expected = Expectation("interleaved-transposed")
-    if len(sheet.widths) <= 1:
-        return arrange(values, "the table", request, expected).tracks(request)
-    is_paired = request.layout.order or alternation(sampled_lines(values, axis=1), 2) > 1
-    if any(width % 2 for width in sheet.widths) or not is_paired:
-        raise _uneven(sheet)
-    request.layout = replace(request.layout, order=request.layout.order or expected.order, size=2)
-    return arrange(values, "lines of unequal length", request, expected).tracks(request)
-
-
 def _matrix(sheet: Sheet, request: Request) -> Matrix:
     if len(sheet.widths) > 1:
-        raise _uneven(sheet)
+        raise bare_table.uneven(sheet)
     words = [c for c in sheet.texts if c not in sheet.blank and np.isnan(sheet.values[:, c]).all()]
     label = 0 if _first_column_is_labels(sheet) else min(words, default=None)
     others = [column for column in words if column != label]
@@ -109,10 +94,3 @@ def _keeps_its_columns(sheet: Sheet, columns: dict[int, Keypoint]) -> bool:
         return False
     has_others = len(columns.keys() | sheet.texts.keys()) < sheet.values.shape[1]
     return has_others or not re.fullmatch("(xy)+|(xyz)+", axes)
-
-
-def _uneven(sheet: Sheet) -> InputError:
-    return InputError(
-        f"its lines have from {min(sheet.widths)} to {max(sheet.widths)} values; write NaN for "
-        "each gap, or copy the file again if it was cut off"
-    )

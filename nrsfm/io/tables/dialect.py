@@ -33,10 +33,10 @@ def find_delimiter(lines: list[str]) -> str:
     """The delimiter that makes numbers of most of the text."""
     sample = [line[:1000] for line in islice(filter(str.strip, lines), 60)]
 
-    def covered(delimiter: str) -> int:
+    def covered(delimiter: str) -> float:
         rows = (cells for line in sample for _, cells in rows_of([line], delimiter))
         return sum(
-            len(cell.strip()) + 1
+            len(cell.strip()) + (1 if cell else 0.1)
             for cells in rows
             if len(cells) > 1
             for cell in cells

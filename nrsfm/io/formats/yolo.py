@@ -1,0 +1,139 @@
+"""YOLO-pose text: a file for each frame, and in it a line for each body.
+
+A line is a class, a box (centre, width, height), the points as x, y and perhaps a score, and then
+perhaps the box's score and a track number. Places are shares of the image's width and height.
+"""
+
+import re
+from collections.abc import Sequence
+from pathlib import Path
+
+import numpy as np
+
+from nrsfm.core.arrays import Array
+from nrsfm.core.data import Tracks
+from nrsfm.core.errors import InputError, blaming
+from nrsfm.io.documents import identities_of
+from nrsfm.io.frame_folders import Series, frame_files, read_series
+from nrsfm.io.limits import MAX_POSES_IN_FRAME, MAX_TEXT_BYTES
+from nrsfm.io.poses.gathering import Poses, gather
+from nrsfm.io.request import Request
+from nrsfm.io.text import read_text
+from nrsfm.io.views import Views
+
+_START = re.compile(r"\s*\d+(\.0+)?([ \t]+(0|1|[01]?\.\d+|\d(\.\d+)?e-\d+)){4}([ \t]+\S+){4}")
+_BOX = 5
+_SAMPLE = 500
+
+
+def matches(content: Path | str, request: Request) -> bool:
+    if isinstance(content, Path):
+        filled = (file for file in frame_files(content, ".txt") if file.stat().st_size)
+        return any(_form(_text(file)) for file, _ in zip(filled, range(3), strict=False))
+    is_open = not request.wants_matrix and request.layout.order is None
+    return is_open and content.count("\n") <= MAX_POSES_IN_FRAME and _form(content) is not None
+
+
+def read(content: Path | str, request: Request) -> Tracks | Views:
+    if isinstance(content, Path):
+        return read_series(content, ".txt", _read_camera, request)
+    return _read_frames([_rows(content)], np.zeros(1, int), request)
+
+
+def _read_camera(series: Series, request: Request) -> Tracks:
+    if sum(file.stat().st_size for file in series.files) > MAX_TEXT_BYTES:
+        raise InputError(f"is past the limit of {MAX_TEXT_BYTES:,} bytes for text; split it")
+    frames = []
+    for file in series.files:
+        with blaming(file.name):
+            frames.append(_rows(_text(file)))
+    return _read_frames(frames, series.frames, request)
+
+
+def _read_frames(frames: Sequence[list[Array]], clip: Array, request: Request) -> Tracks:
+    rows = [row for frame in frames for row in frame]
+    numbers = np.repeat(clip, list(map(len, frames)))
+    form = _form_of(rows[:: len(rows) // _SAMPLE + 1])
+    if form is None:
+        raise InputError("has lines whose points lie outside their boxes; give YOLO-pose labels")
+    count, size = form
+    end = _BOX + count * size
+    if odd := [index for index, row in enumerate(rows) if not end <= len(row) <= end + 2]:
+        raise InputError(
+            f"a line of frame {numbers[odd[0]]} has {len(rows[odd[0]])} values where others have "
+            f"{end}; correct it, or copy the file again if it was cut off"
+        )
+    classes, counts = np.unique([row[0] for row in rows], return_counts=True)
+    wanted = f"{classes[counts.argmax()]:g}" if request.var is None else request.var
+    kept = [index for index, row in enumerate(rows) if f"{row[0]:g}" == wanted]
+    if not kept:
+        raise InputError(f"has no class '{wanted}'; give --var {classes[0]:g}, or another number")
+    values = np.array([rows[index][_BOX:end] for index in kept]).reshape(-1, count, size)
+    points, confidence = values[..., :2], values[..., 2] if size == 3 else None
+    points[(points == 0).all(axis=2)] = np.nan
+    if confidence is not None and np.isin(confidence, (0, 1, 2)).all():
+        points[confidence == 0], confidence = np.nan, None
+    # One value after the points is the box's score, unless it is always a whole number.
+    last = end + 1 if any(len(row) > end and row[end] % 1 for row in rows) else end
+    labels = [float(rows[index][-1]) if len(rows[index]) > last else None for index in kept]
+    poses = Poses(
+        "YOLO-pose text",
+        points,
+        numbers[kept],
+        confidence,
+        identities_of(labels, numbers[kept]),
+        clip=clip,
+        is_standard=True,
+        reasons=["not detected"],
+    )
+    tracks = gather(poses, request)
+    if len(kept) < len(rows):
+        request.notes[-1] += f"; left out all classes but {wanted} (--var chooses)"
+    request.notes[-1] += "; x and y are shares of the image's sides, so give --image-size W,H"
+    return tracks
+
+
+def _text(file: Path) -> str:
+    return read_text(file) if file.stat().st_size else ""
+
+
+def _rows(text: str) -> list[Array]:
+    try:
+        return [
+            np.array(cells, dtype=float) for line in text.split("\n") if (cells := line.split())
+        ]
+    except ValueError:
+        raise InputError(
+            "has a line that is not all numbers; correct it, or move it away"
+        ) from None
+
+
+def _form(text: str) -> tuple[int, int] | None:
+    try:
+        return _form_of(_rows(text)[:_SAMPLE]) if _START.match(text[:1000]) else None
+    except InputError:
+        return None
+
+
+def _form_of(rows: list[Array]) -> tuple[int, int] | None:
+    """The number of points, and of values for each, with which the points lie in their boxes."""
+    if not rows:
+        return None
+    widths = sorted(map(len, rows))
+    # A line lacks its track number until the tracker is sure of it.
+    width = min(w for w in widths if w >= widths[len(widths) // 2] - 1)
+    table = np.array([row[:width] for row in rows if len(row) >= width])
+    shares = {}
+    for size, extra in ((3, 0), (3, 1), (3, 2), (2, 0), (2, 1), (2, 2)):
+        count, rest = divmod(width - _BOX - extra, size)
+        if count < 2 or rest:
+            continue
+        values = table[:, _BOX : width - extra].reshape(len(table), count, size)
+        placed = values[..., :2].any(axis=2)
+        inside = (np.abs(values[..., :2] - table[:, None, 1:3]) <= 0.7 * table[:, None, 3:5]).all(
+            axis=2
+        )
+        is_possible = values[..., :2].max() <= 1.5 and values.max() <= 2
+        shares[count, size] = inside[placed].mean() if placed.any() and is_possible else 0.0
+    best = max(shares, key=shares.__getitem__, default=None)
+    return best if best and shares[best] > 0.8 else None
