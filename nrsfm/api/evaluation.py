@@ -59,11 +59,15 @@ def evaluate_with_warnings(
     if isinstance(result, Tracks) and result.truth is None:
         raise InputError("the result holds no 3D points; give a reconstruction")
     named = None if protocols is None else checked_protocols(protocols)
-    estimate = result if isinstance(result, Reconstruction | Tracks) else _shapes("result", result)
+    estimate = (
+        result if isinstance(result, Reconstruction | Tracks) else checked_shapes("result", result)
+    )
     run = estimate if isinstance(estimate, Reconstruction) else None
     pair = None
     if truth is not None and named != ["reprojection"]:
-        pair = Comparison(estimate, truth if isinstance(truth, Tracks) else _shapes("truth", truth))
+        pair = Comparison(
+            estimate, truth if isinstance(truth, Tracks) else checked_shapes("truth", truth)
+        )
     if run is None and truth is None:
         raise InputError("bare shapes can only be scored against 3D truth; give --truth")
 
@@ -88,7 +92,7 @@ def evaluate_with_warnings(
     return Evaluation(scores, warnings, notes)
 
 
-def _shapes(name: str, values: Any) -> Array:
+def checked_shapes(name: str, values: Any) -> Array:
     """(F, P, 3) from that, or from (P, 3)."""
     try:
         single = np.ndim(values) == 2

@@ -1,6 +1,6 @@
 """`nrsfm plot`."""
 
-from contextlib import suppress
+from contextlib import nullcontext, suppress
 from pathlib import Path
 from typing import Any
 
@@ -12,7 +12,7 @@ from nrsfm.core.errors import InputError, blaming
 
 
 @click.command("plot")
-@click.argument("result", type=PATH)
+@click.argument("results", nargs=-1, required=True, type=PATH, metavar="RESULT...")
 @click.option(
     "-o",
     "--output",
@@ -34,40 +34,55 @@ from nrsfm.core.errors import InputError, blaming
     metavar="N",
     help="Show this frame; may be repeated.  [default: a few, evenly spread]",
 )
+@click.option(
+    "--label", "labels", multiple=True, metavar="TEXT", help="Of each RESULT.  [default: its name]"
+)
 @click.option("--flip", is_flag=True, help="Turn the subject the other way up.")
 @reading_options
 @tracker_options
 @json_option
 def command(
-    result: Path,
+    results: tuple[Path, ...],
     output: Path | None,
     truth: Path | None,
     kind: str,
     frames: tuple[int, ...],
+    labels: tuple[str, ...],
     flip: bool,
     as_json: bool,
     **reading: Any,
 ) -> None:
-    """Draw a result, a file of tracks or a matrix.
+    """Draw a result, a file of tracks or a matrix; or several results side by side.
 
     --var and --layout apply to the truth when RESULT is a result of nrsfm.
     """
     from nrsfm import io
     from nrsfm.plotting.output import check_plot, save_plot
 
-    output = output or Path(f"{result.stem}.png")
-    check_plot(output, kind, frames)
-    io.check_output(output, [result, truth])
+    results = tuple(dict.fromkeys(results))
+    output = output or Path(f"{results[0].stem}.png" if len(results) == 1 else "comparison.png")
+    check_plot(output, kind, frames, len(results))
+    io.check_output(output, [*results, truth])
+    if labels and not len(set(labels)) == len(labels) == len(results):
+        raise InputError(
+            f"give --label {len(results)} times, with a different text for each RESULT"
+        )
+    stems = [path.stem for path in results]
+    names = labels or (stems if len(set(stems)) == len(stems) else list(map(str, results)))
 
-    item: Any = None
-    hints = {}
-    with suppress(InputError):
-        item, hints = io.load_result(result), {name: reading[name] for name in ("var", "layout")}
-    if item is None:
-        item = io.load(result, **reading)
-        tell(item.notes)
+    items: dict[str, Any] = {}
+    hints = {name: reading[name] for name in ("var", "layout")}
+    for name, path in zip(names, results, strict=True):
+        with suppress(InputError):
+            items[name] = io.load_result(path)
+        if name not in items:
+            items[name], hints = io.load(path, **reading), {}
+            tell(items[name].notes)
     scene = io.load_truth(truth, **hints) if truth else None
     tell(scene.notes if scene else ())
-    with blaming(result):
-        save_plot(item, output, scene, title=result.name, kind=kind, frames=frames, flip=flip)
+    alone = len(results) == 1
+    title = (labels or [results[0].name])[0] if alone else ""
+    with blaming(results[0]) if alone else nullcontext():
+        drawing = save_plot(items, output, scene, title=title, kind=kind, frames=frames, flip=flip)
+    tell(drawing.notes)
     show({"output": str(output)}, as_json)

@@ -42,6 +42,11 @@ def vertical(data: Reconstruction | Tracks) -> tuple[Array, str]:
     return AXES["z"], "for want of any sign"
 
 
+def stands(data: Tracks) -> bool:
+    """Whether the truth is of a body that shows which way is up."""
+    return _from_feet(data.truth, data.point_names) is not None
+
+
 def y_points_down(data: Tracks, result: Reconstruction | None) -> bool:
     """Pixels count downward from a corner. Other coordinates are taken to count upward."""
     if data.intrinsics is not None or (result is not None and result.intrinsics is not None):

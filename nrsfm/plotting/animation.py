@@ -1,6 +1,8 @@
 """An animated GIF: the image beside the 3D scene from two sides."""
 
 from collections.abc import Callable, Iterator
+from dataclasses import replace
+from functools import partial
 from itertools import combinations
 from pathlib import Path
 
@@ -12,8 +14,19 @@ from matplotlib.figure import Figure
 from PIL import Image
 
 from nrsfm.plotting import marks
-from nrsfm.plotting.scene import Scene
-from nrsfm.plotting.style import ESTIMATE, FAINT, OUTLIER, TRUTH, place
+from nrsfm.plotting.scene import Scene, centres
+from nrsfm.plotting.style import (
+    ESTIMATE,
+    FAINT,
+    OUTLIER,
+    SUBJECTS,
+    TRUTH,
+    WARNING,
+    draw_warnings,
+    label,
+    place,
+    warning_band,
+)
 
 _PANEL = 2.0
 _DOTS_PER_INCH = 150
@@ -23,44 +36,53 @@ _Painter = Callable[[int], None]
 
 
 def save_gif(scene: Scene, path: Path) -> None:
-    palette = _palette()
+    palette = _palette(scene)
     first, *rest = (p.quantize(palette=palette, dither=Image.Dither.NONE) for p in _pictures(scene))
     milliseconds = int(np.clip(6000 / len(scene.frames), 60, 400))
     first.save(path, "GIF", save_all=True, append_images=rest, duration=milliseconds, loop=0)
 
 
-def _palette() -> Image.Image:
+def _palette(scene: Scene) -> Image.Image:
     """Blends of the colours in use. One palette for all frames keeps them from flickering."""
-    colours = [to_rgb(colour) for colour in ("white", "black", ESTIMATE, TRUTH, OUTLIER)]
-    blends = [np.linspace(one, other, 25) for one, other in combinations(colours, 2)]
+    names = ["black", ESTIMATE, TRUTH, OUTLIER, *[WARNING] * bool(scene.warnings)]
+    colours = [to_rgb(name) for name in (*names, *SUBJECTS[1 : len(scene.subjects)])]
+    pairs = [(to_rgb("white"), colour) for colour in colours] + list(combinations(colours[:4], 2))
+    blends = [np.linspace(one, other, 256 // len(pairs)) for one, other in pairs]
     palette = Image.new("P", (1, 1))
     palette.putpalette(np.round(255 * np.concatenate(blends)).astype(np.uint8).tobytes())
     return palette
 
 
 def _pictures(scene: Scene) -> Iterator[Image.Image]:
-    sides = [] if scene.shapes is None else [("3D", 25, 12), ("3D, turned 90°", 115, 12)]
-    if scene.triangles is not None or scene.cameras is not None:
-        sides = [("3D", 35, 20), ("3D, from above", 0, 70)]
-    figure = Figure(figsize=(_PANEL * (1 + len(sides)), _PANEL + 0.52), dpi=_DOTS_PER_INCH)
-    canvas = FigureCanvasAgg(figure)
-    panels = [place(figure, _PANEL * i, 0.22, _PANEL, _PANEL) for i in range(1 + len(sides))]
-    painters = [_image_painter(panels[0], scene)]
-    for axes, (title, azimuth, elevation) in zip(panels[1:], sides, strict=True):
-        axes.set_title(title, loc="center", y=1)
-        painters.append(_shape_painter(axes, scene, azimuth, elevation))
-    keys = ["tracks"] + [scene.shapes_name] * (scene.shapes is not None)
-    keys += ["truth"] * (scene.truth is not None)
-    keys += ["outlier"] * int(scene.outliers is not None and scene.outliers.any())
-    if sides:
-        handles = list(map(marks.key, keys))
-        figure.legend(handles=handles, loc="lower right", ncols=len(keys), borderaxespad=0.6)
-    figure.text(0.01, 0.02, "; ".join(scene.remarks), size=5, color=FAINT)
-    caption = figure.text(0.01, 0.07, "", color=FAINT)
+    makers: list[Callable[[Axes, Scene], _Painter]] = [_image_painter]
+    if scene.room is not None:
+        makers = [*makers * bool(scene.room.views), _room_painter, _close_painter]
+    elif scene.shapes is not None:
+        sides = [("3D", 25, 12), ("3D, turned 90°", 115, 12)]
+        if scene.triangles is not None or scene.cameras is not None:
+            sides = [("3D", 35, 20), ("3D, from above", 0, 70)]
+        makers += [partial(_shape_painter, side=side) for side in sides]
+    band, top = warning_band(scene.warnings, _PANEL * len(makers) - 0.2)
+    figure = Figure(figsize=(_PANEL * len(makers), _PANEL + 0.52 + top), dpi=_DOTS_PER_INCH)
+    canvas, inch = FigureCanvasAgg(figure), 1 / figure.get_figheight()
+    draw_warnings(figure, band, 0)
+    panels = [place(figure, _PANEL * i, top + 0.22, _PANEL, _PANEL) for i in range(len(makers))]
+    painters = [make(axes, scene) for make, axes in zip(makers, panels, strict=True)]
+    if scene.shapes is not None:
+        keys = [marks.key("tracks")] * (makers[0] is _image_painter) + marks.subject_keys(scene)
+        keys += [marks.key("truth")] * (scene.truth is not None)
+        keys += [marks.key("outlier")] * int(scene.outliers is not None and scene.outliers.any())
+        spot = (1, 0.12 * inch)
+        figure.legend(handles=keys, loc="lower right", bbox_to_anchor=spot, ncols=len(keys))
+    figure.text(0.01, 0.05 * inch, "; ".join(scene.remarks), size=5, color=FAINT)
+    caption = figure.text(0.01, 0.18 * inch, "", color=FAINT)
 
     # What never changes is drawn once.
     canvas.draw()
     background = canvas.copy_from_bbox(figure.bbox)
+    for axes in panels:
+        for still in list(axes.collections):
+            still.remove()
     for row, number in enumerate(scene.frames):
         canvas.restore_region(background)
         caption.set_text(f"frame {number}")
@@ -74,18 +96,40 @@ def _pictures(scene: Scene) -> Iterator[Image.Image]:
 
 
 def _image_painter(axes: Axes, scene: Scene) -> _Painter:
-    axes.set_title("image", loc="center", y=1)
+    axes.set_title(
+        label(scene.room.views[0].name, 24) if scene.room else "image", loc="center", y=1
+    )
     marks.frame_axes(axes, *marks.bounds(scene.tracks))
     return lambda row: marks.draw_images(axes, scene, np.array([row]), np.zeros((1, 2)))
 
 
-def _shape_painter(axes: Axes, scene: Scene, azimuth: float, elevation: float) -> _Painter:
+def _room_painter(axes: Axes, scene: Scene) -> _Painter:
     assert scene.shapes is not None
-    turn = marks.view(azimuth, elevation)
+    axes.set_title("the path", loc="center", y=1)
+    turn = marks.view(20, 35)
+    marks.frame_axes(axes, *marks.room_bounds(scene, turn), margin=0.08)
+    marks.draw_room(axes, scene, turn)
+    shapes = scene.shapes @ turn
+    return lambda row: marks.draw_shapes(axes, scene, shapes[[row]], None, weight=0.35)
+
+
+def _close_painter(axes: Axes, scene: Scene) -> _Painter:
+    """The viewer goes along with the subjects."""
+    assert scene.shapes is not None
+    middles = centres(scene.shapes)[:, None] * (1, 0, 1)
+    truth = None if scene.truth is None else scene.truth - middles
+    followed = replace(scene, shapes=scene.shapes - middles, truth=truth)
+    return _shape_painter(axes, followed, ("close up", 30, 12))
+
+
+def _shape_painter(axes: Axes, scene: Scene, side: tuple[str, float, float]) -> _Painter:
+    assert scene.shapes is not None
+    axes.set_title(side[0], loc="center", y=1)
+    turn = marks.view(*side[1:])
     shapes = scene.in_world(scene.shapes) @ turn
     truth = None if scene.truth is None else scene.in_world(scene.truth) @ turn
     cameras = None if scene.cameras is None else scene.cameras @ turn
-    boxes = [marks.bounds(shapes, trim=0.05 if cameras is None else 1.0)]
+    boxes = [marks.bounds(shapes, trim=0.3 if scene.room else 0.05 if cameras is None else 1.0)]
     boxes += [marks.bounds(points) for points in (truth, cameras) if points is not None]
     marks.frame_axes(axes, *marks.bounds(np.array(boxes)))
 

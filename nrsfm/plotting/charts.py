@@ -1,6 +1,6 @@
 """Charts over frames, points and iterations. Each fills the axes that it is given."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -22,7 +22,23 @@ _LINE_HEIGHT = 0.085
 def error_chart(axes: Axes, scene: Scene) -> None:
     assert scene.errors is not None
     _per_frame(axes, scene.frames, scene.errors)
-    axes.set_title(f"{scene.protocol} error {np.nanmean(scene.errors):.3g}", y=1)
+    axes.set_title(f"{scene.protocol} error {scene.mean_error:.3g}", y=1)
+
+
+def errors_chart(axes: Axes, scenes: Mapping[str, Scene]) -> None:
+    """Several results' errors, frame by frame."""
+    top = 0.0
+    for index, (name, scene) in enumerate(scenes.items()):
+        assert scene.errors is not None
+        _per_frame(axes, scene.frames, scene.errors)
+        dashes = "-" if index < len(SERIES) else "--"
+        axes.lines[-1].set(
+            color=SERIES[index % len(SERIES)], ls=dashes, label=label(name, 20).lstrip("_")
+        )
+        top = max(top, axes.get_ylim()[1])
+    axes.set_ylim(0, top)
+    axes.legend(loc="upper right", ncols=min(len(scenes), 6))
+    axes.set_title(" and ".join(sorted({s.protocol for s in scenes.values()})) + " error", y=1)
 
 
 def reprojection_chart(axes: Axes, scene: Scene) -> None:
@@ -35,7 +51,9 @@ def reprojection_chart(axes: Axes, scene: Scene) -> None:
         clean = reprojection_errors(scene.reprojection, inliers)
         axes.plot(scene.frames, clean, color=ESTIMATE, label="without outliers")
         axes.legend(loc="upper right")
-    axes.set_title(f"reprojection rms {reprojection(scene.reprojection, scene.tracks):.3g}", y=1)
+    several = scene.room is not None and len(scene.room.views) > 1
+    name = "first camera's rms" if several else "reprojection rms"
+    axes.set_title(f"{name} {reprojection(scene.reprojection, scene.tracks):.3g}", y=1)
 
 
 def uncertainty_chart(axes: Axes, scene: Scene) -> None:
@@ -132,7 +150,9 @@ def _dots_if(count: int) -> dict[str, Any]:
 
 def _per_frame(axes: Axes, frames: Array, values: Array) -> None:
     count = int(np.isfinite(values).sum())
-    axes.plot(frames, values, color=ESTIMATE, **_dots_if(0 if count < len(frames) / 2 else count))
+    cuts = _cuts(frames)
+    xs, ys = (np.insert(series.astype(float), cuts, np.nan) for series in (frames, values))
+    axes.plot(xs, ys, color=ESTIMATE, **_dots_if(0 if count < len(frames) / 2 else count))
     axes.lines[-1].set_linewidth(0.9 if count < 100 else 0.6)
     axes.set_ylim(0, 1.25 * np.nanmax([1e-12, *values]))
     axes.yaxis.set_major_locator(MaxNLocator(5, steps=[1, 2, 5, 10]))
@@ -140,7 +160,17 @@ def _per_frame(axes: Axes, frames: Array, values: Array) -> None:
     count_axis(axes, "frame")
 
 
+def _cuts(frames: Array) -> Array:
+    """The rows that come after a long absence."""
+    steps = np.diff(frames)
+    return 1 + np.flatnonzero(steps > 3 * np.median(steps)) if len(steps) else steps
+
+
 def _point_map(axes: Axes, scene: Scene, values: Array, colours: str, top: float) -> AxesImage:
+    if len(cuts := _cuts(scene.frames)):
+        times = np.linspace(scene.frames[0], scene.frames[-1], 2000)
+        rows = np.searchsorted(scene.frames, times).clip(0, len(values) - 1)
+        values = np.where(np.isin(rows, cuts)[:, None], np.nan, values[rows])
     extent = (scene.frames[0] - 0.5, scene.frames[-1] + 0.5, values.shape[1] - 0.5, -0.5)
     image = axes.imshow(
         values.T, colours, aspect="auto", interpolation="nearest", extent=extent, vmin=0, vmax=top

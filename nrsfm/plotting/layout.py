@@ -9,7 +9,7 @@ from matplotlib.figure import Figure
 
 from nrsfm.core.summary import Summary
 from nrsfm.plotting.charts import objective_chart
-from nrsfm.plotting.style import FAINT, WIDTH, label, place
+from nrsfm.plotting.style import FAINT, WIDTH, Sheet, draw_warnings, label, place, warning_band
 
 Panel = Callable[[Axes], None]
 _HEADING = 0.24
@@ -36,14 +36,25 @@ def convergence_rows(stages: Sequence[Summary]) -> list[Row]:
     return [chart_row(panels[i : i + 3], 1.5, left=0.55) for i in range(0, len(panels), 3)]
 
 
-def compose(rows: Sequence[Row], title: str = "", remark: str = "") -> Figure:
+def compose(
+    rows: Sequence[Row], title: str = "", remark: str = "", warnings: Sequence[str] = ()
+) -> Figure:
     rows = [row for row in rows if row.panels]
-    top = 0.24 if title or remark else 0.0
+    band, band_height = warning_band(warnings, WIDTH - 2 * _MARGIN)
+    top = 0.24 * bool(title or remark) + band_height
     height = top + sum(_HEADING + row.height + row.below for row in rows) + _MARGIN / 2
-    figure = Figure(figsize=(WIDTH, height))
+    figure = Sheet(figsize=(WIDTH, height))
+    draw_warnings(figure, band, top - band_height)
     line, side = 1 - 0.2 / height, _MARGIN / WIDTH
     figure.text(side, line, label(title, 36), size=9, weight="bold")
-    figure.text(1 - side, line, remark, size=6, color=FAINT, ha="right")
+    figure.text(
+        1 - side,
+        line,
+        label(remark, 150 - 2 * min(len(title), 36)),
+        size=6,
+        color=FAINT,
+        ha="right",
+    )
     for row in rows:
         top += _HEADING
         width = (WIDTH - 2 * _MARGIN) / len(row.panels)

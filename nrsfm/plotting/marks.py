@@ -4,6 +4,7 @@
 function takes several frames at once, already moved to where they belong.
 """
 
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
@@ -16,7 +17,7 @@ from nrsfm.core.arrays import Array
 from nrsfm.geometry.rotations import rotation_from_vector
 from nrsfm.metrics.alignment import lengths, ratio
 from nrsfm.plotting.scene import Scene, finite
-from nrsfm.plotting.style import ESTIMATE, FAINT, INK, OUTLIER, TRUTH
+from nrsfm.plotting.style import ESTIMATE, FAINT, INK, OUTLIER, SUBJECTS, TRUTH, label
 
 _PYRAMID_EDGES = [(0, 1), (0, 2), (0, 3), (0, 4), (1, 2), (2, 3), (3, 4), (4, 1)]
 _LIGHT = np.array([-0.45, 0.55, 0.70])
@@ -40,6 +41,13 @@ def bounds(points: Array, trim: float = 0.0) -> tuple[Array, Array]:
     return low - pad, high + pad
 
 
+def extent(points: Array) -> Array:
+    """(2,) the largest width and height of (n, P, 2 or 3) frames."""
+    drawn = finite(points).any(axis=1)
+    boxes = np.array([bounds(frame) for frame in (points[drawn] if drawn.any() else points)])
+    return (boxes[:, 1] - boxes[:, 0]).max(axis=0)
+
+
 def frame_axes(axes: Axes, low: Array, high: Array, margin: float = 0.06) -> None:
     """Show this box undistorted in the middle of bare axes."""
     box = np.array(axes.bbox.size)
@@ -56,26 +64,33 @@ def draw_images(axes: Axes, scene: Scene, rows: Array, shifts: Array) -> None:
     seen = ~np.isnan(tracks[..., 0])
     size = _dot_size(int(seen.sum(axis=1).max()))
     if scene.reprojection is None:
-        _skeleton(axes, tracks, scene.edges, FAINT, 0.6)
-        _dots(axes, tracks, size, INK)
+        for own, colour in _by_subject(scene, tracks, INK):
+            _skeleton(axes, own, scene.edges, colour, 0.6, alpha=0.55)
+            _dots(axes, own, size, colour)
         return
     fitted = scene.reprojection[rows] + shifts[:, None]
     if scene.cameras is not None:
         # Most points of a rigid scene are out of sight in most frames.
         fitted = np.where(seen[..., None], fitted, np.nan)
-    _skeleton(axes, fitted, scene.edges, ESTIMATE, 0.6, alpha=0.45)
     _lines(axes, np.stack([tracks, fitted], axis=2)[seen], OUTLIER, 0.4)
     _dots(axes, tracks, 1.5 * size, INK, hollow=True)
-    _dots(axes, fitted, 0.75 * size, ESTIMATE)
+    for own, colour in _by_subject(scene, fitted, ESTIMATE):
+        _skeleton(axes, own, scene.edges, colour, 0.6, alpha=0.45)
+        _dots(axes, own, 0.75 * size, colour)
     if scene.outliers is not None:
         wrong = tracks[scene.outliers[rows] & seen].T
         axes.plot(*wrong, "x", color=OUTLIER, ms=max(2 * size, 2.5), mew=0.8)
 
 
-def draw_shapes(axes: Axes, scene: Scene, shapes: Array, truth: Array | None) -> None:
-    """Shapes (n, P, 3) over their truth, both already turned for the viewer."""
+def draw_shapes(
+    axes: Axes, scene: Scene, shapes: Array, truth: Array | None, weight: float = 1.0
+) -> None:
+    """Shapes (n, P, 3) over their truth, both already turned for the viewer.
+
+    `weight` thins the marks of shapes that are drawn small.
+    """
     # A rigid scene has a large panel to itself.
-    size = _dot_size(shapes.shape[1] if scene.cameras is None else shapes.shape[1] // 6)
+    size = weight * _dot_size(shapes.shape[1] if scene.cameras is None else shapes.shape[1] // 6)
     colour = TRUTH if scene.shapes_name == "truth" else ESTIMATE
     if scene.triangles is not None:
         _mesh(axes, shapes[:, scene.triangles].reshape(-1, 3, 3), colour)
@@ -83,11 +98,62 @@ def draw_shapes(axes: Axes, scene: Scene, shapes: Array, truth: Array | None) ->
             _dots(axes, truth[:, :: 1 + truth.shape[1] // 300], max(size, 1.1), TRUTH)
         return
     thin = 1.0 if scene.edges is None else min(1.0, max(0.5, 28 / len(scene.edges)))
+    thin *= weight**0.5
     if truth is not None:
         _skeleton(axes, truth, scene.edges, TRUTH, 2.0 * thin, alpha=0.75)
         _dots(axes, truth, 1.6 * size, TRUTH)
-    _skeleton(axes, shapes, scene.edges, colour, 0.9 * thin)
-    _dots(axes, shapes, 0.9 * size, colour)
+    for own, shade in _by_subject(scene, shapes, colour):
+        _skeleton(axes, own, scene.edges, shade, 0.9 * thin)
+        _dots(axes, own, 0.9 * size, shade)
+
+
+def draw_room(axes: Axes, scene: Scene, turn: Array, cameras: bool = True) -> None:
+    """The floor, the subjects' paths and the fixed cameras, for a viewer."""
+    room = scene.room
+    assert room is not None
+    _lines(axes, room.floor @ turn, FAINT, 0.3, alpha=0.5)
+    for index, path in enumerate(room.paths.swapaxes(0, 1) @ turn):
+        _lines(axes, np.stack([path[:-1], path[1:]], axis=1), subject_colour(index), 0.6, alpha=0.6)
+    if cameras:
+        pyramids = room.cameras @ turn
+        _lines(axes, room.posts @ turn, FAINT, 0.4)
+        draw_cameras(axes, pyramids)
+        for name, corners in zip(room.names, pyramids, strict=True):
+            spot = corners[0, 0], corners[:, 1].max()
+            axes.annotate(
+                label(name, 14), spot, (0, 2), textcoords="offset points", ha="center", size=5.5
+            )
+
+
+def room_bounds(scene: Scene, turn: Array, cameras: bool = True) -> tuple[Array, Array]:
+    assert scene.room is not None and scene.shapes is not None
+    parts = [bounds(scene.shapes @ turn, trim=0.3), bounds(scene.room.floor @ turn)]
+    if cameras and len(scene.room.cameras):
+        parts += [bounds(scene.room.cameras @ turn), bounds(scene.room.posts @ turn)]
+    return bounds(np.array(parts))
+
+
+def subject_colour(index: int) -> str:
+    return SUBJECTS[index % len(SUBJECTS)]
+
+
+def subject_keys(scene: Scene) -> list[Line2D]:
+    """The legend's entries for the shapes: one for each of the first few individuals."""
+    keys = [
+        # The legend drops labels that start with an underscore.
+        Line2D([], [], ls="", marker=".", color=colour, label=label(name, 12).lstrip("_"))
+        for name, colour in zip(scene.subjects, SUBJECTS, strict=False)
+    ]
+    return keys or [key(scene.shapes_name)]
+
+
+def _by_subject(scene: Scene, points: Array, alone: str) -> Iterator[tuple[Array, str]]:
+    """(n, P, D) with all but one subject's points hidden, and its colour."""
+    if scene.individuals is None:
+        yield points, alone
+        return
+    for index, own in enumerate(scene.groups):
+        yield np.where(own[:, None], points, np.nan), subject_colour(index)
 
 
 def draw_spreads(axes: Axes, shapes: Array, spreads: Array) -> None:
@@ -110,6 +176,7 @@ def key(name: str) -> Line2D:
         "reconstruction": {"marker": ".", "color": ESTIMATE},
         "truth": {"marker": "o", "color": TRUTH},
         "±2 sd in depth": {"ls": "-", "lw": 2.5, "alpha": 0.25, "color": ESTIMATE},
+        "3D points": {"marker": ".", "color": ESTIMATE},
         "camera": {"marker": "<", "mfc": "none", "mew": 0.5, "color": INK},
     }
     return Line2D([], [], label=name, **{"ls": "", "ms": 3.5, **marks[name]})

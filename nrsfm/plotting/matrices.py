@@ -23,7 +23,7 @@ def matrix_figure(item: Completion | Matrix, kind: str, title: str) -> Figure:
     matrix = item if isinstance(item, Matrix) else item.input
     stages = [] if isinstance(item, Matrix) else charts.with_history(item.stages)
     if kind == "convergence" and stages:
-        return compose(convergence_rows(stages))
+        return compose(convergence_rows(stages), warnings=getattr(item, "warnings", ()))
     if kind != "overview":
         raise InputError(f"holds a matrix, which has no {kind} to draw; drop --kind")
 
@@ -48,7 +48,10 @@ def matrix_figure(item: Completion | Matrix, kind: str, title: str) -> Figure:
     if stages:
         panels.append(partial(charts.convergence_chart, stages=stages))
     return compose(
-        [chart_row([given, filled], 2.6, 0.6), chart_row(panels, 1.3, 0.6)], title, remark
+        [chart_row([given, filled], 2.6, 0.6), chart_row(panels, 1.3, 0.6)],
+        title,
+        remark,
+        item.warnings,
     )
 
 

@@ -9,7 +9,8 @@ from typing import Any
 import numpy as np
 
 from nrsfm.core.arrays import Array
-from nrsfm.plotting.scene import Scene
+from nrsfm.plotting.marks import subject_colour
+from nrsfm.plotting.scene import Room, Scene
 
 # Numbers travel as 16-bit integers, which are finer than any screen. The least stands for NaN.
 _LEVELS = 32767
@@ -32,7 +33,13 @@ def page(scene: Scene, title: str) -> str:
         "shapesName": scene.shapes_name,
         "protocol": scene.protocol,
         "remarks": scene.remarks,
+        "warnings": scene.warnings,
+        "radius": scene.radius,
+        "subjects": [[name, subject_colour(i)] for i, name in enumerate(scene.subjects)],
+        "owners": np.argmax(scene.groups, axis=0).tolist(),
+        "room": None if scene.room is None else _room(scene.room),
         "arrays": {
+            **_packed(paths=None if scene.room is None else scene.room.paths),
             **space,
             **_packed(tracks=scene.tracks, reprojection=scene.reprojection),
             **_packed(uncertainty=scene.uncertainty),
@@ -45,6 +52,21 @@ def page(scene: Scene, title: str) -> str:
     head, middle, gap, tail = (folder / "viewer.html").read_text("utf-8").split("@@")
     script = (folder / "viewer.js").read_text("utf-8")
     return "".join([head, html.escape(title), middle, text, gap, script, tail])
+
+
+def _room(room: Room) -> dict[str, Any]:
+    """The first camera's view is the scene's own."""
+    others = [
+        _packed(tracks=view.tracks, reprojection=view.reprojection) for view in room.views[1:]
+    ]
+    return {
+        "floor": room.floor.reshape(-1, 3).tolist(),
+        "cameras": room.cameras.tolist(),
+        "posts": room.posts.reshape(-1, 3).tolist(),
+        "names": room.names,
+        "views": [view.name for view in room.views],
+        "others": others,
+    }
 
 
 def _packed(**arrays: Array | None) -> dict[str, Any]:

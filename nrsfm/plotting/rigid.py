@@ -14,10 +14,10 @@ from nrsfm.metrics.projective import FEWEST_POINTS, homography
 from nrsfm.plotting.scene import Scene, finite, upright_world
 
 # A camera's apex and the corners of its image, in its own frame.
-_PYRAMID = np.array([(0, 0, 0), (-4, -3, 7), (4, -3, 7), (4, 3, 7), (-4, 3, 7)]) / 7
+PYRAMID = np.array([(0, 0, 0), (-4, -3, 7), (4, -3, 7), (4, 3, 7), (-4, 3, 7)]) / 7
 # In median radii of the points: where affine cameras are drawn, and the farthest that any is.
-_AFFINE_DISTANCE = 3.5
-_FARTHEST = 9.0
+NEARER = 3.5
+FARTHEST = 9.0
 
 
 def stage_rigid(
@@ -41,16 +41,16 @@ def stage_rigid(
 
     centres = centres - middle
     if result.shapes is not None and result.intrinsics is None:
-        centres = -_AFFINE_DISTANCE * radius * rotations[:, 2]
+        centres = -NEARER * radius * rotations[:, 2]
         scene.remarks.append("affine cameras have a direction only")
-    elif (distance := np.nanmedian(lengths(centres))) > _FARTHEST * radius:
-        centres *= _AFFINE_DISTANCE * radius / distance
+    elif (distance := np.nanmedian(lengths(centres))) > FARTHEST * radius:
+        centres *= NEARER * radius / distance
         scene.remarks.append("cameras drawn nearer than they are")
     size = 0.09 * max(np.nanmedian(lengths(centres)), 2 * radius)
 
     world = upright_world(display[:, None] * rotations).T
     scene.shapes = (points - middle)[None] @ world
-    scene.cameras = (centres[:, None] + size * _PYRAMID @ rotations) @ world
+    scene.cameras = (centres[:, None] + size * PYRAMID @ rotations) @ world
     if truth is not None:
         known = placed & finite(truth)
         linear, shift = similarity(truth[known], scene.shapes[0, known], np.ones(known.sum()))

@@ -11,6 +11,42 @@ from nrsfm.core.arrays import Array
 from nrsfm.core.summary import Summary
 
 
+@dataclass(frozen=True, eq=False)
+class View:
+    """One camera's image; the arrays are as in `Scene`."""
+
+    name: str
+    tracks: Array
+    reprojection: Array | None
+    outliers: Array | None
+
+
+@dataclass(frozen=True, eq=False)
+class Room:
+    """The upright world that a subject travels through.
+
+    Attributes:
+        floor: (L, 2, 3) the lines of a grid.
+        paths: (F, S, 3) the place on the floor under each subject.
+        cameras: (C, 5, 3) apex and corners of each fixed camera.
+        names: of the cameras.
+        views: what they saw; none for a file of 3D points.
+    """
+
+    floor: Array
+    paths: Array
+    cameras: Array
+    names: tuple[str, ...]
+    views: list[View]
+
+    @property
+    def posts(self) -> Array:
+        """(C, 2, 3) a line from each camera down to the floor, which shows where it stands."""
+        posts = self.cameras[:, [0, 0]]
+        posts[:, 1, 1] = self.floor[0, 0, 1]
+        return posts
+
+
 @dataclass(eq=False)
 class Scene:
     """F frames of P points.
@@ -21,18 +57,23 @@ class Scene:
         reprojection: (F, P, 2), with y up.
         outliers: (F, P) booleans.
         shapes: (F, P, 3), centred, as each frame's camera sees them; (1, P, 3) in the world if
-            `cameras` are given.
+            `cameras` are given; (F, P, 3) in the world if there is a `room`.
         truth: the same, aligned to `shapes`.
         turns: (F, 3, 3); `shapes @ turns` stand still and upright in the world.
         cameras: (F, 5, 3) apex and corners of each camera of a rigid scene.
-        uncertainty: (F, P) standard deviations, as shares of the shapes' rms radius.
+        uncertainty: (F, P) standard deviations, as shares of `radius`.
+        radius: one subject's rms radius, in the units of `shapes`.
         edges: (E, 2).
         triangles: (T, 3) of a surface.
         names: of the points.
+        individuals: P strings, if there are several.
         errors: (F,) against the truth, NaN where there is none.
+        error: the protocol's figure, if it is not the mean of those.
         protocol: the name of `errors`.
         shapes_name: what `shapes` are.
         remarks: what the reader must know, such as that points were left out.
+        warnings: what puts the result in doubt.
+        notes: for the console, on how the truth was paired.
     """
 
     frames: Array
@@ -52,6 +93,31 @@ class Scene:
     shapes_name: str = "reconstruction"
     stages: list[Summary] = field(default_factory=list)
     remarks: list[str] = field(default_factory=list)
+    room: Room | None = None
+    radius: float = 1.0
+    individuals: tuple[str, ...] | None = None
+    error: float | None = None
+    warnings: list[str] = field(default_factory=list)
+    notes: list[str] = field(default_factory=list)
+
+    @property
+    def subjects(self) -> list[str]:
+        """The individuals' names, once each."""
+        return list(dict.fromkeys(self.individuals or ()))
+
+    @property
+    def groups(self) -> list[Array]:
+        """(P,) booleans for each subject: its points."""
+        owners = np.array(self.individuals or ("",) * self.tracks.shape[1])
+        return [owners == name for name in self.subjects or [""]]
+
+    @property
+    def mean_error(self) -> float:
+        assert self.errors is not None
+        return float(np.nanmean(self.errors)) if self.error is None else self.error
+
+    def rows_of(self, numbers: Array) -> Array:
+        return np.array([np.flatnonzero(self.frames == number)[0] for number in numbers])
 
     def in_world(self, shapes: Array) -> Array:
         """`shapes` or `truth`, without the camera's motion."""
@@ -80,6 +146,13 @@ def upright_world(views: Array) -> Array:
 def finite(points: Array) -> Array:
     """Which of (..., D) points have a place."""
     return np.asarray(np.isfinite(points).all(axis=-1))
+
+
+def centres(points: Array) -> Array:
+    """(F, D) the mean of each frame's (F, P, D) points that have a place, or NaN."""
+    placed = finite(points)[..., None]
+    counts = placed.sum(axis=1)
+    return np.where(placed, points, 0).sum(axis=1) / np.where(counts > 0, counts, np.nan)
 
 
 def rms_size(shapes: Array) -> float:

@@ -12,11 +12,12 @@ from nrsfm.core.errors import InputError
 from nrsfm.metrics.cameras import reprojection
 from nrsfm.plotting import charts, marks, strips
 from nrsfm.plotting.layout import Row, chart_row, compose, convergence_rows
-from nrsfm.plotting.scene import Scene
+from nrsfm.plotting.scene import Scene, finite
 from nrsfm.plotting.style import WIDTH
 
 _NEEDS = {
     "shapes": "has no 3D shapes",
+    "reprojection": "has no image",
     "error": "has no error to draw; give a reconstruction and --truth",
     "uncertainty": "has no uncertainty; the default method gives one",
     "convergence": "has no history of iterations",
@@ -25,14 +26,22 @@ _NEEDS = {
 
 def scene_figure(scene: Scene, kind: str, wanted: Sequence[int], title: str) -> Figure:
     """The overview, or the one part of it that `kind` names. `wanted` are numbers of frames."""
-    frames, aspect = _shown_frames(scene, wanted)
-    height = float(np.clip(WIDTH / len(frames) / aspect, 0.9, 1.5))
-    images = Row([partial(strips.image_strip, scene=scene, rows=frames)], height, below=0.14)
+    frames, aspect = shown_frames(scene, wanted)
+    height, room = strip_height(len(frames), aspect), scene.room
+    images = [Row([partial(strips.image_strip, scene=scene, rows=frames)], height, below=0.14)]
+    strip = partial(strips.shape_strip, scene=scene, rows=frames)
     shapes: list[Row] = []
-    if scene.cameras is not None:
+    if room is not None:
+        place = partial(strips.room_view, scene=scene, rows=frames)
+        shapes = [
+            Row([partial(place, side=side) for side in (0, 1)], 2.4),
+            Row([partial(strip, side=0)], min(height, 1.25)),
+            Row([partial(strip, side=1, numbered=True)], min(height, 1.25), below=0.14),
+        ]
+        images = images if len(room.views) == 1 else _camera_rows(scene, frames[len(frames) // 2])
+    elif scene.cameras is not None:
         shapes = [Row([partial(strips.rigid_view, scene=scene, side=i) for i in range(3)], 2.3)]
     elif scene.shapes is not None:
-        strip = partial(strips.shape_strip, scene=scene, rows=frames)
         shapes = [Row([partial(strip, side=side)], height) for side in (0, 1)]
 
     def chart(draw: Callable[[Axes, Scene], None], needs: object) -> list[Callable[[Axes], None]]:
@@ -45,22 +54,42 @@ def scene_figure(scene: Scene, kind: str, wanted: Sequence[int], title: str) -> 
     progress = [partial(charts.convergence_chart, stages=stages)] if stages else []
     if scene.reprojection is None:
         gaps = np.isnan(scene.tracks).any() or None
-        plain = chart(charts.trails_chart, scene) + chart(charts.visibility_chart, gaps)
+        plain = chart(charts.trails_chart, None if room else scene) + chart(
+            charts.visibility_chart, gaps
+        )
         summary = chart_row(plain, 2.0, left=0.85 if gaps else 0)
     else:
         summary = chart_row([*error, *fit, *uncertainty, *progress])
 
     rows = {
-        "overview": [*shapes, images, summary] if len(shapes) == 1 else [images, *shapes, summary],
+        "overview": [*images, *shapes, summary]
+        if len(shapes) == 2
+        else [*shapes, *images, summary],
         "shapes": shapes,
-        "reprojection": [images, chart_row(fit)],
+        "reprojection": [*images, chart_row(fit)] if images else [],
         "error": [chart_row(error, 1.5)] if error else [],
         "uncertainty": [chart_row(uncertainty, 2.4, left=0.85)] if uncertainty else [],
         "convergence": convergence_rows(stages),
     }[kind]
     if not rows:
         raise InputError(_NEEDS[kind])
-    return compose(rows, title if kind == "overview" else "", "; ".join(scene.remarks))
+    return compose(
+        rows, title if kind == "overview" else "", "; ".join(scene.remarks), scene.warnings
+    )
+
+
+def strip_height(frames: int, aspect: float) -> float:
+    return float(np.clip(WIDTH / frames / aspect, 0.9, 1.5))
+
+
+def _camera_rows(scene: Scene, row: int) -> list[Row]:
+    assert scene.room is not None
+    panels = [
+        partial(strips.camera_view, scene=scene, view=view, row=row, first=index == 0)
+        for index, view in enumerate(scene.room.views)
+    ]
+    across = len(panels) if len(panels) <= 6 else (len(panels) + 1) // 2
+    return [Row(panels[i : i + across], 1.15) for i in range(0, len(panels), max(across, 1))]
 
 
 def _fits_exactly(scene: Scene) -> bool:
@@ -71,20 +100,20 @@ def _fits_exactly(scene: Scene) -> bool:
     return reprojection(scene.reprojection, scene.tracks) < 1e-9 * (high - low).max()
 
 
-def _shown_frames(scene: Scene, wanted: Sequence[int]) -> tuple[Array, float]:
+def shown_frames(
+    scene: Scene, wanted: Sequence[int], among: Array | None = None
+) -> tuple[Array, float]:
     """The rows of the scene to draw, and the width over the height of what they show."""
-    usable = ~np.isnan(scene.tracks[..., 0]).all(axis=1)
-    for shapes in (scene.shapes, scene.truth):
-        if shapes is not None and scene.cameras is None:
-            held = usable & ~np.isnan(shapes[..., 0]).all(axis=1)
-            usable = held if held.any() else usable
-    rows = np.flatnonzero(usable) if usable.any() else np.arange(len(scene.frames))
-    boxes = np.array([marks.bounds(scene.tracks[i]) for i in rows[spread_indices(len(rows), 8)]])
-    width, height = (boxes[:, 1] - boxes[:, 0]).max(axis=0)
+    usable = np.ones(len(scene.frames), bool) if among is None else np.isin(scene.frames, among)
+    drawn = scene.tracks if scene.room is None else scene.shapes
+    assert drawn is not None
+    for points in (drawn, scene.shapes, scene.truth):
+        if points is not None and len(points) == len(usable):
+            counts = finite(points).sum(axis=1) * usable
+            usable &= counts >= counts.max() / 2
+    rows = np.flatnonzero(usable)
+    width, height = marks.extent(drawn[rows[spread_indices(len(rows), 8)]])
     if wanted:
-        rows = np.array([np.flatnonzero(scene.frames == number)[0] for number in wanted])
-    else:
-        rows = rows[
-            spread_indices(len(rows), 8 if width < 0.6 * height else 6 if width < height else 5)
-        ]
-    return rows, width / height
+        return scene.rows_of(np.array(wanted)), width / height
+    count = 8 if width < 0.6 * height else 6 if width < height else 5
+    return rows[spread_indices(len(rows), count)], width / height

@@ -11,15 +11,19 @@ from nrsfm.core.data import Tracks
 from nrsfm.core.errors import InputError
 from nrsfm.core.results import Reconstruction
 from nrsfm.core.selection import select_points
-from nrsfm.io.vertical import y_points_down
+from nrsfm.io.matrices import is_projection
+from nrsfm.io.vertical import stands, y_points_down
+from nrsfm.io.writers.plain import frame_numbers
 from nrsfm.metrics import shapes as errors
 from nrsfm.metrics.alignment import centred, comparable, ratio
 from nrsfm.metrics.comparison import Comparison, with_cameras
+from nrsfm.metrics.fixed_cameras import rms_radius
 from nrsfm.metrics.pairing import pair_truth
 from nrsfm.metrics.viewpoint import find_viewpoint
 from nrsfm.plotting.mesh import surface_mesh
 from nrsfm.plotting.rigid import stage_rigid
-from nrsfm.plotting.scene import Scene, finite, rms_size, upright_world
+from nrsfm.plotting.room import stage_room
+from nrsfm.plotting.scene import Scene, finite, upright_world
 
 
 @dataclass(frozen=True)
@@ -37,25 +41,28 @@ def stage(
     budget: Budget,
     flip: bool = False,
     wanted: Sequence[int] = (),
+    travel: bool = True,
 ) -> Scene:
-    """The scene of `item`, which keeps the frames whose numbers are `wanted`."""
+    """The scene of `item`, which keeps the frames whose numbers are `wanted`.
+
+    Without `travel`, the result of one fixed camera is shown pose by pose, like any other.
+    """
     result = with_cameras(item) if isinstance(item, Reconstruction) else None
     data = item if isinstance(item, Tracks) else item.input
-    if truth is not None and result is not None:
-        truth = pair_truth(result, truth).truth
-    elif truth is not None:
-        given = pair_truth(data, truth).truth
-        data, truth = replace(data, truth=given.truth), None
-    numbers = np.arange(data.frames)
-    if result is not None and result.frame_indices is not None:
-        numbers = result.frame_indices
+    numbers, pairing = frame_numbers(item), None
+    if truth is not None:
+        pairing = pair_truth(item, truth)
+        truth = replace(pairing.truth, point_names=None, frame_indices=None)
+        if result is None:
+            data, truth = replace(data, truth=truth.truth), None
+    rig = None if result is None else result.cameras
     rigid = result is not None and (
         result.points is not None or (result.shapes is not None and len(result.shapes) == 1)
     )
 
     most_points = budget.points * (8 if rigid else 1)
     points = np.sort(np.random.default_rng(0).permutation(data.points)[:most_points])
-    most_frames = min(budget.frames, budget.observations // len(points))
+    most_frames = min(budget.frames, budget.observations // (len(points) * len(rig or [1])))
     frames = _kept_frames(numbers, most_frames, truth or data, wanted)
     remarks = [
         f"{kept:,} of {count:,} {what}"
@@ -66,25 +73,43 @@ def stage(
         if kept < count
     ]
     data = select_points(data.select_frames(frames), points)
-    truth = truth and select_points(truth.select_frames(frames), points)
+    if truth is not None:
+        truth = replace(
+            select_points(truth.select_frames(frames), points), frame_indices=numbers[frames]
+        )
 
-    down = y_points_down(data, result) != flip
+    if result is None:
+        in_room = truth is None and is_projection(data) and stands(data)
+    else:
+        fixed = rig is not None or (travel and result.up is not None and _is_still(result))
+        in_room = fixed and result.shapes is not None and not rigid
+    down = y_points_down(data, result) != (flip and not in_room)
     display = np.array([1.0, -1, -1]) if down else np.ones(3)
     tracks = np.where(data.visible[..., None], data.tracks, np.nan) * display[:2]
     scene = Scene(numbers[frames], tracks, edges=data.edges, names=data.point_names)
-    scene.remarks = remarks
+    scene.remarks, scene.warnings = remarks, [] if result is None else list(result.warnings)
+    if pairing is not None:
+        scene.notes, scene.warnings = pairing.notes, [*scene.warnings, *pairing.warnings]
+    if len(set(data.individuals or ())) > 1:
+        scene.individuals = data.individuals
     if truth is not None and scene.edges is None:
         scene.edges = truth.edges
     if result is None:
-        _stage_truth(scene, data, display)
+        if in_room:
+            stage_room(scene, data, None, flip)
+        else:
+            _stage_truth(scene, data, display)
         return scene
 
-    result = _thinned(result, data, frames, points)
+    result = _thinned(replace(result, frame_indices=numbers), data, frames, points)
     # A hidden point may pass the camera, and be projected to infinity.
     placed = finite(result.reprojection)[..., None]
     scene.reprojection = np.where(placed, result.reprojection, np.nan) * display[:2]
     scene.outliers, scene.stages = result.outliers, result.stages
     pair = None if truth is None else Comparison(result, truth)
+    if in_room:
+        stage_room(scene, result, pair, flip)
+        return scene
     if pair is not None and pair.shapes is not None:
         scene.protocol = "relative"
         scene.errors = errors.relative_errors(pair.camera_estimate, pair.camera_truth)
@@ -114,8 +139,9 @@ def _stage_deforming(
         sizes = [np.linalg.norm(points[..., :2], axis=(1, 2)) for points in (ours, theirs)]
         truth = theirs * ratio(*sizes)[:, None, None] + shapes - ours
         scene.truth = np.where(known[..., None], truth, np.nan) * display
+    scene.radius = rms_radius(shapes, scene.individuals)
     if result.uncertainty is not None:
-        scene.uncertainty = result.uncertainty / rms_size(shapes)
+        scene.uncertainty = result.uncertainty / scene.radius
     _set_shapes(scene, shapes, rotations, display, "isometric" in str(result.config))
 
 
@@ -135,6 +161,12 @@ def _set_shapes(
         scene.triangles = surface_mesh(scene.shapes, known_surface)
 
 
+def _is_still(result: Reconstruction) -> bool:
+    assert result.rotations is not None
+    posed = result.rotations[finite(result.rotations.reshape(-1, 9))]
+    return bool(len(posed) and np.ptp(posed, axis=0).max() < 1e-6)
+
+
 def _centred(shapes: Array) -> Array:
     known = finite(shapes)
     return np.where(known[..., None], centred(shapes, known), np.nan)
@@ -144,9 +176,12 @@ def _kept_frames(numbers: Array, most: int, data: Tracks, wanted: Sequence[int])
     """Evenly spread frames, the wanted ones, and those with truth if few have any."""
     for number in wanted:
         if number not in numbers:
-            raise InputError(
-                f"has no frame {number}; its frames run from {numbers.min()} to {numbers.max()}"
-            )
+            low, high = numbers.min(), numbers.max()
+            way_out = f"its frames run from {low} to {high}"
+            if low < number < high:
+                before, after = numbers[numbers < number].max(), numbers[numbers > number].min()
+                way_out = f"the nearest that it has are {before} and {after}"
+            raise InputError(f"has no frame {number}; {way_out}")
     kept = np.union1d(spread_indices(len(numbers), most), np.flatnonzero(np.isin(numbers, wanted)))
     if data.truth is not None:
         true = np.flatnonzero(~np.isnan(data.truth[..., 0]).all(axis=1))
@@ -156,13 +191,16 @@ def _kept_frames(numbers: Array, most: int, data: Tracks, wanted: Sequence[int])
 
 
 def _thinned(result: Reconstruction, data: Tracks, frames: Array, points: Array) -> Reconstruction:
-    changes: dict[str, Any] = {"input": data, "frame_indices": None}
+    changes: dict[str, Any] = {"input": data, "views": None}
     for name in ("reprojection", "shapes", "uncertainty", "outliers"):
         if (values := getattr(result, name)) is not None:
             changes[name] = values[np.ix_(frames if len(values) > 1 else np.arange(1), points)]
-    for name in ("rotations", "translations", "scales", "projections"):
+    for name in ("rotations", "translations", "scales", "projections", "frame_indices"):
         if (values := getattr(result, name)) is not None:
             changes[name] = values[frames]
     if result.points is not None:
         changes["points"] = result.points[points]
+    if (rig := result.cameras) is not None and len(points) < result.input.points:
+        inputs = tuple(select_points(view, points) for view in rig.inputs)
+        changes["cameras"] = replace(rig, inputs=inputs)
     return replace(result, **changes)

@@ -2,11 +2,13 @@
 
 import numpy as np
 from matplotlib.axes import Axes
+from matplotlib.lines import Line2D
 
 from nrsfm.core.arrays import Array
 from nrsfm.plotting import marks
-from nrsfm.plotting.scene import Scene, finite, rms_size
-from nrsfm.plotting.style import FAINT
+from nrsfm.plotting.room import seen_by
+from nrsfm.plotting.scene import Scene, View, finite
+from nrsfm.plotting.style import FAINT, label
 
 # Bars of uncertainty would hide a denser shape.
 _MOST_BARS = 100
@@ -14,6 +16,9 @@ _MOST_BARS = 100
 
 def viewpoints(scene: Scene) -> list[tuple[str, float, float]]:
     """Two directions that show depth, as (title, azimuth, elevation) from the camera's own."""
+    if scene.room is not None:
+        front = "level, from the first camera's side" if scene.room.names else "from the front"
+        return [(front, 0, 0), ("turned 90°", 90, 0)]
     if scene.triangles is not None:
         return [("turned 40° from the camera", 40, 15), ("from 65° above the camera", 0, 65)]
     return [("turned 45° from the camera", 45, 10), ("from the side: depth runs across", 90, 0)]
@@ -24,36 +29,81 @@ def image_strip(axes: Axes, scene: Scene, rows: Array) -> None:
     if scene.reprojection is not None and scene.cameras is None:
         shown = np.concatenate([shown, scene.reprojection[rows]], axis=1)
     marks.draw_images(axes, scene, rows, _side_by_side(axes, shown))
-    for place, number in enumerate(scene.frames[rows]):
-        spot = ((place + 0.5) / len(rows), 0, f"frame {number}")
-        axes.text(*spot, transform=axes.transAxes, ha="center", va="top", size=6, color=FAINT)
+    _number(axes, scene, rows)
     if scene.reprojection is None:
-        _heading(axes, "Tracks", [])
+        _heading(axes, "Tracks", marks.subject_keys(scene) if scene.individuals else [])
         return
     wrong = scene.outliers is not None and scene.outliers[rows].any()
-    _heading(axes, "In the image", ["tracks", "reprojection", *["outlier"] * int(wrong)])
+    names = ["tracks", "reprojection", *["outlier"] * int(wrong)]
+    _heading(axes, "In the image", list(map(marks.key, names)))
 
 
-def shape_strip(axes: Axes, scene: Scene, rows: Array, side: int) -> None:
+def camera_view(axes: Axes, scene: Scene, view: View, row: int, first: bool) -> None:
+    """One frame in one of a rig's cameras."""
+    scene, rows = seen_by(scene, view), np.array([row])
+    assert scene.reprojection is not None
+    shown = scene.reprojection[rows] if finite(scene.reprojection[rows]).any() else scene.tracks
+    marks.frame_axes(axes, *marks.bounds(shown))
+    marks.draw_images(axes, scene, rows, np.zeros((1, 2)))
+    when = f"frame {scene.frames[row]} in " * first
+    axes.set_title(when + label(view.name, 14), y=1, loc="center", size=6.5)
+
+
+def turned(scene: Scene, rows: Array, side: int) -> tuple[Array, Array | None]:
+    """These rows of the shapes and of the truth, from one of the `viewpoints`."""
     assert scene.shapes is not None
+    turn = marks.view(*viewpoints(scene)[side][1:])
+    return scene.shapes[rows] @ turn, None if scene.truth is None else scene.truth[rows] @ turn
+
+
+def shape_strip(
+    axes: Axes,
+    scene: Scene,
+    rows: Array,
+    side: int,
+    heading: str = "",
+    extent: Array | None = None,
+    numbered: bool = False,
+) -> None:
+    """`extent` is the width and height that each frame has room for; by default its own."""
     title, azimuth, elevation = viewpoints(scene)[side]
-    turn = marks.view(azimuth, elevation)
-    shapes = scene.shapes[rows] @ turn
-    truth = None if scene.truth is None else scene.truth[rows] @ turn
+    shapes, truth = turned(scene, rows, side)
     shown = shapes if truth is None else np.concatenate([shapes, truth], axis=1)
-    shifts = np.pad(_side_by_side(axes, shown), ((0, 0), (0, 1)))[:, None]
+    if scene.individuals and extent is None:
+        extent = marks.extent(shown) * (1.3, 1)
+    shifts = np.pad(_side_by_side(axes, shown, extent), ((0, 0), (0, 1)))[:, None]
 
-    keys = [scene.shapes_name, *["truth"] * (truth is not None)]
+    keys = marks.subject_keys(scene) + [marks.key("truth")] * (truth is not None)
     sparse = scene.triangles is None and shapes.shape[1] <= _MOST_BARS
-    if scene.uncertainty is not None and side == 1 and sparse:
-        depths = 2 * rms_size(scene.shapes) * scene.uncertainty[rows]
-        marks.draw_spreads(axes, shapes + shifts, depths[..., None] * turn[2])
-        keys.append("±2 sd in depth")
+    one_camera = scene.room is None or len(scene.room.names) == 1
+    if scene.uncertainty is not None and side == 1 and sparse and one_camera:
+        depths = 2 * scene.radius * scene.uncertainty[rows]
+        along = marks.view(azimuth, elevation)[2]
+        marks.draw_spreads(axes, shapes + shifts, depths[..., None] * along)
+        keys.append(marks.key("±2 sd in depth"))
     marks.draw_shapes(axes, scene, shapes + shifts, None if truth is None else truth + shifts)
-    _heading(axes, f"In 3D, {title}", keys)
+    _heading(axes, heading or f"In 3D, {title}", keys)
+    if numbered:
+        _number(axes, scene, rows)
 
 
-def rigid_view(axes: Axes, scene: Scene, side: int) -> None:
+def room_view(axes: Axes, scene: Scene, rows: Array, side: int) -> None:
+    """The paths and a few poses: close up, or as side 1 from above with the cameras."""
+    assert scene.room is not None and scene.shapes is not None
+    cameras = side == 1 and bool(scene.room.names)
+    title = ("In 3D, along the path", "with the cameras" if cameras else "from above")[side]
+    turn = marks.view(*((30, 20), (20, 32) if cameras else (0, 90))[side])
+    marks.frame_axes(axes, *marks.room_bounds(scene, turn, cameras), margin=0.05 * cameras + 0.01)
+    marks.draw_room(axes, scene, turn, cameras)
+    span = np.ptp(axes.get_ylim())
+    weight = float(np.clip(4 * scene.radius / span, 0.25, 0.8))
+    marks.draw_shapes(
+        axes, scene, scene.shapes[rows[[0, -1]] if side else rows] @ turn, None, weight
+    )
+    _heading(axes, title, [])
+
+
+def rigid_view(axes: Axes, scene: Scene, side: int, heading: str = "") -> None:
     """The points alone from two sides, and as side 2 with their cameras."""
     assert scene.shapes is not None and scene.cameras is not None
     title, azimuth, elevation = (
@@ -70,14 +120,22 @@ def rigid_view(axes: Axes, scene: Scene, side: int) -> None:
         marks.draw_cameras(axes, cameras)
     marks.frame_axes(axes, *box)
     marks.draw_shapes(axes, scene, shapes, None if scene.truth is None else scene.truth @ turn)
-    _heading(axes, title, ["reconstruction", "truth"] * (side == 2 and scene.truth is not None))
+    keys = [marks.key("reconstruction"), marks.key("truth")] * (
+        side == 2 and scene.truth is not None
+    )
+    _heading(axes, heading or title, keys)
 
 
-def _side_by_side(axes: Axes, points: Array) -> Array:
+def _number(axes: Axes, scene: Scene, rows: Array) -> None:
+    for place, number in enumerate(scene.frames[rows]):
+        spot = ((place + 0.5) / len(rows), 0, f"frame {number}")
+        axes.text(*spot, transform=axes.transAxes, ha="center", va="top", size=6, color=FAINT)
+
+
+def _side_by_side(axes: Axes, points: Array, extent: Array | None = None) -> Array:
     """Frame the axes for (n, P, 2 or 3) points at one scale, and give each frame's (n, 2) shift."""
     lows, highs = np.stack([marks.bounds(frame) for frame in points], axis=1)
-    drawn = finite(points).any(axis=1)
-    extent = (highs - lows)[drawn if drawn.any() else slice(None)].max(axis=0)
+    extent = marks.extent(points) if extent is None else extent
     cell = np.array(axes.bbox.size) / (len(points), 1)
     cell *= (extent * (1.18, 1.08) / cell).max()
     marks.frame_axes(axes, np.zeros(2), cell * (len(points), 1), margin=0)
@@ -85,11 +143,11 @@ def _side_by_side(axes: Axes, points: Array) -> Array:
     return places * cell - (lows + highs) / 2
 
 
-def _heading(axes: Axes, title: str, keys: list[str]) -> None:
+def _heading(axes: Axes, title: str, keys: list[Line2D]) -> None:
     axes.set_title(title, y=1)
     if keys:
         axes.legend(
-            handles=[marks.key(name) for name in keys],
+            handles=keys,
             loc="lower right",
             bbox_to_anchor=(1, 1),
             ncols=len(keys),

@@ -1,8 +1,11 @@
 """The look that all figures share."""
 
+import io
+import textwrap
 import warnings
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
+from typing import Any
 
 import matplotlib
 import numpy as np
@@ -17,11 +20,14 @@ ESTIMATE = "#0072B2"
 TRUTH = "#E69F00"
 OUTLIER = "#D55E00"
 SERIES = (ESTIMATE, TRUTH, "#009E73", "#CC79A7", "#56B4E9", OUTLIER)
+SUBJECTS = (ESTIMATE, "#009E73", "#CC79A7", "#56B4E9", "#6A3D9A", "#7F7F00")
+WARNING = "#B00020"
 INK = "#222222"
 FAINT = "#8A8A8A"
 
 # In inches: the two columns of a paper.
 WIDTH = 7.2
+_MOST_WARNINGS = 5
 
 
 def _short(value: float, _: object) -> str:
@@ -67,6 +73,39 @@ def styled() -> Iterator[None]:
     with matplotlib.rc_context(_SETTINGS), warnings.catch_warnings():  # type: ignore[arg-type]
         warnings.filterwarnings("ignore", "Glyph .* missing|Matplotlib currently does not support")
         yield
+
+
+class Sheet(Figure):
+    """A figure that keeps its look wherever it is drawn, and that a notebook shows."""
+
+    def draw(self, renderer: Any) -> None:
+        with styled():
+            super().draw(renderer)
+
+    def savefig(self, *args: Any, **options: Any) -> None:
+        with styled():
+            super().savefig(*args, **options)
+
+    def _repr_png_(self) -> bytes:
+        picture = io.BytesIO()
+        self.savefig(picture, format="png", dpi=130)
+        return picture.getvalue()
+
+
+def warning_band(warnings: Sequence[str], inches: float) -> tuple[str, float]:
+    """The text of the first few warnings in lines this wide, and its height in inches."""
+    lines = []
+    for line in warnings[:_MOST_WARNINGS]:
+        lines += textwrap.wrap(f"Warning: {printable(line)}", int(19.5 * inches), max_lines=3)
+    if len(warnings) > _MOST_WARNINGS:
+        lines.append(f"... and {len(warnings) - _MOST_WARNINGS} more; nrsfm inspect lists them all")
+    return "\n".join(lines), 0.11 * len(lines) + 0.08 * bool(lines)
+
+
+def draw_warnings(figure: Figure, text: str, top: float) -> None:
+    """A `warning_band`, so many inches from the top."""
+    across, down = figure.get_size_inches()
+    figure.text(0.1 / across, 1 - (top + 0.05) / down, text, size=6.3, color=WARNING, va="top")
 
 
 def place(figure: Figure, left: float, top: float, width: float, height: float) -> Axes:

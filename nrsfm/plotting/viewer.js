@@ -3,19 +3,24 @@
 
 const ESTIMATE = [0, 114, 178], TRUTH = [230, 159, 0], OUTLIER = [213, 94, 0], INK = [34, 34, 34];
 const PYRAMID = [[0, 1], [0, 2], [0, 3], [0, 4], [1, 2], [2, 3], [3, 4], [4, 1]];
-const HOME = { azimuth: 0.5, elevation: 0.25, zoom: 1 };
 
 const element = (id) => document.getElementById(id);
 const shown = (name) => element(`show-${name}`).checked;
 const css = (colour, alpha = 1) => `rgba(${colour},${alpha})`;
 
 const data = JSON.parse(element("data").textContent);
-const arrays = Object.fromEntries(Object.entries(data.arrays).map(([k, v]) => [k, unpack(v)]));
+const unpackAll = (packed) =>
+  Object.fromEntries(Object.entries(packed).map(([name, values]) => [name, unpack(values)]));
+const arrays = unpackAll(data.arrays), room = data.room;
+const views = [arrays, ...(room?.others ?? []).map(unpackAll)];
+const palette = data.subjects.map(([, hex]) => [1, 3, 5].map((i) => parseInt(hex.substr(i, 2), 16)));
+const HOME = { azimuth: 0.5, elevation: room ? 0.45 : 0.25, zoom: 1 };
 const outliers = new Set(data.outliers);
 const dot = Math.min(3.5, Math.max(1, 25 / Math.sqrt(data.points)));
-const imageBox = box(arrays.tracks ?? [], 2);
+const imageBoxes = views.map((view) => box(view.tracks ?? [], 2));
 const spaceRadius = Math.max(reach(arrays.shapes, 0.99), reach(arrays.cameras, 1)) || 1;
-const state = { row: 0, playing: false, ...HOME, onScreen: [] };
+const roomRadius = Math.max(spaceRadius, reach(room?.cameras.flat(2), 1));
+const state = { row: 0, view: 0, playing: false, ...HOME, onScreen: [] };
 
 function unpack({ offset, step, levels }) {
   const bytes = new DataView(Uint8Array.from(atob(levels), (c) => c.charCodeAt(0)).buffer);
@@ -82,6 +87,43 @@ function drawDots(pen, points, style, radius, hollow = false) {
   });
 }
 
+// Bones and points, in each subject's colour if there are several.
+function drawSubjects(pen, points, edges, colour, width, alpha, radius) {
+  (palette.length ? palette : [colour]).forEach((own, subject) => {
+    const bones = edges.filter(([from]) => data.owners[from] === subject);
+    drawLines(pen, points, bones, css(own, alpha), width);
+    drawDots(pen, points, css(own), (i) => (data.owners[i] === subject ? radius : NaN));
+  });
+}
+
+function drawRoom(pen, toScreen) {
+  const pairs = (count, step) => Array.from({ length: count }, (_, i) => [step * i, step * i + 1]);
+  drawLines(pen, toScreen(room.floor), pairs(room.floor.length / 2, 2), css(INK, 0.15), 1);
+  const subjects = palette.length || 1;
+  for (let subject = 0; shown("path") && subject < subjects; subject++) {
+    const path = data.frames.map((_, row) => pointsOf(arrays.paths, row, 3, subjects)[subject]);
+    const colour = css(palette[subject] ?? ESTIMATE, 0.5);
+    drawLines(pen, toScreen(path), pairs(path.length - 1, 1), colour, 1.5);
+  }
+  if (!shown("cameras")) return;
+  drawLines(pen, toScreen(room.posts), pairs(room.cameras.length, 2), css(INK, 0.3), 1);
+  room.cameras.map(toScreen).forEach((corners, camera) => {
+    const colour = css(camera === state.view && views.length > 1 ? OUTLIER : INK, 0.8);
+    drawLines(pen, corners, PYRAMID, colour, 1);
+    Object.assign(pen, { fillStyle: colour, font: "12px system-ui, sans-serif" });
+    pen.fillText(room.names[camera], corners[0][0] + 6, Math.min(...corners.map((c) => c[1])) - 5);
+  });
+}
+
+// The middle of what is shown, and its radius. A close-up goes along with the subjects.
+function framing(shape) {
+  const placed = shape.filter(([x]) => !Number.isNaN(x));
+  const whole = shown("cameras") ? roomRadius : spaceRadius;
+  if (!shown("follow") || !placed.length) return [[0, 0, 0], whole];
+  const mean = (axis) => placed.reduce((sum, point) => sum + point[axis], 0) / placed.length;
+  return [[mean(0), 0, mean(2)], palette.length ? spaceRadius : 2.2 * data.radius];
+}
+
 function drawMesh(pen, points, colour) {
   const depth = (triangle) => triangle.reduce((sum, i) => sum + points[i][2], 0);
   const placed = data.triangles.filter((triangle) => !Number.isNaN(depth(triangle)));
@@ -110,52 +152,53 @@ function drawNames(pen, points) {
 
 function drawImage() {
   const { pen, width, height } = cleared("image");
-  if (!arrays.tracks) return;
-  const [[left, right], [bottom, top]] = imageBox;
+  const view = views[state.view];
+  if (!view.tracks) return;
+  const [[left, right], [bottom, top]] = imageBoxes[state.view];
   const scale = 0.88 * Math.min(width / (right - left || 1), height / (top - bottom || 1));
   const toScreen = (values) => pointsOf(values, state.row, 2).map(([x, y]) =>
     [width / 2 + scale * (x - (left + right) / 2), height / 2 - scale * (y - (bottom + top) / 2)]);
-  const tracks = toScreen(arrays.tracks);
-  let fitted = arrays.reprojection ? toScreen(arrays.reprojection) : tracks;
+  const tracks = toScreen(view.tracks);
+  let fitted = view.reprojection ? toScreen(view.reprojection) : tracks;
   // Most points of a rigid scene are out of sight in most frames.
   if (arrays.cameras) fitted = fitted.map((p, i) => (Number.isNaN(tracks[i][0]) ? tracks[i] : p));
-  if (shown("edges")) drawLines(pen, fitted, data.edges, css(ESTIMATE, 0.4), 1.5);
   drawDots(pen, tracks, css(INK), 1.3 * dot, true);
-  drawDots(pen, fitted, css(ESTIMATE), 0.7 * dot);
-  const wrong = tracks.filter((_, i) => outliers.has(state.row * data.points + i));
+  drawSubjects(pen, fitted, shown("edges") ? data.edges : [], ESTIMATE, 1.5, 0.4, 0.7 * dot);
+  const wrong = tracks.filter((_, i) => !state.view && outliers.has(state.row * data.points + i));
   drawDots(pen, wrong, css(OUTLIER), 1.6 * dot);
   if (!arrays.shapes) drawNames(pen, tracks);
 }
 
 function drawSpace() {
   const { pen, width, height } = cleared("space");
-  const scale = state.zoom * 0.43 * Math.min(width, height) / spaceRadius;
+  const shape = pointsOf(arrays.shapes, state.row, 3), [middle, radius] = framing(shape);
+  const scale = state.zoom * (room ? 0.5 : 0.43) * Math.min(width, height) / radius;
   const [ca, sa] = [Math.cos(state.azimuth), Math.sin(state.azimuth)];
   const [ce, se] = [Math.cos(state.elevation), Math.sin(state.elevation)];
-  const toScreen = (points) => points.map(([x, y, z]) => {
+  const toScreen = (points) => points.map((point) => {
+    const [x, y, z] = [0, 1, 2].map((axis) => point[axis] - middle[axis]);
     const near = sa * x + ca * z;
     return [width / 2 + scale * (ca * x - sa * z), height / 2 - scale * (ce * y - se * near),
       scale * (se * y + ce * near)];
   });
-  const shape = pointsOf(arrays.shapes, state.row, 3), points = toScreen(shape);
+  const points = toScreen(shape);
+  const weight = room ? Math.max(0.4, Math.min(1, scale * data.radius / 100)) : 1;
   const colour = data.shapesName === "truth" ? TRUTH : ESTIMATE;
   const edges = shown("edges") ? data.edges : [];
 
+  if (room) drawRoom(pen, toScreen);
   if (shown("mesh")) drawMesh(pen, points, colour);
   if (shown("truth")) {
     const truth = toScreen(pointsOf(arrays.truth, state.row, 3));
-    drawLines(pen, truth, edges, css(TRUTH, 0.75), 4.5);
-    drawDots(pen, truth, css(TRUTH), 1.5 * dot);
+    drawLines(pen, truth, edges, css(TRUTH, 0.75), 4.5 * weight);
+    drawDots(pen, truth, css(TRUTH), 1.5 * dot * weight);
   }
   if (shown("uncertainty")) {
-    const squares = shape.map((point) => Math.hypot(...point) ** 2).filter(Number.isFinite);
-    const radius = scale * Math.sqrt(squares.reduce((a, b) => a + b, 0) / squares.length);
-    const spread = (i) => 2 * radius * arrays.uncertainty[state.row * data.points + i];
+    const spread = (i) => 2 * scale * data.radius * arrays.uncertainty[state.row * data.points + i];
     drawDots(pen, points, css(colour, 0.15), spread);
   }
-  drawLines(pen, points, edges, css(colour), 2);
-  if (!shown("mesh")) drawDots(pen, points, css(colour), dot);
-  if (shown("cameras")) {
+  drawSubjects(pen, points, edges, colour, 2 * weight, 1, shown("mesh") ? NaN : dot * weight);
+  if (shown("cameras") && !room) {
     data.frames.forEach((_, row) => {
       const now = row === state.row, corners = toScreen(pointsOf(arrays.cameras, row, 3, 5));
       drawLines(pen, corners, PYRAMID, now ? css(OUTLIER) : css(INK, 0.3), now ? 2 : 1);
@@ -234,6 +277,10 @@ function listenToControls() {
   element("play").addEventListener("click", () => setPlaying(!state.playing));
   element("speed").addEventListener("change", () => setPlaying(state.playing));
   element("scrub").addEventListener("input", (event) => step(Number(event.target.value)));
+  element("view").addEventListener("change", (event) => {
+    state.view = event.target.selectedIndex;
+    draw();
+  });
   document.querySelector("header").addEventListener("change", draw);
   addEventListener("resize", () => { drawErrors(); draw(); });
   addEventListener("keydown", (event) => {
@@ -244,14 +291,25 @@ function listenToControls() {
   });
 }
 
+function append(id, tag, text) {
+  return Object.assign(element(id).appendChild(document.createElement(tag)), { textContent: text });
+}
+
 function start() {
+  for (const line of data.warnings) append("warnings", "li", `Warning: ${line}`);
+  for (const [name, colour] of data.subjects) append("subjects", "span", name).style.color = colour;
+  for (const name of room?.views ?? []) append("view", "option", name);
+  element("warnings").hidden = !data.warnings.length;
+  element("view").hidden = views.length < 2;
+  element("image").parentElement.hidden = room?.views.length === 0;
   element("title").textContent = document.title;
   element("remarks").textContent = data.remarks.join("; ");
   element("scrub").max = data.frames.length - 1;
   if (data.frames.length < 50) element("speed").value = data.frames.length < 15 ? "3" : "10";
   const offered = {
     edges: data.edges.length, mesh: data.triangles.length, truth: arrays.truth,
-    cameras: arrays.cameras, uncertainty: arrays.uncertainty, names: data.names,
+    cameras: arrays.cameras ?? room?.cameras.length, path: room, follow: room,
+    uncertainty: arrays.uncertainty, names: data.names,
   };
   for (const [name, present] of Object.entries(offered)) {
     element(`show-${name}`).parentElement.hidden = !present;

@@ -24,6 +24,13 @@
     pointer("pointerup", 480);
   });
   seen.zoom = changes(() => space.dispatchEvent(new WheelEvent("wheel", { deltaY: -200 })));
+  const image = get("image").toDataURL();
+  if (!get("view").hidden) {
+    get("view").selectedIndex = 1;
+    get("view").dispatchEvent(new Event("change"));
+  }
+  seen.view = get("image").toDataURL() !== image;
+  seen.warnings = get("warnings").textContent;
   seen.toggles = {};
   for (const box of document.querySelectorAll("label:not([hidden]) input")) {
     seen.toggles[box.id.replace("show-", "")] = changes(() => box.click());

@@ -4,10 +4,13 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
+from scipy.spatial.transform import Rotation
 from support import pictures
 from support.planted import planted
+from support.rigs import planted_rig
 
 from nrsfm import Tracks
+from nrsfm.metrics.fixed_cameras import world
 from nrsfm.metrics.shapes import procrustes
 from nrsfm.plotting.staging import Budget, stage
 from nrsfm.simulate.filming import MODELS
@@ -68,3 +71,28 @@ def test_rigid_scenes_have_their_shape_and_cameras_that_face_it(name, tolerance)
     apex, sight = scene.cameras[:, 0], scene.cameras[:, 1:].mean(axis=1) - scene.cameras[:, 0]
     cosines = -(apex * sight).sum(axis=1) / np.prod(np.linalg.norm([apex, sight], axis=2), axis=0)
     assert cosines.min() > 0.95
+
+
+@pytest.mark.parametrize("cameras", [1, 3])
+@pytest.mark.parametrize("knows_up", [True, False])
+def test_fixed_cameras_show_an_upright_path_in_any_world(cameras, knows_up):
+    result, truth = planted_rig(30, cameras=cameras)
+    turn = Rotation.from_euler("xy", (90, 40), degrees=True).as_matrix()
+    result.shapes, result.rotations = result.shapes @ turn.T, result.rotations @ turn.T
+    result.up = turn[:, 2] if knows_up or cameras == 1 else None
+    if result.cameras:
+        result.cameras.rotations = result.cameras.rotations @ turn.T
+    scene = stage(result, truth, ROOMY)
+    heights = scene.shapes[..., 1] - scene.room.floor[0, 0, 1]
+    assert heights == pytest.approx(truth.truth[..., 2], abs=1e-6 if knows_up else 0.1)
+    assert scene.truth == pytest.approx(scene.shapes) and scene.mean_error < 1e-9
+    assert world(scene.shapes, truth.truth) < 1e-9
+    distance = np.linalg.norm(scene.room.cameras[0, 0] - scene.shapes[0, 0])
+    assert distance == pytest.approx(np.linalg.norm(result.camera_frame()[0, 0]))
+    assert all(view.tracks == pytest.approx(view.reprojection) for view in scene.room.views)
+
+
+def test_a_file_of_3d_markers_stands_upright():
+    markers = pictures.markers()[0]
+    heights = stage(markers, None, ROOMY).shapes[..., 1]
+    assert np.ptp(heights - markers.truth[..., 1]) < 1e-9

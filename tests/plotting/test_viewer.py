@@ -58,6 +58,7 @@ def use(tmp_path):
         ("holes", "edges truth uncertainty names"),
         ("sheet", "mesh truth"),
         ("rigid", "edges truth cameras"),
+        ("rig", "edges truth cameras path follow uncertainty names"),
         ("tracks", ""),
     ],
 )
@@ -69,6 +70,8 @@ def test_play_scrub_orbit_and_toggles(use, name, toggles):
     assert seen["orbit"] == seen["zoom"] == (name != "tracks")
     assert seen["toggles"] == dict.fromkeys(toggles.split(), True)
     assert seen["title"] == pictures.MARKUP and not seen["markup"]
+    assert seen["warnings"] == (f"Warning: {pictures.MARKUP}" if name == "rig" else "")
+    assert seen["view"] == (name == "rig")
 
 
 @pytest.mark.parametrize(("name", "size"), [("walker", (20_000,)), ("sheet", (20, 20_000))])

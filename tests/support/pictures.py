@@ -4,6 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 from support.planted import planted, planted_projective
+from support.rigs import planted_rig
 
 from nrsfm import Completion, Matrix, Tracks
 from nrsfm.simulate.scenes import Damage, make_scene
@@ -43,6 +44,22 @@ def projective():
     return planted_projective(scene), scene
 
 
+def rig():
+    result, truth = planted_rig(4, cameras=3, subjects=2, hide=0.1, fps=(30, 30, 25))
+    result.shapes[1, 2] = result.shapes[3, :21] = np.nan
+    result.cameras.names = (MARKUP, "b", "c")
+    result.input.individuals = truth.individuals = (MARKUP,) * 21 + ("b",) * 21
+    result.warnings = [MARKUP]
+    return result, truth
+
+
+def markers():
+    """3D points alone, with y up."""
+    truth = planted_rig(4, cameras=1)[1]
+    points = truth.truth[..., [1, 2, 0]]
+    return Tracks(points[..., :2], truth=points, point_names=truth.point_names), None
+
+
 def completion():
     rng = np.random.default_rng(0)
     full = rng.normal(size=(9, 2)) @ rng.normal(size=(2, 5))
@@ -59,6 +76,9 @@ SCENES = {
     "affine": lambda: rigid("orthographic"),
     "projective": projective,
     "projective without truth": lambda: (projective()[0], None),
+    "rig": rig,
+    "tripod": lambda: planted_rig(4, cameras=1, lens="long"),
+    "markers": markers,
     "tracks": lambda: (Tracks(walker()[1].tracks), None),
     "tracks with truth": lambda: (walker()[1], None),
     "one still point": lambda: (Tracks(np.ones((1, 1, 2))), None),

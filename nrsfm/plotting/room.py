@@ -1,0 +1,145 @@
+"""A subject that travels through an upright world, before any fixed cameras."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from nrsfm.core.arrays import Array
+from nrsfm.core.data import Tracks
+from nrsfm.core.results import Reconstruction
+from nrsfm.geometry.lenses import lens_of
+from nrsfm.geometry.rotations import rotation_from_vector
+from nrsfm.io.vertical import AXES, direction_name, turn_onto, vertical
+from nrsfm.metrics import fixed_cameras
+from nrsfm.metrics.alignment import centred, comparable, lengths
+from nrsfm.metrics.comparison import Comparison
+from nrsfm.metrics.shapes import size_ratio
+from nrsfm.plotting.rigid import FARTHEST, NEARER, PYRAMID
+from nrsfm.plotting.scene import Room, Scene, View, centres, finite
+
+
+def stage_room(
+    scene: Scene, item: Reconstruction | Tracks, pair: Comparison | None, flip: bool
+) -> None:
+    """Give the scene its shapes in the world, and the room around them."""
+    result = item if isinstance(item, Reconstruction) else None
+    shapes = item.truth if isinstance(item, Tracks) else item.shapes
+    assert shapes is not None
+    shapes = np.where(finite(shapes)[..., None], shapes, np.nan)
+    if not finite(shapes).any():
+        return
+    scene.shapes_name = "3D points" if result is None else scene.shapes_name
+    up, grounds = vertical(item)
+    if grounds:
+        scene.remarks.append(f"{direction_name(up)} is drawn up, {grounds}")
+    world = turn_onto(-up if flip else up, AXES["y"]).T
+    rotations, places, names = _cameras(result)
+    shapes, rotations, places = shapes @ world, rotations @ world, places @ world
+
+    low, high = np.percentile(shapes[finite(shapes)], [0.5, 99.5], axis=0)
+    middle, reach = (low + high) / 2, float(np.linalg.norm(high - low)) / 2 or 1.0
+    scene.radius = fixed_cameras.rms_radius(shapes, scene.individuals)
+    level = 0.0 if abs(low[1]) < 0.3 * scene.radius else low[1]
+    floor, spacing = _floor(low - 0.7 * scene.radius, high + 0.7 * scene.radius, level)
+    unit = f" {item.unit}" if item.unit else " units"
+    scene.remarks.append(f"squares of {spacing:g}{unit}")
+
+    places = places - middle
+    if result is not None and result.intrinsics is None:
+        places = -NEARER * reach * rotations[:, 2]
+        scene.remarks.append("affine cameras have a direction only")
+    elif len(places) and (distance := lengths(places).max()) > FARTHEST * reach:
+        places *= NEARER * reach / distance
+        scene.remarks.append("cameras drawn nearer than they are")
+    size = 0.07 * max(lengths(places).max(initial=0), 2 * reach)
+
+    # The first camera looks from the front.
+    x, _, z = places[0] if len(places) else (0.0, 0.0, 1.0)
+    turn = rotation_from_vector(np.array([0, np.arctan2(x, z), 0]))
+    scene.shapes = (shapes - middle) @ turn
+    pyramids = (places[:, None] + size * PYRAMID @ rotations) @ turn
+    paths = np.stack([centres(scene.shapes[:, own]) for own in scene.groups], axis=1)
+    paths[..., 1] = level - middle[1]
+    scene.room = Room((floor - middle) @ turn, paths, pyramids, names, _views(scene, result))
+    if result is not None and result.uncertainty is not None:
+        scene.uncertainty = result.uncertainty / scene.radius
+    if pair is not None:
+        scene.truth = (_truth(scene, pair) @ world - middle) @ turn
+
+
+def _cameras(result: Reconstruction | None) -> tuple[Array, Array, tuple[str, ...]]:
+    """(C, 3, 3) rotations, (C, 3) places, and names."""
+    if result is not None and (rig := result.cameras) is not None:
+        return rig.rotations, rig.centres, rig.names
+    if result is not None:
+        assert result.rotations is not None and result.translations is not None
+        assert result.scales is not None
+        places = -(result.translations[:, None] @ result.rotations)[:, 0] / result.scales[:, None]
+        if (first := np.flatnonzero(finite(places))[:1]).size:
+            return result.rotations[first], places[first], (result.input.camera_name or "camera",)
+    return np.zeros((0, 3, 3)), np.zeros((0, 3)), ()
+
+
+def _floor(low: Array, high: Array, level: float) -> tuple[Array, float]:
+    """(L, 2, 3) lines of a grid under a box, and their spacing, which is a round number."""
+    wanted = (high - low)[[0, 2]].max() / 10
+    power = 10 ** np.floor(np.log10(wanted))
+    spacing = float(power * next(step for step in (1, 2, 5, 10) if step * power >= wanted))
+    xs, zs = (
+        spacing * np.arange(np.floor(low[axis] / spacing), np.ceil(high[axis] / spacing) + 1)
+        for axis in (0, 2)
+    )
+    lines = [[(x, level, zs[0]), (x, level, zs[-1])] for x in xs]
+    return np.array(lines + [[(xs[0], level, z), (xs[-1], level, z)] for z in zs]), spacing
+
+
+def _views(scene: Scene, result: Reconstruction | None) -> list[View]:
+    if result is None:
+        return []
+    rig = result.cameras
+    name = result.input.camera_name or "image" if rig is None else rig.names[0]
+    views = [View(name, scene.tracks, scene.reprojection, scene.outliers)]
+    for c, seen in enumerate(rig.inputs[1:] if rig else (), start=1):
+        assert rig is not None and result.shapes is not None
+        rows, close = fixed_cameras.nearest_frames(rig, c, scene.frames)
+        shown = (seen.visible[rows] & close[:, None])[..., None]
+        points = result.shapes @ rig.rotations[c].T + rig.translations[c]
+        points = np.where(points[..., 2:] > 0, points, np.nan)
+        image = lens_of(rig.intrinsics[c], rig.distortion[c], bool(rig.fisheye[c])).image(points)
+        tracks = np.where(shown, seen.tracks[rows], np.nan)
+        views.append(View(rig.names[c], tracks * (1, -1), image * (1, -1), None))
+    return views
+
+
+def _truth(scene: Scene, pair: Comparison) -> Array:
+    """The truth in the result's world. The scene also gets each frame's error."""
+    result = pair.result
+    assert result is not None and result.shapes is not None
+    if pair.from_rig:
+        errors = fixed_cameras.world_errors(
+            result.shapes, pair.truth, pair.counted, scene.individuals
+        )
+        scene.protocol, scene.errors = "world", centres(errors[..., None])[:, 0]
+        scene.error = float(centres(errors.reshape(1, -1, 1))[0, 0])
+        counted = np.where(np.isnan(errors)[..., None], np.nan, pair.truth)
+        linear, shift = fixed_cameras.world_alignment(result.shapes, counted)
+        return (pair.truth - shift) @ linear.T * (3 / np.sum(linear**2))
+    scene.protocol = "relative-no-mirror"
+    scene.errors = fixed_cameras.relative_clip_errors(
+        pair.camera_estimate, pair.camera_truth, pair.in_view, mirror=False
+    )
+    # One camera places a subject far less well than it shapes it, so each pose is laid on ours.
+    known = comparable(result.shapes, pair.camera_truth)
+    theirs = centred(pair.camera_truth, known) @ result.rotations
+    theirs *= size_ratio(pair.camera_truth, result.shapes)
+    scene.remarks.append("the truth is moved to the estimate in each frame")
+    return np.where(
+        known[..., None], theirs + result.shapes - centred(result.shapes, known), np.nan
+    )
+
+
+def seen_by(scene: Scene, view: View) -> Scene:
+    """The scene with another camera's image."""
+    return replace(
+        scene, tracks=view.tracks, reprojection=view.reprojection, outliers=view.outliers
+    )
