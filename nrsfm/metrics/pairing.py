@@ -66,6 +66,11 @@ def _among(numbers: Array | None, clip: Array) -> bool:
 def _pair_points(pairing: Pairing, ours: Tracks) -> None:
     truth = pairing.truth
     places = _places_by_name(ours, truth)
+    owners = [set(side.individuals or ()) for side in (ours, truth)]
+    if all(owners) and max(map(len, owners)) > 1 and not owners[0] & owners[1]:
+        pairing.warnings.append(
+            "the truth names its individuals differently, so they are paired by their order"
+        )
     if places is None:
         if truth.points != ours.points:
             raise InputError(
@@ -125,11 +130,18 @@ def _keys(data: Tracks, by_owner: bool, loosely: bool) -> list[tuple[str, str, i
     assert data.point_names
     owners = data.individuals if by_owner and data.individuals else ("",) * data.points
     keys, counts = [], Counter[tuple[str, str]]()
-    for owner, name in zip(owners, data.point_names, strict=True):
+    for owner, name in zip(owners, own_names(data), strict=True):
         key = owner, re.sub(r"[\s_.-]", "", name.casefold()) if loosely else name
         keys.append((*key, counts[key]))
         counts[key] += 1
     return keys
+
+
+def own_names(data: Tracks) -> list[str]:
+    """The points' names, less their individual's in front, as C3D has it in "tom:nose"."""
+    owners = data.individuals or ("",) * data.points
+    names = zip(owners, data.point_names or map(str, range(data.points)), strict=True)
+    return [name.removeprefix(f"{owner}:") if owner else name for owner, name in names]
 
 
 def _worded(names: Sequence[str] | None) -> bool:

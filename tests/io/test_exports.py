@@ -15,6 +15,7 @@ from support.rigs import planted_rig
 
 import nrsfm
 from nrsfm import InputError, Tracks
+from nrsfm.api.evaluation import evaluate_with_warnings
 from nrsfm.io.vertical import AXES, turn_onto, vertical
 from nrsfm.io.writers import WRITERS
 from nrsfm.simulate.scenes import make_scene
@@ -147,6 +148,17 @@ def test_anipose_table_in_movement(result, tmp_path):
         "",
     )
     assert float(rows[7]["pelvis_error"]) == pytest.approx(2.5)
+
+
+@pytest.mark.parametrize("extension", [".trc", ".c3d", ".nc", ".csv"])
+def test_an_export_read_back_is_the_results_truth(cli, result, couple, extension):
+    for data in (result, couple)[: 1 + (extension != ".trc")]:
+        nrsfm.save(data, f"a{extension}")
+        back = nrsfm.load(f"a{extension}", individual="each")
+        assert (back.frame_numbers == data.frame_indices).all()
+        assert extension == ".csv" or (back.fps, back.unit) == (pytest.approx(data.fps), "m")
+        scores, warnings, _ = evaluate_with_warnings(data, back, "procrustes")
+        assert scores["procrustes"] < 1e-6 and "order" not in str(warnings)
 
 
 def test_gltf(result, tmp_path):

@@ -54,6 +54,7 @@ def test_individuals_are_paired_by_their_names():
     ours = Tracks(points[..., :2], truth=points, point_names=names, individuals=[*"xxxyyy"])
     theirs = select_points(ours, np.array([3, 4, 5, 0, 1, 2]))
     assert (pair_truth(ours, theirs).truth.truth == points).all()
+    assert pair_truth(ours, replace(theirs, individuals=[*"uuuvvv"])).warnings
 
 
 @pytest.mark.parametrize(

@@ -18,6 +18,7 @@ from nrsfm.io.vertical import AXES, direction_name, turn_onto, vertical
 from nrsfm.io.writers.export import METRES, Export
 from nrsfm.io.writers.plain import frame_numbers, shapes_of
 from nrsfm.metrics.fixed_cameras import nearest_frames, rms_radius
+from nrsfm.metrics.pairing import own_names
 
 _USUAL_FPS = 30.0
 # Of a subject in unknown units: few are wider than this in metres, or narrower in millimetres.
@@ -142,7 +143,8 @@ def motion_of(data: Reconstruction | Tracks, export: Export, flat_too: bool = Fa
     kept = select_points(replace(tracks.select_frames(slice(1)), truth=None), columns)
     owners = list(kept.individuals or ())
     owners = [printable(o) for o in owners] if len(set(owners)) > 1 else [""] * kept.points
-    names = [printable(name) for name in kept.point_names or map(str, columns)]
+    every = own_names(tracks)
+    names = [printable(every[column]) for column in columns]
     cells: Any = np.ix_(rows, columns)
     motion = Motion(
         data,
