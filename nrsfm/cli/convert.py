@@ -24,10 +24,13 @@ from nrsfm.core.errors import InputError
     metavar="[NAME=]A:B:C",
     help="For .angles.csv, the angle at point B; may be repeated.  [default: every joint]",
 )
+@click.option("--skeleton", type=PATH, help="A YAML file of the bones, if IN lacks them.")
 @reading_options
 @tracker_options
 @json_option
-def command(source: Path, outputs: tuple[Path, ...], as_json: bool, **flags: Any) -> None:
+def command(
+    source: Path, outputs: tuple[Path, ...], skeleton: Path | None, as_json: bool, **flags: Any
+) -> None:
     """Write tracks, a matrix or a result in other formats.
 
     Each OUT's extension names one. .h5, .mat and .npz keep everything. For other tools there are
@@ -37,13 +40,13 @@ def command(source: Path, outputs: tuple[Path, ...], as_json: bool, **flags: Any
     from nrsfm import io
     from nrsfm.api.jobs.inspection import extent
     from nrsfm.core.data import Tracks
-    from nrsfm.core.results import Result
+    from nrsfm.core.results import Reconstruction, Result
     from nrsfm.io.inference.choosing import is_estimate
     from nrsfm.io.native import kind_of
 
     options = {name: flags.pop(name) for name in ("fps", "unit", "up", "angles")}
     for output in outputs:
-        io.check_output(output, [source])
+        io.check_output(output, [source, skeleton])
         # As after `convert *.h5 out.trc`, where the shell makes an output of every file but one.
         if len(outputs) > 1 and output.suffix.lower() == source.suffix.lower() and output.exists():
             raise InputError(f"{output}: exists, and looks like a second input; convert one by one")
@@ -58,6 +61,12 @@ def command(source: Path, outputs: tuple[Path, ...], as_json: bool, **flags: Any
         stored = replace(stored, notes=kept)
     else:
         options["individual"] = flags["individual"]
+    if skeleton and isinstance(stored, Reconstruction):
+        stored = replace(stored, input=io.load_skeleton(skeleton, stored.input))
+    elif skeleton and isinstance(stored, Tracks):
+        stored = io.load_skeleton(skeleton, stored)
+    elif skeleton:
+        raise InputError(f"{source}: holds a matrix, which has no bones; drop --skeleton")
     for output in outputs:
         io.check_output(output, [], kind_of(stored))
 

@@ -218,6 +218,13 @@ def test_angles_at_every_joint_of_each_individual(couple, tmp_path):
     assert float(rows[3]["time"]) == 0.1
 
 
+def test_angles_of_a_skeleton_from_a_file(cli, result):
+    nrsfm.save(result, "a.trc")
+    Path("bones.yaml").write_text("edges: [[spine, neck], [neck, head]]")
+    assert cli("convert", "a.trc", "a.angles.csv", "--skeleton", "bones.yaml").status == 0
+    assert Path("a.angles.csv").read_text().startswith("frame,time,spine:neck:head\n100,")
+
+
 @pytest.mark.parametrize("extension", MOTION)
 def test_rigid_shapes_odd_names_and_unsorted_frames(extension, tmp_path):
     scene = make_scene("rigid", 5, 12)

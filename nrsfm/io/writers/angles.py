@@ -79,7 +79,7 @@ def _at_every_joint(motion: Motion) -> Triples:
         cause = (
             f"the skeleton has {count:,} angles" if count else "there is no skeleton with joints"
         )
-        raise InputError(f"{cause}; name the angles, such as --angle hip:knee:ankle")
+        raise InputError(f"{cause}; give --skeleton, or angles such as --angle hip:knee:ankle")
     triples = [
         tuple(motion.names[point] for point in (a, joint, b))
         for joint in sorted(neighbours)

@@ -159,7 +159,7 @@ def _result_columns(result: Reconstruction) -> dict[str, Array | None]:
         "reprojected_u reprojected_v": result.reprojection,
         "uncertainty": result.uncertainty,
         "outlier": result.outliers,
-        "views": result.views,
+        "ncams": result.views,
     }
 
 
