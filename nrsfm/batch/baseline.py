@@ -4,63 +4,87 @@ import csv
 import json
 import math
 from collections import defaultdict
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
 from io import StringIO
+from itertools import chain
 from pathlib import Path
 from typing import Any
 
 from nrsfm.batch.job import Label, Rows
-from nrsfm.core.errors import InputError, blaming
+from nrsfm.core.errors import InputError, blaming, suggestion
 from nrsfm.io.cells import plain_cell
 from nrsfm.io.text import read_text
 
 # Errors below this are rounding, which differs between machines.
 NEGLIGIBLE = 1e-9
-_NOT_ERRORS = {*Label._fields, "status", "seconds", "rank", "converged", "result", "message"}
+_NOT_NUMBERS = {*Label._fields, "status", "converged", "result", "message", "notes"}
+_NOT_ERRORS = {"seconds", "rank"}
 
 
 @dataclass(frozen=True)
 class Baseline:
-    """The stored metrics of some jobs, and how many stored rows match no job."""
+    """The stored metrics of some jobs, and the names of the stored rows that match no job."""
 
     metrics: dict[Label, dict[str, float]]
-    unmatched: int
+    unmatched: list[str]
 
     def gaps(self, jobs: int) -> Iterator[str]:
         """Warnings about what the gate cannot compare."""
         if unguarded := jobs - sum(map(bool, self.metrics.values())):
             yield f"the baseline has no metrics for {unguarded} of the {jobs} jobs"
         if self.unmatched:
-            yield f"this suite has no job for {self.unmatched} of the baseline's rows"
+            yield f"this suite has no job for {len(self.unmatched)} of the baseline's rows"
+
+    def missing(self, rows: Rows) -> Iterator[str]:
+        """A line for each row that only one of the two runs has."""
+        for name in self.unmatched:
+            yield f"{name}: the baseline has this row, and the suite no such job"
+        for label in rows:
+            if label not in self.metrics:
+                yield f"{label}: the baseline has no row for this job"
 
     def regressions(self, rows: Rows, tolerance: float) -> Iterator[str]:
         """A line for each metric that has gone, or risen by more than the share `tolerance`."""
         for label, stored in self.metrics.items():
             for name, before in stored.items() if rows[label].ok else ():
-                now = rows[label].metrics.get(name, math.nan)
+                now = rows[label].figures.get(name, math.nan)
                 if not now <= before + max(tolerance * abs(before), NEGLIGIBLE):
                     value = "missing" if math.isnan(now) else f"{now:.6g}"
                     yield f"{label}: {name} is {value}; the baseline has {before:.6g}"
 
 
-def load_baseline(path: Path, labels: Iterable[Label]) -> Baseline:
-    """Match a results.csv or results.json to jobs, by those of a label's columns that it has."""
+def load_baseline(path: Path, labels: Iterable[Label], counted: Sequence[str] = ()) -> Baseline:
+    """Match a results.csv or results.json to jobs, by those of a label's columns that it has.
+
+    Args:
+        counted: the metrics to guard; by default every error.
+    """
     with blaming(path):
         stored = _read(path)
         columns = [name for name in Label._fields if name in stored[0]]
         jobs = defaultdict(list)
         for label in labels:
             jobs[_key(label._asdict(), columns)].append(label)
+        keys = [_key(row, columns) for row in stored]
+        numbers = [name for name in dict.fromkeys(chain(*stored)) if name not in _NOT_NUMBERS]
+        names = counted or [name for name in numbers if name not in _NOT_ERRORS]
         metrics = {
-            label: _metrics(row) for row in stored for label in jobs.get(_key(row, columns), [])
+            label: _metrics(row, names)
+            for row, key in zip(stored, keys, strict=True)
+            for label in jobs.get(key, [])
         }
+        for name in counted:
+            if name not in numbers:
+                raise InputError(f"has no metric '{name}'; {suggestion(name, numbers)}")
+            if not any(name in row for row in metrics.values()):
+                raise InputError(f"has no {name} for any job of this suite; drop it from --metric")
         if not any(metrics.values()):
             raise InputError(
                 "has no metric for any job of this suite; give a run of the same suite"
             )
-        return Baseline(metrics, sum(_key(row, columns) not in jobs for row in stored))
+        return Baseline(metrics, [", ".join(filter(None, key)) for key in keys if key not in jobs])
 
 
 def _read(path: Path) -> list[dict[str, Any]]:
@@ -83,10 +107,10 @@ def _key(row: dict[str, Any], columns: list[str]) -> tuple[str, ...]:
     return tuple(str(row.get(name)) for name in columns)
 
 
-def _metrics(row: dict[str, Any]) -> dict[str, float]:
+def _metrics(row: dict[str, Any], names: Sequence[str]) -> dict[str, float]:
     metrics = {}
-    for name, value in row.items():
-        if name in _NOT_ERRORS or value in (None, ""):
+    for name in names:
+        if (value := row.get(name)) in (None, ""):
             continue
         try:
             metrics[name] = float(value)

@@ -4,29 +4,37 @@ import os
 import time
 import traceback
 import uuid
+from contextlib import suppress
+from dataclasses import replace
+from functools import cache
 from pathlib import Path
-
-import numpy as np
+from types import ModuleType
+from typing import Any
 
 from nrsfm import io
+from nrsfm.api.plugins import Source, load_plugins
 from nrsfm.batch.commands import check_config, command_module
 from nrsfm.batch.degradation import Degradation
 from nrsfm.batch.job import Job, Outcome
-from nrsfm.core.data import Matrix
+from nrsfm.batch.scoring import read_elsewhere, score
+from nrsfm.core.data import Matrix, Tracks
 from nrsfm.core.errors import InputError
-from nrsfm.core.results import Completion
 
 
 def import_libraries(job: Job) -> None:
     """Load the job's code, so that loading it counts against no time limit."""
     command_module(job.command)
-    check_config(job.config, job.command)
+    # A plug-in may hang, so it loads within the limit; and `execute` reports any fault.
+    if not job.plugins and not job.elsewhere:
+        with suppress(InputError):
+            check_config(job.config, job.command)
 
 
 def execute(job: Job, staging: Path) -> Outcome:
     """Run a job and leave its result in `staging`. Any error becomes the outcome's message."""
     started = time.perf_counter()
     try:
+        _load_once(job.plugins)
         return _execute(job, staging)
     except InputError as error:
         message = str(error).removeprefix(f"{job.path}: ")
@@ -39,40 +47,49 @@ def execute(job: Job, staging: Path) -> Outcome:
     return Outcome(seconds=time.perf_counter() - started, message=" ".join(message.split()))
 
 
+@cache
+def _load_once(plugins: tuple[Source, ...]) -> None:
+    load_plugins(plugins)
+
+
 def _execute(job: Job, staging: Path) -> Outcome:
     command = command_module(job.command)
     degradation = Degradation(**job.degradation)
-    flags = dict(job.flags)
-    if job.command == "reconstruct":
-        flags["frames"] = degradation.frames(flags.get("frames"))
-    options = command.Options(config=job.config, **flags)
-
-    clean = command.read(job.path, options)
+    options = _options(job, command, degradation)
+    clean = command.read(job.cameras or job.path, options)
     if isinstance(clean, Matrix):
         clean = degradation.rows(clean)
-        data: object = degradation.of_matrix(clean, job.label.seed)
-    else:
+        data: Any = degradation.of_matrix(clean, job.label.seed)
+    elif isinstance(clean, Tracks):
         data = degradation.of_tracks(clean, job.label.seed)
+    else:
+        data = degradation.of_cameras(clean, job.label.seed)
+    views = [clean] if isinstance(clean, Tracks | Matrix) else clean
+    reading = list(dict.fromkeys(line for view in views for line in view.notes))
 
-    started = time.perf_counter()
-    result = command.solve(data, options)
-    seconds = time.perf_counter() - started
-
-    metrics = {name: float(x) for name, x in command.score(result, data, options).items()}
-    if isinstance(result, Completion):
-        metrics = _hidden_errors(result, clean) | metrics
-    if degradation.label:
-        result.notes.append(f"the input was degraded: {degradation.label}")
+    if job.elsewhere:
+        result: Any = read_elsewhere(job)
+        outcome = Outcome(seconds=None, converged=True, file_notes=reading + list(result.notes))
+    else:
+        started = time.perf_counter()
+        result = command.solve(data, options)
+        seconds = time.perf_counter() - started
+        if degradation.label:
+            result.notes.append(f"the input was degraded: {degradation.label}")
+        outcome = Outcome("", seconds, result.converged, file_notes=reading, notes=result.notes)
+    metrics, doubts, notes = score(job, result, clean, data, options)
     # Dask may run a job twice, so no two runs share a name.
     name = f"{uuid.uuid4().hex}.h5"
     io.save(result, staging / name)
-    return Outcome(name, seconds, result.converged, metrics, "; ".join(result.warnings))
+    message = "; ".join([*getattr(result, "warnings", ()), *doubts])
+    return replace(
+        outcome, result=name, metrics=metrics, message=message, notes=outcome.notes + notes
+    )
 
 
-def _hidden_errors(result: Completion, clean: Matrix) -> dict[str, float]:
-    """Errors on the entries that the degradation hid, against their values before any noise."""
-    hidden = clean.observed & ~result.observed
-    if not hidden.any():
-        return {}
-    squares = (result.completed[hidden] - clean.values[hidden]) ** 2
-    return {"hidden_rms": float(np.sqrt(squares.mean())), "hidden_sse": float(squares.sum())}
+def _options(job: Job, command: ModuleType, degradation: Degradation) -> Any:
+    flags = dict(job.flags)
+    if job.command == "reconstruct":
+        flags["frames"] = degradation.frames(flags.get("frames"))
+    config, settings = job.preset or (job.config, {})
+    return command.Options(config=config, settings=settings, **flags)

@@ -12,7 +12,7 @@ from nrsfm.io import source_files
 
 
 def fingerprints(jobs: Sequence[Job]) -> dict[Label, str]:
-    """For each job, a digest of its files' contents, its settings and the tool's version.
+    """For each job, a digest of its files' contents, its settings, and the code that it runs.
 
     Contents count and places do not, so a data folder can be moved or copied.
     """
@@ -20,7 +20,10 @@ def fingerprints(jobs: Sequence[Job]) -> dict[Label, str]:
     tool = [version.__version__, _code_digest()]
     digests = {}
     for job in jobs:
-        parts = [tool, job.command, job.path, job.config, job.flags, job.degradation]
+        # A calibration's cameras are matched to the files by name.
+        source = [(path.name, path) for path in job.cameras] or job.path
+        parts: list[object] = [tool, job.command, source, job.config, job.flags, job.degradation]
+        parts += [job.elsewhere, job.metrics, job.code]
         text = json.dumps(
             parts, sort_keys=True, default=lambda x: contents(x) if isinstance(x, Path) else str(x)
         )

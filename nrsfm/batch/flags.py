@@ -8,7 +8,7 @@ from typing import Any
 from nrsfm import io
 from nrsfm.batch.commands import command_module
 from nrsfm.core.config.validation import parse_settings
-from nrsfm.core.errors import InputError, suggestion
+from nrsfm.core.errors import InputError, blaming, suggestion
 
 
 def flag_names(command: str) -> list[str]:
@@ -44,6 +44,13 @@ def parse_flags(options: Any, command: str) -> dict[str, Any]:
     if (typed.seed or 0) < 0:
         raise InputError(f"seed is {typed.seed}; give a whole number, 0 or more")
     return {**{name: getattr(typed, name) for name in values}, "settings": settings}
+
+
+def with_truth(options: Any, truth: str | None, command: str) -> dict[str, Any]:
+    """The flags of an entry's `options`, and of its `truth`, which is short for one."""
+    with blaming("options"):
+        flags = parse_flags(options, command)
+    return merged(flags, parse_flags({"truth": truth}, command)) if truth else flags
 
 
 def parse_set(value: Any) -> dict[str, Any]:

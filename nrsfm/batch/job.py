@@ -4,6 +4,10 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any, NamedTuple
 
+from nrsfm.core.errors import InputError
+
+MAX_JOBS = 200_000
+
 
 class Label(NamedTuple):
     """The columns that tell a job from the others of its suite."""
@@ -20,15 +24,22 @@ class Label(NamedTuple):
 
 @dataclass(frozen=True)
 class Job:
-    """A run of one command on one file.
+    """A run of one command on one input.
 
     Attributes:
         label: its name in the reports.
         command: "reconstruct" or "complete".
-        path: the input, absolute.
+        path: the input, absolute; for several cameras, their folder.
         config: the config with all settings applied, so that no worker reads it again.
         flags: the command's other flags, under their Python names, with absolute paths.
         degradation: the fields of a `Degradation`.
+        preset: the name and settings that give the same config, if it is a preset's.
+        point: its place in the grid, by short keys.
+        cameras: the files of several cameras.
+        elsewhere: the `path`, `var` and `layout` of a result to score, in place of solving.
+        metrics: protocols to score beside those that apply by default.
+        plugins: the files of `--plugin`, as `api.plugins.Source`.
+        code: digests of the plug-ins that the config uses.
     """
 
     label: Label
@@ -37,6 +48,19 @@ class Job:
     config: dict[str, Any]
     flags: dict[str, Any]
     degradation: dict[str, Any]
+    preset: tuple[str, dict[str, Any]] | None = None
+    point: dict[str, Any] = field(default_factory=dict)
+    cameras: tuple[Path, ...] = ()
+    elsewhere: dict[str, Any] | None = None
+    metrics: tuple[str, ...] = ()
+    plugins: tuple[Any, ...] = ()
+    code: tuple[str, ...] = ()
+
+    @property
+    def files(self) -> list[Path]:
+        """All that it names."""
+        values = [*self.flags.values(), *(self.elsewhere or {}).values()]
+        return [*(self.cameras or [self.path]), *(v for v in values if isinstance(v, Path))]
 
 
 @dataclass(frozen=True)
@@ -45,21 +69,36 @@ class Outcome:
 
     Attributes:
         result: the name of the result file, or "" if the job failed.
-        seconds: wall time of the solve, or until the failure.
+        seconds: wall time of the solve, or until the failure; None if it was made elsewhere.
         converged: whether every stage did.
         metrics: errors by protocol.
         message: why the job failed, or else its warnings.
+        file_notes: what was chosen or left out in reading the input, and in saving.
+        notes: what was chosen in solving and scoring.
     """
 
     result: str = ""
-    seconds: float = 0.0
+    seconds: float | None = 0.0
     converged: bool = False
     metrics: dict[str, float] = field(default_factory=dict)
     message: str = ""
+    file_notes: list[str] = field(default_factory=list)
+    notes: list[str] = field(default_factory=list)
 
     @property
     def ok(self) -> bool:
         return bool(self.result)
 
+    @property
+    def figures(self) -> dict[str, float]:
+        """The metrics and the seconds, if it succeeded."""
+        timed = {} if self.seconds is None else {"seconds": self.seconds}
+        return timed | self.metrics if self.ok else {}
+
 
 Rows = dict[Label, Outcome]
+
+
+def check_size(jobs: int) -> None:
+    if jobs > MAX_JOBS:
+        raise InputError(f"makes more than {MAX_JOBS:,} jobs; split it into several suites")

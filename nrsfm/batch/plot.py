@@ -1,8 +1,8 @@
 """The comparison plot: a panel for each metric, with a mark for each method on each case."""
 
 import math
+from collections import defaultdict
 from collections.abc import Sequence
-from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -12,13 +12,13 @@ from matplotlib.lines import Line2D
 
 from nrsfm.batch.summary import Group
 from nrsfm.core.arrays import Array
-from nrsfm.plotting.style import SERIES, WIDTH, label, place, styled
+from nrsfm.plotting.style import SERIES, WIDTH, label, place
 
 # With more cases than this, each method gets one line that holds the marks of all cases.
 MAX_CASES = 30
 # More methods than this cannot be told apart; the tables have them all.
 MAX_VARIANTS = 40
-_COLUMNS = 3
+COLUMNS = 3
 _MARKERS = "osD^vPX"
 # In inches.
 _CHARACTER = 0.056
@@ -27,10 +27,13 @@ _GAP = 0.25
 _AXIS = 0.45
 
 
-def draw_comparison(groups: Sequence[Group], metrics: Sequence[str], path: Path) -> None:
-    """Write a PNG of the groups, which hold every variant on every case."""
-    variants = list(dict.fromkeys(group.variant for group in groups))[:MAX_VARIANTS]
-    series = [[group for group in groups if group.variant == variant] for variant in variants]
+def draw_comparison(groups: Sequence[Group], metrics: Sequence[str]) -> Figure:
+    """The groups hold every variant on every case."""
+    members = defaultdict(list)
+    for group in groups:
+        members[group.method, group.parameters].append(group)
+    series = list(members.values())[:MAX_VARIANTS]
+    variants = [each[0].variant for each in series]
     cases = [", ".join(filter(None, [group.input, group.degradation])) for group in series[0]]
     numbers = np.arange(len(variants))[:, None]
     if len(cases) <= MAX_CASES:
@@ -40,25 +43,35 @@ def draw_comparison(groups: Sequence[Group], metrics: Sequence[str], path: Path)
         lines, line_height = variants, 0.25
         heights = numbers + np.linspace(-0.3, 0.3, len(cases))
     lines = [_shortened(line, 45) for line in lines]
-    # A legend leaves out a name that starts with an underscore.
-    names = [f" {_shortened(variant, 110)}" for variant in variants]
 
-    key_columns = min(len(names), max(1, int(WIDTH / (0.5 + _CHARACTER * max(map(len, names))))))
-    top = 0.15 + _LEGEND_LINE * math.ceil(len(names) / key_columns)
+    top = key_height(variants, WIDTH)
     left = 0.2 + _CHARACTER * max(map(len, lines))
-    across, down = (WIDTH - left) / min(len(metrics), _COLUMNS), line_height * len(lines) + _AXIS
-    with styled():
-        figure = Figure(figsize=(WIDTH, top + down * math.ceil(len(metrics) / _COLUMNS)))
-        for index, metric in enumerate(metrics):
-            row, column = divmod(index, _COLUMNS)
-            corner = left + column * across, top + row * down
-            axes = place(figure, *corner, across - _GAP, down - _AXIS)
-            for number, members in enumerate(series):
-                _draw_marks(axes, members, metric, heights[number], _style(number))
-            _frame(axes, metric, lines, named=column == 0)
-        keys = [Line2D([], [], **_style(number)) for number in range(len(variants))]
-        figure.legend(keys, names, loc="upper center", ncols=key_columns)
-        figure.savefig(path, dpi=200, pil_kwargs={"compress_level": 1})
+    across, down = (WIDTH - left) / min(len(metrics), COLUMNS), line_height * len(lines) + _AXIS
+    figure = Figure(figsize=(WIDTH, top + down * math.ceil(len(metrics) / COLUMNS)))
+    for index, metric in enumerate(metrics):
+        row, column = divmod(index, COLUMNS)
+        axes = place(figure, left + column * across, top + row * down, across - _GAP, down - _AXIS)
+        for number, each in enumerate(series):
+            _draw_marks(axes, each, metric, heights[number], series_style(number))
+        _frame(axes, metric, lines, named=column == 0)
+    add_key(figure, [Line2D([], [], **series_style(n)) for n in range(len(variants))], variants)
+    return figure
+
+
+def key_height(names: Sequence[str], width: float) -> float:
+    """Inches that `add_key` takes at the top of a figure."""
+    return 0.15 + _LEGEND_LINE * math.ceil(len(names) / _key_columns(names, width))
+
+
+def add_key(figure: Figure, marks: Sequence[Line2D], names: Sequence[str]) -> None:
+    width = figure.get_figwidth()
+    # A legend leaves out a name that starts with an underscore.
+    shown = [f" {_shortened(name, int((width - 1) / _CHARACTER))}" for name in names]
+    figure.legend(marks, shown, loc="upper center", ncols=_key_columns(names, width))
+
+
+def _key_columns(names: Sequence[str], width: float) -> int:
+    return min(len(names), max(1, int(width / (0.55 + _CHARACTER * max(map(len, names))))))
 
 
 def _draw_marks(
@@ -82,7 +95,7 @@ def _frame(axes: Axes, metric: str, lines: Sequence[str], named: bool) -> None:
         axes.axhspan(line - 0.5, line + 0.5, color="0.95", linewidth=0, zorder=0)
 
 
-def _style(number: int) -> dict[str, Any]:
+def series_style(number: int) -> dict[str, Any]:
     colour, marker = SERIES[number % len(SERIES)], _MARKERS[number % len(_MARKERS)]
     return {"color": colour, "marker": marker, "markersize": 3, "linestyle": "none"}
 

@@ -4,52 +4,98 @@ import csv
 import json
 import math
 import os
+import re
 from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
 from io import StringIO
 from pathlib import Path
 from typing import Any
 
 from nrsfm.batch import tables
-from nrsfm.batch.job import Label, Outcome, Rows
-from nrsfm.batch.summary import Group, grouped, metric_names
+from nrsfm.batch.job import Job, Label, Outcome, Rows
+from nrsfm.batch.latex import latex
+from nrsfm.batch.summary import Group, Spread, grouped, metric_names
+from nrsfm.batch.sweeps import Sweep, all_converged, over_seeds, sweeps
 from nrsfm.core.errors import InputError
 from nrsfm.io.cells import safe_cell
 from nrsfm.version import __version__
 
-NAMES = ("results.csv", "results.json", "summary.csv", "summary.md", "summary.tex", "summary.png")
+# With no date in it, the same figure is the same file.
+_SAVING: dict[str, dict[str, Any]] = {
+    "png": {"dpi": 200, "pil_kwargs": {"compress_level": 1}},
+    "pdf": {"metadata": {"CreationDate": None}},
+    "svg": {"metadata": {"Date": None}},
+}
+FIGURES = tuple(_SAVING)
+_NAME = re.compile(
+    r"results\.(csv|json)|summary\.(csv|md|tex|png|pdf|svg)|sweep-.*\.(csv|png|pdf|svg)"
+)
 
 
-def check_reports(folder: Path, inputs: Iterable[Path]) -> None:
-    """Refuse a folder whose reports would replace an input."""
-    reports = {os.path.realpath(folder / name) for name in NAMES}
+@dataclass(frozen=True)
+class Style:
+    """What the summaries show, and how.
+
+    Attributes:
+        metrics: those of the tables and figures; by default all.
+        decimals: of the LaTeX tables; by default as many as their figures need.
+        figures: formats beside PNG.
+    """
+
+    metrics: Sequence[str] = ()
+    decimals: int | None = None
+    figures: Sequence[str] = ()
+
+
+def is_report(name: str) -> bool:
+    return bool(_NAME.fullmatch(name))
+
+
+def check_overwriting(folder: Path, others: Iterable[Path], inputs: Iterable[Path]) -> None:
+    """Refuse a run whose reports in `folder`, or whose `others`, would replace an input."""
+    home, written = os.path.realpath(folder), set(map(os.path.realpath, others))
     for path in inputs:
-        if os.path.realpath(path) in reports:
+        place, name = os.path.split(real := os.path.realpath(path))
+        if real in written or (place == home and is_report(name)):
             raise InputError(f"{path}: this run would overwrite it; copy it elsewhere first")
 
 
-def write_reports(rows: Rows, folder: Path, staging: Path) -> None:
-    """Write each of NAMES into `staging`, and move it into `folder` when it is whole."""
+def write_reports(
+    rows: Rows, folder: Path, staging: Path, jobs: Sequence[Job] = (), style: Style | None = None
+) -> None:
+    """Write each report into `staging`, and move it into `folder` when it is whole."""
     from nrsfm.batch.plot import draw_comparison
+    from nrsfm.batch.sweep_plot import draw_sweep
+    from nrsfm.plotting.style import styled
 
+    style = style or Style()
     metrics = metric_names(rows)
-    measured = [*metrics, "seconds"]
-    groups = grouped(rows)
+    shown = style.metrics or [*metrics, "seconds"]
+    groups = grouped(rows, jobs)
+    swept = {"sweep-" + re.sub(r"[^\w.-]+", "_", s.key)[-100:]: s for s in sweeps(jobs, rows)}
     results = [_result(label, outcome, metrics) for label, outcome in rows.items()]
-    summary = [_summary(group, measured) for group in groups]
-    comparisons = list(tables.comparison_tables(groups, measured))
+    summary = [_summary(group, [*metrics, "seconds"]) for group in groups]
+    comparisons = list(tables.comparison_tables(groups, shown))
     texts = {
         "results.csv": _csv(results),
         "results.json": _json({"version": __version__, "rows": results, "summary": summary}),
         "summary.csv": _csv(summary),
         "summary.md": tables.markdown(comparisons),
-        "summary.tex": tables.latex(comparisons),
+        "summary.tex": latex(comparisons, style.decimals),
+        **{f"{stem}.csv": _csv(_curves(sweep, shown)) for stem, sweep in swept.items()},
     }
     for name, text in texts.items():
         # A file's name need not be valid Unicode.
         (staging / name).write_bytes(text.encode("utf-8", "backslashreplace"))
         (staging / name).replace(folder / name)
-    draw_comparison(groups, measured, staging / "summary.png")
-    (staging / "summary.png").replace(folder / "summary.png")
+    with styled():
+        figures = {stem: draw_sweep(sweep, shown) for stem, sweep in swept.items()}
+        for stem, figure in {"summary": draw_comparison(groups, shown), **figures}.items():
+            for kind in FIGURES:
+                # A figure from an earlier run must not outlive its numbers.
+                if kind in ("png", *style.figures) or (folder / f"{stem}.{kind}").exists():
+                    figure.savefig(staging / f"{stem}.{kind}", **_SAVING[kind])
+                    (staging / f"{stem}.{kind}").replace(folder / f"{stem}.{kind}")
 
 
 def _result(label: Label, outcome: Outcome, metrics: Sequence[str]) -> dict[str, Any]:
@@ -57,14 +103,15 @@ def _result(label: Label, outcome: Outcome, metrics: Sequence[str]) -> dict[str,
         "input": label.input,
         "method": label.method,
         "status": "ok" if outcome.ok else "failed",
-        "seconds": round(outcome.seconds, 6),
+        "seconds": outcome.seconds and round(outcome.seconds, 6),
         **{name: _number(outcome.metrics.get(name)) for name in metrics},
         "parameters": label.parameters,
         "degradation": label.degradation,
         "seed": label.seed,
-        "converged": outcome.converged if outcome.ok else None,
+        "converged": outcome.converged if "seconds" in outcome.figures else None,
         "result": outcome.result,
         "message": outcome.message,
+        "notes": " | ".join(dict.fromkeys([*outcome.file_notes, *outcome.notes])),
     }
 
 
@@ -72,10 +119,23 @@ def _summary(group: Group, metrics: Sequence[str]) -> dict[str, Any]:
     row: dict[str, Any] = {name: getattr(group, name) for name in Label._fields[:4]}
     row |= {"runs": len(group.outcomes), "failed": group.failed, "unconverged": group.unconverged}
     for name in metrics:
-        spread = group.spread(name)
-        row[f"{name}_mean"] = _number(spread.mean) if spread else None
-        row[f"{name}_std"] = spread.deviation if spread else None
+        row |= _columns(name, group.spread(name))
     return row
+
+
+def _curves(sweep: Sweep, metrics: Sequence[str]) -> list[dict[str, Any]]:
+    rows = []
+    for series, points in sweep.series.items():
+        for at, trials in points.items():
+            rows.append({"series": series, "value": at, "converged": all_converged(trials)})
+            for name in metrics:
+                rows[-1] |= _columns(name, over_seeds(trials, name))
+    return rows
+
+
+def _columns(name: str, spread: Spread | None) -> dict[str, float | None]:
+    mean, deviation = (spread.mean, spread.deviation) if spread else (None, None)
+    return {f"{name}_mean": _number(mean), f"{name}_std": deviation}
 
 
 def _number(value: float | None) -> float | None:

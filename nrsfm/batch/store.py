@@ -19,7 +19,8 @@ from typing import IO, Any
 
 from nrsfm.batch.fingerprint import file_digest
 from nrsfm.batch.job import Label, Outcome
-from nrsfm.batch.reports import NAMES
+from nrsfm.batch.reports import is_report
+from nrsfm.batch.saving import SAVED
 from nrsfm.core.errors import InputError
 
 _JOURNAL = ".journal"
@@ -92,7 +93,8 @@ def is_output(path: Path, folder: Path) -> bool:
     if not os.path.lexists(folder / _JOURNAL):
         return False
     path, folder = (Path(os.path.realpath(place)) for place in (path, folder))
-    return path.is_relative_to(folder / _RESULTS) or (path.parent == folder and path.name in NAMES)
+    made = path == folder or any(path.is_relative_to(folder / name) for name in (_RESULTS, SAVED))
+    return made or (path.parent == folder and is_report(path.name))
 
 
 def _lock(journal: IO[str], folder: Path) -> None:

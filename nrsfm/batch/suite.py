@@ -1,44 +1,26 @@
 """A suite file, checked. `expansion` turns it into jobs."""
 
-import itertools
-import json
-import math
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any, TypeVar
 
 from nrsfm import io
-from nrsfm.api.common import config_mapping
 from nrsfm.batch.commands import COMMANDS
 from nrsfm.batch.degradation import Degradation
-from nrsfm.batch.flags import flag_names, merged, parse_flags, parse_set, python_name
+from nrsfm.batch.flags import with_truth
+from nrsfm.batch.inputs import Input, parse_input
+from nrsfm.batch.job import check_size
+from nrsfm.batch.methods import Variant, grid_points, parse_method
+from nrsfm.batch.names import spelled
+from nrsfm.batch.saving import SaveOptions
+from nrsfm.batch.scoring import METRICS
 from nrsfm.core.config.presets import preset_paths
 from nrsfm.core.config.validation import parse_settings
 from nrsfm.core.errors import InputError, blaming, suggestion
 from nrsfm.core.parts import setting
 
-MAX_JOBS = 200_000
 T = TypeVar("T")
-
-
-@dataclass(frozen=True)
-class Input:
-    """A path or glob, a template for its files' names in the reports, and their own flags."""
-
-    pattern: str
-    name: str | None
-    flags: dict[str, Any]
-
-
-@dataclass(frozen=True)
-class Variant:
-    """A method at one point of its grid, which `parameters` spells out."""
-
-    method: str
-    parameters: str
-    config: Mapping[str, Any]
-    flags: dict[str, Any]
 
 
 @dataclass(frozen=True)
@@ -52,6 +34,10 @@ class Suite:
     degradations: list[Degradation]
     seeds: list[int | None]
     timeout: float | None
+    metrics: tuple[str, ...]
+    decimals: int | None
+    save: tuple[str, ...]
+    save_options: SaveOptions
 
 
 @dataclass(frozen=True)
@@ -66,115 +52,71 @@ class _SuiteKeys:
     grid: dict[str, Any] = field(default_factory=dict)
     degradations: Any = None
     timeout: float | None = setting(None, gt=0)
-
-
-@dataclass(frozen=True)
-class _InputKeys:
-    path: str
-    name: str | None = None
-    truth: str | None = None
-    options: Any = None
-
-
-@dataclass(frozen=True)
-class _MethodKeys:
-    config: Any = None
-    name: str | None = None
-    set: Any = field(default_factory=dict)
-    grid: dict[str, Any] = field(default_factory=dict)
-    options: Any = None
+    metrics: str | tuple[str, ...] = ()
+    decimals: int | None = setting(None, ge=0, le=15)
+    save: str | tuple[str, ...] = ()
+    save_options: dict[str, Any] = field(default_factory=dict)
 
 
 def load_suite(path: Path) -> Suite:
+    """`path` may also be the name of a suite that ships with the package."""
+    path = path if path.is_file() else preset_paths("suites").get(str(path), path)
     mapping = io.load_yaml(path)
     with blaming(path):
         keys = parse_settings(_SuiteKeys, mapping)
-        if keys.command not in COMMANDS:
-            raise InputError(f"command is '{keys.command}'; {suggestion(keys.command, COMMANDS)}")
-        shared = _flags(keys, keys.command)
-        inputs = _each("inputs", keys.inputs, lambda entry: _input(entry, keys.command))
-        methods = _each("methods", keys.methods, lambda entry: _method(entry, keys, shared, path))
-        variants = [variant for method in methods for variant in method]
-        degradations = _each("degradations", keys.degradations or [{}], _degradation)
-        if keys.command == "complete" and any(entry.needs_tracks for entry in degradations):
-            raise InputError("degradations: complete has no outliers or occlude; use hide or noise")
+        if (command := keys.command) not in COMMANDS:
+            raise InputError(f"command is '{command}'; {suggestion(command, COMMANDS)}")
+        shared = with_truth(keys.options, keys.truth, command)
+        inputs = _each("inputs", keys.inputs, lambda entry: [parse_input(entry, command)])
+        variants = _each(
+            "methods",
+            keys.methods,
+            lambda entry: parse_method(entry, command, shared, keys.grid, path.parent),
+        )
+        degradations = _each("degradations", keys.degradations or [{}], _degradations)
+        if command == "complete" and any(entry.needs_tracks for entry in degradations):
+            raise InputError(
+                "degradations: complete has no rotate, outliers or occlude; use hide or noise"
+            )
         _check_distinct("methods", [f"{v.method} {v.parameters}".strip() for v in variants])
         _check_distinct("degradations", [degradation.label for degradation in degradations])
-        seeds = _seeds(keys.seeds)
-    return Suite(path, keys.command, inputs, variants, degradations, seeds, keys.timeout)
+        for name in (metrics := words(keys.metrics)):
+            if name not in METRICS[command]:
+                raise InputError(f"metrics: no '{name}'; {suggestion(name, METRICS[command])}")
+        with blaming("save_options"):
+            saving = words(keys.save), parse_settings(SaveOptions, keys.save_options)
+        cases = inputs, variants, degradations, _seeds(keys.seeds)
+    return Suite(path, command, *cases, keys.timeout, metrics, keys.decimals, *saving)
 
 
-def check_size(jobs: int) -> None:
-    if jobs > MAX_JOBS:
-        raise InputError(f"makes more than {MAX_JOBS:,} jobs; split it into several suites")
+def words(lists: str | tuple[str, ...]) -> tuple[str, ...]:
+    """The distinct names in one or more lists with commas."""
+    text = lists if isinstance(lists, str) else ",".join(lists)
+    return tuple(dict.fromkeys(text.replace(",", " ").split()))
 
 
-def _each(key: str, entries: Any, parse: Callable[[Any], T]) -> list[T]:
+def _each(key: str, entries: Any, parse: Callable[[Any], list[T]]) -> list[T]:
     if not entries:
         raise InputError(f"{key} is empty; list at least one")
     parsed = []
     for index, entry in enumerate(entries if isinstance(entries, list) else [entries]):
         with blaming(f"{key}.{index}"):
-            parsed.append(parse(entry))
+            parsed += parse(entry)
+            check_size(len(parsed))
     return parsed
 
 
-def _flags(keys: _SuiteKeys | _InputKeys | _MethodKeys, command: str) -> dict[str, Any]:
-    with blaming("options"):
-        flags = parse_flags(keys.options, command)
-    truth = getattr(keys, "truth", None)
-    return merged(flags, parse_flags({"truth": truth}, command)) if truth else flags
-
-
-def _input(entry: Any, command: str) -> Input:
-    keys = parse_settings(_InputKeys, {"path": entry} if isinstance(entry, str) else entry)
-    if not keys.path or "\0" in keys.path:
-        raise InputError("is no path; give a file or a glob, such as mocap/*.mat")
-    return Input(keys.path, keys.name, _flags(keys, command))
-
-
-def _method(entry: Any, suite: _SuiteKeys, shared: dict[str, Any], path: Path) -> list[Variant]:
-    keys = parse_settings(_MethodKeys, {"config": entry} if isinstance(entry, str) else entry)
-    source = keys.config or keys.name
-    name = keys.name or source
-    if not isinstance(name, str):
-        raise InputError("needs a name, or a preset or file as its config; add one")
-    is_file = isinstance(source, str) and source not in preset_paths(suite.command)
-    if is_file and (path.parent / source).exists():
-        source = path.parent / source
-    config = config_mapping(source, suite.command)
-    flags = merged(shared, _flags(keys, suite.command), {"settings": parse_set(keys.set)})
-    return [
-        Variant(name, _spelled(point), config, merged(flags, _grid_flags(point, suite.command)))
-        for point in _grid_points(suite.grid | keys.grid)
-    ]
-
-
-def _grid_points(grid: dict[str, Any]) -> list[dict[str, Any]]:
-    for key, values in grid.items():
-        if not isinstance(values, list) or not values:
-            raise InputError(f"grid: {key} needs a list of values, such as [1, 2]")
-    check_size(math.prod(map(len, grid.values())))
-    return [dict(zip(grid, values, strict=True)) for values in itertools.product(*grid.values())]
-
-
-def _grid_flags(point: dict[str, Any], command: str) -> dict[str, Any]:
-    """A key of a grid is a flag if the command has one of that name, and else a setting."""
-    flags = {key: value for key, value in point.items() if python_name(key) in flag_names(command)}
-    settings = {key: value for key, value in point.items() if key not in flags}
-    with blaming("grid"):
-        return parse_flags({**flags, "set": settings}, command)
-
-
-def _spelled(point: dict[str, Any]) -> str:
-    return " ".join(
-        f"{key}={value if isinstance(value, str) else json.dumps(value, default=str)}"
-        for key, value in point.items()
-    )
-
-
-def _degradation(entry: Any) -> Degradation:
-    return parse_settings(Degradation, {} if entry in (None, "none") else entry)
+def _degradations(entry: Any) -> list[Degradation]:
+    """A step that has a list of values is swept."""
+    steps = {} if entry in (None, "none") else entry
+    if not isinstance(steps, Mapping):
+        raise InputError("must be a mapping of steps, such as {noise: 0.01}")
+    swept = {key: values for key, values in steps.items() if isinstance(values, list) and values}
+    found = []
+    for point in grid_points(swept):
+        one = parse_settings(Degradation, {**steps, **point})
+        found.append(replace(one, name=f"{one.name} {spelled(point)}".strip()) if one.name else one)
+    return found
 
 
 def _seeds(seeds: Any) -> list[int | None]:

@@ -3,9 +3,11 @@
 import math
 import statistics
 from collections import defaultdict
+from collections.abc import Sequence
 from dataclasses import dataclass
 
-from nrsfm.batch.job import Outcome, Rows
+from nrsfm.batch.job import Job, Outcome, Rows
+from nrsfm.batch.names import short_methods, spelled
 
 
 @dataclass(frozen=True)
@@ -18,17 +20,14 @@ class Spread:
 
 @dataclass(frozen=True)
 class Group:
-    """The jobs that differ only in their seed."""
+    """The jobs that differ only in their seed. `variant` is short for the method and parameters."""
 
     input: str
     method: str
     parameters: str
     degradation: str
     outcomes: list[Outcome]
-
-    @property
-    def variant(self) -> str:
-        return f"{self.method} {self.parameters}".strip()
+    variant: str
 
     @property
     def failed(self) -> int:
@@ -40,14 +39,14 @@ class Group:
 
     def spread(self, metric: str) -> Spread | None:
         """Over the jobs that succeeded; None if none of them has this metric."""
-        measured = ({"seconds": o.seconds, **o.metrics} for o in self.outcomes if o.ok)
-        values = [row[metric] for row in measured if metric in row]
-        if not values:
-            return None
-        if not all(map(math.isfinite, values)):
-            return Spread(math.nan, None)
-        deviation = statistics.stdev(values) if len(values) > 1 else None
-        return Spread(statistics.fmean(values), deviation)
+        values = [o.figures[metric] for o in self.outcomes if metric in o.figures]
+        return spread_of(values) if values else None
+
+
+def spread_of(values: list[float]) -> Spread:
+    if not all(map(math.isfinite, values)):
+        return Spread(math.nan, None)
+    return Spread(statistics.fmean(values), statistics.stdev(values) if len(values) > 1 else None)
 
 
 def metric_names(rows: Rows) -> list[str]:
@@ -55,8 +54,14 @@ def metric_names(rows: Rows) -> list[str]:
     return list(dict.fromkeys(name for outcome in rows.values() for name in outcome.metrics))
 
 
-def grouped(rows: Rows) -> list[Group]:
+def grouped(rows: Rows, jobs: Sequence[Job]) -> list[Group]:
+    """The `jobs` lend their short names."""
+    methods = short_methods(label.method for label in rows)
+    points = {job.label[:4]: job.point for job in jobs}
     outcomes = defaultdict(list)
     for label, outcome in rows.items():
         outcomes[label[:4]].append(outcome)
-    return [Group(*key, members) for key, members in outcomes.items()]
+    return [
+        Group(*key, members, f"{methods[key[1]]} {spelled(points.get(key, {})) or key[2]}".strip())
+        for key, members in outcomes.items()
+    ]

@@ -4,46 +4,40 @@ import math
 import re
 import statistics
 from collections import defaultdict
-from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
 
 from nrsfm.batch.summary import Group, Spread
 from nrsfm.core.errors import printable
 
 LEGEND = (
-    "Mean ± sample standard deviation over seeds; the lowest of a row is bold. "
+    "Mean ± sample standard deviation over seeds; the lowest on an input is bold. "
     "†: a run did not converge. (k/n): only k of n runs succeeded. "
     "The mean over inputs is left out where a run failed."
 )
 
-_LATEX = {
-    **{character: f"\\{character}" for character in "&%$#_{}"},
-    # After a line break, a bracket or a star would be read as an argument of the break.
-    **{character: f"{{{character}}}" for character in "[]*"},
-    "\\": r"\textbackslash{}",
-    "~": r"\textasciitilde{}",
-    "^": r"\textasciicircum{}",
-    "<": r"\textless{}",
-    ">": r"\textgreater{}",
-    "|": r"\textbar{}",
-    "±": r"$\pm$",
-    "†": r"$^\dagger$",
-}
-
 
 @dataclass(frozen=True)
 class Cell:
-    text: str
-    value: float = math.nan
-    bold: bool = False
+    """A figure, and a `remark` if runs have failed."""
+
+    spread: Spread | None = None
+    unconverged: bool = False
+    remark: str = ""
+
+    @property
+    def value(self) -> float:
+        """NaN for a mean that leaves out failures, which does not compete for the lowest."""
+        return self.spread.mean if self.spread and not self.remark else math.nan
 
 
 @dataclass(frozen=True)
 class Table:
-    """The first row is the heading, and the first column names the rows."""
+    """Each row has a name. Where there are several, the last is the mean of the others."""
 
     title: str
-    rows: list[list[Cell]]
+    heading: list[str]
+    rows: list[tuple[str, list[Cell]]]
 
 
 def comparison_tables(groups: Sequence[Group], metrics: Sequence[str]) -> Iterator[Table]:
@@ -52,42 +46,34 @@ def comparison_tables(groups: Sequence[Group], metrics: Sequence[str]) -> Iterat
         cases[group.degradation][group.input].append(group)
     for metric in metrics:
         for degradation, inputs in cases.items():
-            columns = list(zip(*inputs.values(), strict=True))
-            lines = [(name, [_cell(g, metric) for g in row]) for name, row in inputs.items()]
-            if len(lines) > 1:
-                lines.append(("mean", [_mean(column, metric) for column in columns]))
-            heading = [Cell("input"), *(Cell(column[0].variant) for column in columns)]
-            body = [[Cell(name), *_lowest_bold(cells)] for name, cells in lines]
-            yield Table(", ".join(filter(None, [metric, degradation])), [heading, *body])
+            rows = [(name, [_cell(g, metric) for g in row]) for name, row in inputs.items()]
+            if len(rows) > 1:
+                columns = zip(*(cells for _, cells in rows), strict=True)
+                rows.append(("mean", [_mean(column) for column in columns]))
+            heading = ["input", *(group.variant for group in next(iter(inputs.values())))]
+            yield Table(", ".join(filter(None, [metric, degradation])), heading, rows)
+
+
+def lowest(cells: Sequence[Cell], style: str) -> set[int]:
+    """The places of the best, if there is a contest. Cells that read the same are equal."""
+    shown = {
+        i: float(format(c.value, style)) for i, c in enumerate(cells) if not math.isnan(c.value)
+    }
+    return {i for i, value in shown.items() if len(shown) > 1 and value == min(shown.values())}
 
 
 def markdown(tables: Sequence[Table]) -> str:
     parts = [LEGEND]
     for table in tables:
-        rows = _rendered(table, _markdown_text, "**{}**")
-        rows.insert(1, [":--"] + ["--:"] * (len(rows[0]) - 1))
-        parts.append(f"## {_markdown_text(table.title)}")
+        rows = [list(map(_text, table.heading)), [":--"] + ["--:"] * (len(table.heading) - 1)]
+        for name, cells in table.rows:
+            bold = lowest(cells, ".4g")
+            entries = (
+                f"**{text}**" if i in bold else text for i, text in enumerate(map(_entry, cells))
+            )
+            rows.append([_text(name), *entries])
+        parts.append(f"## {_text(table.title)}")
         parts.append("\n".join(f"| {' | '.join(row)} |" for row in rows))
-    return "\n\n".join(parts) + "\n"
-
-
-def latex(tables: Sequence[Table]) -> str:
-    """One float for each table, to be \\input; it needs no package."""
-    parts = []
-    for table in tables:
-        heading, *body = (
-            " & ".join(row) + r" \\" for row in _rendered(table, _latex_text, r"\textbf{{{}}}")
-        )
-        lines = [
-            r"\begin{table}[htbp]",
-            r"\centering",
-            rf"\caption{{{_latex_text(f'{table.title}. {LEGEND}')}}}",
-            rf"\begin{{tabular}}{{l{'r' * (len(table.rows[0]) - 1)}}}",
-            *(r"\hline", heading, r"\hline", *body, r"\hline"),
-            r"\end{tabular}",
-            r"\end{table}",
-        ]
-        parts.append("\n".join(lines))
     return "\n\n".join(parts) + "\n"
 
 
@@ -95,47 +81,26 @@ def _cell(group: Group, metric: str) -> Cell:
     runs = len(group.outcomes)
     spread = group.spread(metric)
     if spread is None:
-        return Cell("failed" if group.failed == runs else "")
-    text = _spelled(spread) + ("†" if group.unconverged else "")
-    if group.failed:
-        # A mean that leaves out failures does not compete for the lowest.
-        return Cell(f"{text} ({runs - group.failed}/{runs})")
-    return Cell(text, spread.mean)
+        return Cell(remark="failed" if group.failed == runs else "")
+    remark = f"({runs - group.failed}/{runs})" if group.failed else ""
+    return Cell(spread, group.unconverged > 0, remark)
 
 
-def _mean(column: Sequence[Group], metric: str) -> Cell:
-    mean = statistics.fmean(_cell(group, metric).value for group in column)
+def _mean(column: Sequence[Cell]) -> Cell:
+    mean = statistics.fmean(cell.value for cell in column)
     if math.isnan(mean):
-        return Cell("")
-    return Cell(f"{mean:.4g}" + ("†" if any(g.unconverged for g in column) else ""), mean)
+        return Cell()
+    return Cell(Spread(mean, None), any(cell.unconverged for cell in column))
 
 
-def _spelled(spread: Spread) -> str:
-    deviation = "" if spread.deviation is None else f" ± {spread.deviation:.2g}"
-    return f"{spread.mean:.4g}{deviation}"
+def _entry(cell: Cell) -> str:
+    if cell.spread is None:
+        return cell.remark
+    deviation = "" if cell.spread.deviation is None else f" ± {cell.spread.deviation:.2g}"
+    return f"{cell.spread.mean:.4g}{deviation}{'†' * cell.unconverged} {cell.remark}".strip()
 
 
-def _lowest_bold(cells: list[Cell]) -> list[Cell]:
-    # Cells that read the same are equal.
-    shown = [float(f"{cell.value:.4g}") for cell in cells]
-    values = [value for value in shown if not math.isnan(value)]
-    if len(values) < 2:
-        return cells
-    return [replace(c, bold=value == min(values)) for c, value in zip(cells, shown, strict=True)]
-
-
-def _rendered(table: Table, escape: Callable[[str], str], bold: str) -> list[list[str]]:
-    return [
-        [bold.format(escape(cell.text)) if cell.bold else escape(cell.text) for cell in row]
-        for row in table.rows
-    ]
-
-
-def _markdown_text(text: str) -> str:
+def _text(text: str) -> str:
     text = printable(text).replace("&", "&amp;").replace("<", "&lt;").replace(">", "&gt;")
     # An underscore inside a word is plain text already.
     return re.sub(r"[\\`*\[\]|~$#@]|(?<![^\W_])_|_(?![^\W_])|:(?=//)", r"\\\g<0>", text)
-
-
-def _latex_text(text: str) -> str:
-    return "".join(_LATEX.get(character, character) for character in printable(text))

@@ -28,7 +28,8 @@ _THREAD_LIMITS = ("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "MKL_NUM_THREADS")
 
 
 class _Child:
-    def __init__(self) -> None:
+    def __init__(self, plugins: object) -> None:
+        self.plugins = plugins
         # The child finds the same packages as this process, whatever its working folder holds.
         environment = {**os.environ, "PYTHONPATH": os.pathsep.join(sys.path)}
         self.process = subprocess.Popen(
@@ -43,6 +44,9 @@ class _Child:
 
     def accepts(self, job: Job, staging: Path) -> bool:
         """Hand over a job, and wait until the child has loaded its libraries and begins."""
+        if job.plugins != self.plugins:
+            # What a plug-in has done to a process cannot be undone.
+            return False
         with suppress(BrokenPipeError):
             _send(self.requests, (job, staging))
         return self.replies.get() == _STARTED
@@ -90,7 +94,7 @@ def run_isolated(
             break
         child.stop()
     else:
-        child = _Child()
+        child = _Child(job.plugins)
         if not child.accepts(job, staging):
             return Outcome(message=child.cause_of_death())
     outcome = child.outcome(timeout, cancelled)

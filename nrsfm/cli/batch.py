@@ -3,6 +3,7 @@
 import sys
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from itertools import chain
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -10,9 +11,14 @@ import click
 
 from nrsfm.cli.console import say, show, tell
 from nrsfm.cli.options import PATH, json_option
+from nrsfm.cli.plugins import loaded_plugins, plugin_option
+from nrsfm.core.errors import InputError, suggestion
 
 if TYPE_CHECKING:
     from nrsfm.batch.job import Label, Outcome, Rows
+
+# More notes than this are only counted; results.csv has them all.
+MOST_NOTES = 20
 
 
 def _finite(context: click.Context, parameter: click.Parameter, value: float | None) -> object:
@@ -27,6 +33,16 @@ def _finite(context: click.Context, parameter: click.Parameter, value: float | N
     "-o", "--output", type=PATH, required=True, metavar="DIR", help="Folder of results and reports."
 )
 @click.option("--data", type=PATH, metavar="DIR", help="The folder that the inputs lie under.")
+@plugin_option
+@click.option(
+    "--save",
+    multiple=True,
+    metavar="EXT,...",
+    help="Also write each result under its input's name in DIR/saved, in these formats.",
+)
+@click.option(
+    "--figures", multiple=True, metavar="pdf,svg", help="Formats of the figures, beside PNG."
+)
 @click.option(
     "-j",
     "--jobs",
@@ -59,59 +75,100 @@ def _finite(context: click.Context, parameter: click.Parameter, value: float | N
     metavar="SHARE",
     help="How much worse than the baseline a metric may be.",
 )
+@click.option(
+    "--metric",
+    "counted",
+    multiple=True,
+    metavar="NAME,...",
+    help="Hold only these metrics against the baseline.  [default: every error]",
+)
+@click.option("--strict", is_flag=True, help="Fail if this run or the baseline lacks a row.")
 @json_option
 def command(
     suite_path: Path,
     output: Path,
     data: Path | None,
+    save: tuple[str, ...],
+    figures: tuple[str, ...],
     processes: int | None,
     scheduler: str | None,
     timeout: float | None,
     baseline_path: Path | None,
     tolerance: float,
+    counted: tuple[str, ...],
+    strict: bool,
     as_json: bool,
 ) -> int:
     """Run a suite of inputs and methods, and write tables of the errors.
 
-    Run again, it does only the jobs that are unfinished or have changed. The exit status is 1 if
-    a job failed or is worse than the baseline.
+    SUITE is a YAML file, or the name of one that ships. Run again, it does only the jobs that are
+    unfinished or have changed. The exit status is 1 if a job failed or is worse than the baseline.
     """
     if processes and scheduler:
         raise click.UsageError("give --jobs or --scheduler, not both")
+    if (counted or strict) and not baseline_path:
+        raise click.UsageError("--metric and --strict need --baseline")
     from nrsfm.batch.baseline import load_baseline
     from nrsfm.batch.cluster import Cluster
     from nrsfm.batch.expansion import expand
     from nrsfm.batch.local import Local
-    from nrsfm.batch.reports import check_reports, write_reports
+    from nrsfm.batch.reports import FIGURES, Style, check_overwriting, write_reports
     from nrsfm.batch.runner import Run
+    from nrsfm.batch.saving import save_results, saving_targets
     from nrsfm.batch.store import open_store
-    from nrsfm.batch.suite import load_suite
+    from nrsfm.batch.suite import load_suite, words
 
+    for kind in set(words(figures)) - set(FIGURES):
+        raise InputError(f"--figures has no format '{kind}'; {suggestion(kind, FIGURES)}")
     suite = load_suite(suite_path)
-    jobs = expand(suite, data, output)
-    baseline = baseline_path and load_baseline(baseline_path, (job.label for job in jobs))
-    check_reports(output, {baseline_path or suite_path, *(job.path for job in jobs)})
+    jobs = expand(suite, data, output, loaded_plugins())
+    labels = [job.label for job in jobs]
+    baseline = baseline_path and load_baseline(baseline_path, labels, words(counted))
+    targets = saving_targets(jobs, suite.save + words(save), output)
+    inputs = {baseline_path or suite_path, *(file for job in jobs for file in job.files)}
+    check_overwriting(output, chain(*targets.values()), inputs)
     backend = Cluster(scheduler, lambda line: tell([line])) if scheduler else Local(processes)
 
     with open_store(output) as store:
         run = Run(jobs, store)
         with _progress(len(jobs), len(run.pending)) as on_done:
             rows = run.finish(backend, timeout or suite.timeout, on_done)
-        write_reports(rows, output, store.staging)
+        rows, unsaved = save_results(rows, targets, output, suite.save_options)
+        style = Style(suite.metrics, suite.decimals, words(figures))
+        write_reports(rows, output, store.staging, jobs, style)
 
-    failed = sum(not outcome.ok for outcome in rows.values())
+    for label, cause in unsaved.items():
+        say(f"Failed: {label}: {cause}")
+    failed = len(unsaved) + sum(not outcome.ok for outcome in rows.values())
     summary = {"jobs": len(jobs), "reused": len(jobs) - len(run.pending), "failed": failed}
-    tell(warnings=_doubts(rows))
+    tell(_file_notes(rows), _doubts(rows))
     regressions = []
     if baseline:
-        tell(warnings=baseline.gaps(len(jobs)))
-        regressions = list(baseline.regressions(rows, tolerance))
+        tell(warnings=() if strict else baseline.gaps(len(jobs)))
+        regressions = [f"Worse: {line}" for line in baseline.regressions(rows, tolerance)]
+        regressions += [f"Missing: {line}" for line in baseline.missing(rows) if strict]
         summary["regressions"] = len(regressions)
     for line in regressions:
-        say(f"Worse: {line}")
-    files = {"results": str(output / "results.csv"), "summary": str(output / "summary.md")}
-    show({**summary, **files}, as_json)
+        say(line)
+    files = {"results": output / "results.csv", "summary": output / "summary.md"}
+    files |= {"saved": output / "saved"} if targets else {}
+    show({**summary, **{name: str(path) for name, path in files.items()}}, as_json)
     return 1 if failed or regressions else 0
+
+
+def _file_notes(rows: "Rows") -> Iterator[str]:
+    """What readers and writers chose or left out, once for all the inputs of which it holds."""
+    inputs: dict[str, dict[str, None]] = {}
+    for label, outcome in rows.items():
+        for line in outcome.file_notes:
+            inputs.setdefault(line, {})[label.input] = None
+    # Every input has a line on how it was read, which must not crowd out the others.
+    lines = sorted(inputs, key=lambda line: line.startswith("read "))
+    for line in lines[:MOST_NOTES]:
+        first, *others = inputs[line]
+        yield f"{first}{f' and {len(others)} more' if others else ''}: {line}"
+    if len(lines) > MOST_NOTES:
+        yield f"{len(lines) - MOST_NOTES} more notes on the inputs are in results.csv"
 
 
 def _doubts(rows: "Rows") -> Iterator[str]:

@@ -5,6 +5,7 @@
 """
 
 from collections import defaultdict
+from difflib import get_close_matches
 from functools import cache
 from importlib import import_module
 from pkgutil import iter_modules
@@ -60,9 +61,9 @@ def unknown(cause: str, name: str, choices: list[str]) -> InputError:
     way_out = suggestion(name, choices)
     if failures := _load_installed():
         way_out = failures[0]
-    elif not way_out.endswith("?"):
-        way_out = f"{way_out}, or" if choices else "check it, or"
-        way_out += " give its file with --plugin"
+    elif not get_close_matches(name.lower(), choices, cutoff=0.7):
+        way_out = f"choose from {', '.join(sorted(choices))}, or " if choices else ""
+        way_out += "give its file with --plugin"
     return InputError(f"{cause}; {way_out}")
 
 

@@ -10,7 +10,11 @@ from support.batches import read_rows, write_suite, write_tracks
 
 from nrsfm.batch.baseline import load_baseline
 from nrsfm.batch.job import Label, Outcome
+from nrsfm.batch.latex import latex
+from nrsfm.batch.names import short_keys, short_methods
 from nrsfm.batch.reports import write_reports
+from nrsfm.batch.summary import grouped
+from nrsfm.batch.tables import comparison_tables
 from nrsfm.core.errors import InputError
 
 ODD_NAME = r"=a|b_ <i>$\input{x}$ 5% & *[é](x)* `中`"
@@ -40,7 +44,7 @@ def test_tables_give_mean_and_spread_and_never_hide_a_failure(tmp_path):
     assert "| a | **2 ± 1** | 4 ± 0 |" in files["summary.md"]
     assert "| b | 6 ± 0 | 2 ± 1.4 (2/3) |" in files["summary.md"]
     assert "| mean | 4 |  |" in files["summary.md"]
-    assert r"a & \textbf{2 $\pm$ 1} & 4 $\pm$ 0 \\" in files["summary.tex"]
+    assert r"a & \textbf{2.00} $\pm$ 1.00 & 4.00 $\pm$ 0.00 \\" in files["summary.tex"]
     assert "a,x,,,3,0,0,2.0,1.0," in files["summary.csv"]
     last = json.loads(files["results.json"])["summary"][-1]
     assert (last["failed"], last["e3d_std"]) == (1, pytest.approx(math.sqrt(2)))
@@ -113,3 +117,36 @@ def test_the_gate_sets_the_exit_status(cli, tmp_path):
     assert worse.status == 1
     assert "Worse: a.h5, quick, seed 0: e3d" in worse.err
     assert cli(*command, "--baseline", "old.csv", "--tolerance", 0.25).status == 0
+
+    rows = f"input,method,e3d,relative\na.h5,quick,{better},9\ngone.h5,quick,1,1\n"
+    (tmp_path / "old.csv").write_text(rows)
+    gate = [*command, "--baseline", "old.csv", "--metric"]
+    assert cli(*gate, "relative").status == 0
+    strict = cli(*gate, "relative", "--strict")
+    assert strict.status == 1 and "Missing: gone.h5, quick" in strict.err
+    cli(*gate, "relativ").refused("did you mean 'relative'")
+    cli(*command, "--strict").refused("--baseline")
+
+
+def tex(errors, decimals=None):
+    return latex(list(comparison_tables(grouped(rows_of(errors), ()), ["e3d"])), decimals)
+
+
+def test_latex_has_even_decimals_and_bolds_all_that_read_the_same():
+    errors = {("a", "x"): [0.02341], ("a", "y"): [0.5], ("a", "z"): [0.02344]}
+    assert r"a & \textbf{0.0234} & 0.5000 & \textbf{0.0234} \\" in tex(errors)
+    assert r"a & \textbf{0.02341} & 0.50000 & 0.02344 \\" in tex(errors, 5)
+    assert r"\textbf{1.00e-12} & 2.00e-12" in tex({("a", "x"): [1e-12], ("a", "y"): [2e-12]})
+    assert r"$\mu$ é (U+4E2D) &" in tex({("μ é 中", "x"): [1]})
+
+
+def test_latex_lists_long_names_of_methods_down_the_page():
+    table = tex({("a", letter * 30): [error] for letter, error in zip("xy", (2, 1), strict=True)})
+    assert r"method & a \\" in table and "y" * 30 + r" & \textbf{1.00} \\" in table
+
+
+def test_names_are_shortened_only_as_far_as_they_stay_distinct():
+    keys = ["stages.0.solver.rank", "stages.0.regularizer.rank", "problem.eta", "x.patches.0"]
+    assert short_keys(keys) == ["solver.rank", "regularizer.rank", "eta", "patches.0"]
+    names = short_methods(["configs/a.yaml", "tnh", "my/tnh.yaml"])
+    assert list(names.values()) == ["a", "tnh", "my/tnh.yaml"]

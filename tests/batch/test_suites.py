@@ -9,6 +9,7 @@ from nrsfm.batch.expansion import expand
 from nrsfm.batch.suite import load_suite
 
 SHIPPED = sorted((Path(__file__).parents[2] / "configs/suites").glob("*.yaml"))
+THEIRS = {"name": "x", "results": "{stem}.mat"}
 WEIGHT = "stages.0.regularizer.weight"
 
 
@@ -104,6 +105,13 @@ def test_an_input_is_never_replaced_by_a_report(cli, tmp_path):
         ({"seeds": 10**12}, "200,000 jobs"),
         ({"seeds": [1, 1]}, "distinct"),
         ({"degradations": [{"hide": 50}]}, "less than 1"),
+        ({"metrics": ["e3"]}, "did you mean 'e3d'"),
+        ({"save_options": {"unit": "ell"}}, "choose from"),
+        ({"methods": [{"name": "x", "results": "x.mat"}]}, "put {stem}"),
+        ({"methods": [THEIRS], "degradations": [{"noise": [0, 1]}]}, "put {degradation}"),
+        ({"methods": [THEIRS], "degradations": [{"noise": 1}], "seeds": 2}, "put {seed}"),
+        ({"methods": [THEIRS | {"config": "tnh"}]}, "nothing is run"),
+        ({"inputs": [{"cameras": "*.mat"}]}, "no file matches '*.mat'"),
         ({"timeout": 0}, "greater than 0"),
     ],
 )

@@ -56,6 +56,11 @@ def record_of(part: Component, without: Collection[str] = ()) -> dict[str, Any]:
     return record
 
 
+def factors_of(part: Component) -> list[Component]:
+    """The factors that its settings list."""
+    return [factor for value in _settings(part).values() if _holds_parts(value) for factor in value]
+
+
 def _adjusted(kind: Kind, part: Component, settings: dict[str, Any]) -> Component:
     if not isinstance(part, KINDS[kind]):
         raise InputError(f"is {type(part).__name__}, which is no {kind}; give one")

@@ -1,0 +1,115 @@
+"""A suite's `inputs`, and the files that they match."""
+
+import glob
+import os
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from nrsfm.batch.flags import merged, with_truth
+from nrsfm.batch.store import is_output
+from nrsfm.core.config.validation import parse_settings
+from nrsfm.core.errors import InputError
+
+
+@dataclass(frozen=True)
+class Input:
+    """A path or glob, a template for its files' names in the reports, and their own flags.
+
+    With `cameras`, the pattern matches folders, in each of which these match one scene's files.
+    """
+
+    pattern: str
+    name: str | None
+    flags: dict[str, Any]
+    cameras: tuple[str, ...] = ()
+
+
+@dataclass(frozen=True)
+class Match:
+    """One file of an entry, or one folder with its cameras' files."""
+
+    path: Path
+    entry: Input
+    cameras: tuple[Path, ...] = ()
+
+    @property
+    def has_own_flags(self) -> bool:
+        return self.entry.flags != merged()
+
+    @property
+    def exists(self) -> bool:
+        return any(map(os.path.lexists, self.cameras or [self.path]))
+
+    def filled(self, template: str, **more: object) -> str:
+        path = self.path
+        parts = {"stem": path.stem, "name": path.name, "folder": path.parent, "path": path, **more}
+        for placeholder, text in parts.items():
+            template = template.replace(f"{{{placeholder}}}", str(text))
+        return template
+
+
+@dataclass(frozen=True)
+class _Keys:
+    path: str | None = None
+    cameras: str | tuple[str, ...] = ()
+    name: str | None = None
+    truth: str | None = None
+    options: Any = None
+
+
+def parse_input(entry: Any, command: str) -> Input:
+    if isinstance(entry, str | list):
+        entry = {"path" if isinstance(entry, str) else "cameras": entry}
+    keys = parse_settings(_Keys, entry)
+    cameras = (keys.cameras,) if isinstance(keys.cameras, str) else keys.cameras
+    path = "." if keys.path is None and cameras else keys.path
+    if not all(pattern and "\0" not in pattern for pattern in (path, *cameras)):
+        raise InputError("is no path; give a file or a glob, such as mocap/*.mat")
+    if cameras and command != "reconstruct":
+        raise InputError(f"{command} takes one file at a time; remove cameras")
+    assert path
+    return Input(path, keys.name, with_truth(keys.options, keys.truth, command), cameras)
+
+
+def find_inputs(entries: list[Input], folder: Path, output: Path) -> dict[str, Match]:
+    """The inputs by name. A file that a plain glob matches may be listed again with flags."""
+    found: dict[str, Match] = {}
+    for entry in entries:
+        paths = _matches(entry.pattern, folder, output)
+        if entry.cameras:
+            paths = [path for path in paths if (folder / path).is_dir()] or [Path(entry.pattern)]
+        for path in paths:
+            views = [
+                view for each in entry.cameras for view in _matches(each, folder / path, output)
+            ]
+            cameras = tuple(folder / path / view for view in dict.fromkeys(views))
+            match = Match(folder / path, entry, cameras)
+            name = match.filled(entry.name) if entry.name else _name(path, views)
+            earlier = found.setdefault(name, match)
+            if earlier is match:
+                continue
+            same = (earlier.path, earlier.cameras) == (match.path, match.cameras)
+            if not same or (earlier.has_own_flags and match.has_own_flags):
+                raise InputError(f"inputs has '{name}' twice; give each entry its own name")
+            if match.has_own_flags:
+                found[name] = match
+    return found
+
+
+def _name(path: Path, views: list[Path]) -> str:
+    """Cameras that are listed without their folder go by their files' names."""
+    if views and not path.name:
+        return (views[0].parent / "+".join(view.stem for view in views)).as_posix()
+    return path.as_posix()
+
+
+def _matches(pattern: str, folder: Path, output: Path) -> list[Path]:
+    pattern = os.path.expanduser(pattern)  # noqa: PTH111  (Path's own fails on an unknown user)
+    if os.path.lexists(folder / pattern):
+        return [Path(pattern)]
+    # Path.glob takes no absolute pattern, and would match hidden files.
+    found = sorted(map(Path, glob.glob(pattern, root_dir=folder, recursive=True)))  # noqa: PTH207
+    # The output may lie under the data folder, and its files are no inputs of a second run.
+    kept = [path for path in found if not is_output(folder / path, output)]
+    return kept or [Path(pattern)]

@@ -1,0 +1,85 @@
+"""A job's figures, from its own result or from one that another program made."""
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from nrsfm.api.evaluation import Evaluation, evaluate_with_warnings
+from nrsfm.api.jobs.evaluation import read_estimate
+from nrsfm.batch.commands import command_module
+from nrsfm.batch.job import Job
+from nrsfm.core.data import Matrix, Tracks
+from nrsfm.core.errors import InputError, blaming
+from nrsfm.core.results import Completion, Reconstruction
+from nrsfm.io import load_truth
+from nrsfm.metrics.protocols import PROTOCOLS
+
+METRICS = {
+    "reconstruct": (*PROTOCOLS, "seconds"),
+    "complete": (
+        "hidden_rms",
+        "hidden_sse",
+        "rank",
+        "rms",
+        "residual_norm",
+        "expected_rms",
+        "seconds",
+    ),
+}
+
+
+def read_elsewhere(job: Job) -> Reconstruction | Tracks:
+    assert job.elsewhere is not None
+    return read_estimate(truth=job.flags.get("truth") or job.path, **job.elsewhere)
+
+
+def score(job: Job, result: Any, clean: Any, data: Any, options: Any) -> Evaluation:
+    """`clean` is the input as it was read, and `data` the same after its degradation."""
+    command = command_module(job.command)
+    if isinstance(clean, Matrix):
+        scores = _hidden_errors(result, clean) | command.score(result, data, options)
+        return Evaluation({name: float(x) for name, x in scores.items()}, [], [])
+    if job.elsewhere:
+        result, truth = _with_truth(result, data if isinstance(data, Tracks) else data[0], options)
+    else:
+        result, truth = command.with_truth(result, data, options)
+    blamed = job.elsewhere["path"] if job.elsewhere else options.truth or "the truth"
+    with blaming(blamed):
+        large = truth is not None and truth.frames * truth.points > command.LARGE
+        cheap = large and isinstance(result, Reconstruction) and result.shapes is not None
+        found = evaluate_with_warnings(
+            result, truth, ["relative", "reprojection"] if cheap else None
+        )
+    for name in job.metrics:
+        # Where these are not among the defaults, they would count the camera's turn as error.
+        misleading = name in ("e3d", "challenge", "rotation") and not cheap
+        if name in found.scores or name not in PROTOCOLS or misleading:
+            continue
+        try:
+            asked = evaluate_with_warnings(result, truth, name)
+        except InputError as error:
+            found.notes.append(str(error))
+        else:
+            found.scores[name] = asked.scores[name]
+            found.warnings.extend(line for line in asked.warnings if line not in found.warnings)
+    return found
+
+
+def _with_truth(result: Any, data: Tracks, options: Any) -> tuple[Any, Tracks]:
+    """Shapes without frame numbers, and as many as the job has frames, are those frames."""
+    if not options.truth and data.truth is None:
+        raise InputError("has no truth to be scored against; give the suite's truth")
+    frames = result.input.frames if isinstance(result, Reconstruction) else result.frames
+    if result.frame_indices is None and frames == data.frames:
+        result = replace(result, frame_indices=data.frame_indices)
+    return result, load_truth(options.truth) if options.truth else data
+
+
+def _hidden_errors(result: Completion, clean: Matrix) -> dict[str, float]:
+    """Errors on the entries that the degradation hid, against their values before any noise."""
+    hidden = clean.observed & ~result.observed
+    if not hidden.any():
+        return {}
+    squares = (result.completed[hidden] - clean.values[hidden]) ** 2
+    return {"hidden_rms": float(np.sqrt(squares.mean())), "hidden_sse": float(squares.sum())}
