@@ -47,6 +47,20 @@ TRACKS = {
     "formats/sleap_robot.analysis.h5": (3, 3, 0),
 }
 
+# Frames, the first point, and the number of points of one body and of its bones.
+POSES = {
+    "alphapose_results.json": (809, "Nose", 26, 25),
+    "coco_keypoints.json": (12, "nose", 17, 19),
+    "mmpose_video_results.json": (5, "root", 17, 16),
+    "posetrack18_video.json": (1, "nose", 17, 19),
+}
+
+
+@pytest.mark.parametrize("name", POSES)
+def test_pose_estimators(public_data, name):
+    tracks = io.load(public_data / "trackers" / name)
+    assert (tracks.frames, tracks.point_names[0], tracks.points, len(tracks.edges)) == POSES[name]
+
 
 @pytest.mark.parametrize("name", TRACKS)
 def test_size_and_gaps(public_data, name):

@@ -12,12 +12,25 @@ import numpy as np
 import pytest
 from scipy import sparse
 from scipy.io import savemat
-from support import files
+from support import files, pose_files
 
 from nrsfm import InputError, Reconstruction, io
 from nrsfm.io.atomic import replacing
 
+
+def poses_in(kind):
+    return lambda path: pose_files.POSE_WRITERS[kind](path, pose_files.clip(2, 4), range(4))
+
+
+def text_of(make, *arguments):
+    return lambda path: path.write_text(make(*arguments), encoding="utf-8")
+
+
 MUTATED = {
+    **{kind: poses_in(kind) for kind in ("posetrack", "mmpose", "slots_csv", "slp", "netcdf")},
+    "trc": text_of(pose_files.trc_text, files.shapes(), files.NAMES),
+    "vicon": text_of(pose_files.vicon_text, files.shapes(), files.NAMES),
+    "trackmate": text_of(pose_files.trackmate_xml, files.pixels()),
     **files.TRACK_WRITERS,
     "c3d": lambda path: path.write_bytes(files.c3d_bytes()),
     "svmlight": lambda path: path.write_text("1 1:0.5 2:2 3:1\n2 1:3 3:4\n" * 5),
@@ -75,6 +88,10 @@ def test_damage_that_would_hang_or_crash_the_hdf5_library(tmp_path):
     path.write_bytes(data[:size_of_a_string] + b"\xff" + data[size_of_a_string + 1 :])
     with pytest.raises(InputError, match="damaged"):
         io.load(path)
+    length_of_a_string = data.rindex(struct.pack("<Q", data.index(b"GCOL"))) - 4
+    path.write_bytes(data[: length_of_a_string + 3] + b"\x10" + data[length_of_a_string + 4 :])
+    with pytest.raises(InputError, match="impossible length"):
+        io.load(path)
     type_of_format = data.index(b"format") + 9
     path.write_bytes(data[:type_of_format] + b"\xff" + data[type_of_format + 1 :])
     assert io.load(path).frames == 20
@@ -126,6 +143,29 @@ def test_a_tiny_file_that_declares_a_huge_array(write, shape, tmp_path):
     write(tmp_path / "file", shape)
     with pytest.raises(InputError, match=r"too large.*limit"):
         io.load(tmp_path / "file")
+
+
+def test_a_crowd_of_nameless_poses_is_refused(tmp_path):
+    (tmp_path / "a").write_text(pose_files.openpose_frame([(0, np.ones((2, 3)))] * 201))
+    with pytest.raises(InputError, match="201 nameless poses in one frame, past the limit"):
+        io.load(tmp_path / "a")
+
+
+INTERRUPTED = """
+import runpy, signal, sys
+class Interrupt:
+    def find_spec(self, name, *_):
+        if name == "click":
+            signal.raise_signal(signal.SIGINT)
+signal.signal(signal.SIGINT, signal.default_int_handler)
+sys.meta_path.insert(0, Interrupt())
+runpy.run_module("nrsfm", run_name="__main__")
+"""
+
+
+def test_ctrl_c_during_start_up_is_one_line():
+    run = subprocess.run([sys.executable, "-c", INTERRUPTED], capture_output=True, text=True)
+    assert (run.stderr, run.returncode) == ("Error: interrupted\n", 1)
 
 
 def test_yaml_alias_bomb(tmp_path):
