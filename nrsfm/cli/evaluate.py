@@ -3,7 +3,6 @@
 import csv
 import sys
 from collections.abc import Mapping
-from contextlib import suppress
 from pathlib import Path
 from typing import Any, TextIO
 
@@ -88,12 +87,14 @@ def _scores(
 ) -> Scores:
     from nrsfm import io
     from nrsfm.api.evaluation import evaluate_with_warnings
+    from nrsfm.api.jobs.evaluation import read_estimate
     from nrsfm.core.data import Tracks
 
     scores, scenes = {}, {}
     for path in dict.fromkeys(results):
-        estimate = _read_estimate(path, truth, **hints)
+        estimate = read_estimate(path, truth, **hints)
         bare = isinstance(estimate, Tracks)
+        tell(estimate.notes if bare else ())
         var = truth_var or (None if bare else hints["var"])
         layout = truth_layout or (None if bare else hints["layout"])
         if truth and names != ["reprojection"] and (var, layout) not in scenes:
@@ -105,28 +106,6 @@ def _scores(
             )
         tell(*([f"{path}: {line}" for line in lines] for lines in (notes, doubts)))
     return scores
-
-
-def _read_estimate(path: Path, truth: Path | None, var: str | None, layout: str | None) -> Any:
-    """A result, or else Tracks whose `truth` holds the 3D shapes that the file has."""
-    import numpy as np
-
-    from nrsfm import io
-
-    with suppress(InputError):
-        return io.load_result(path)
-    shapes = io.load_truth(path, var=var, layout=layout)
-    assert shapes.truth is not None
-    # An input file would score its own truth, and get a perfect mark.
-    seen = shapes.visible
-    own_tracks = not np.array_equal(shapes.tracks[seen], shapes.truth[seen][:, :2])
-    if var is None and (own_tracks or (truth and truth.exists() and truth.samefile(path))):
-        raise InputError(
-            f"{path}: holds tracks and their truth, not a result; run reconstruct on it first, "
-            "or name estimated shapes with --var"
-        )
-    tell(shapes.notes)
-    return shapes
 
 
 def _rows(scores: Scores, style: str, absent: str) -> list[list[str]]:

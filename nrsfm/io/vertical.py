@@ -19,6 +19,8 @@ _FEET = re.compile("ankle|heel|toe|foot|paw", re.IGNORECASE)
 _TRUNK = re.compile("hip|shoulder", re.IGNORECASE)
 # A calibration or a motion capture lab has an upright axis, which a guess this near to it means.
 _SAME_AXIS = np.cos(np.radians(35))
+# An animal on a floor sweeps a space that is at most this high for its width.
+_FLAT = 0.5
 
 
 def vertical(data: Reconstruction | Tracks) -> tuple[Array, str]:
@@ -28,17 +30,23 @@ def vertical(data: Reconstruction | Tracks) -> tuple[Array, str]:
         return result.up / np.linalg.norm(result.up), ""
     tracks = data if isinstance(data, Tracks) else data.input
     rig = None if result is None else result.cameras
-    if result is None or rig is not None:
-        points = tracks.truth if result is None else result.shapes
-        if (up := _from_feet(points, tracks.point_names)) is not None:
-            return _nearest_axis(up), "as the body stands"
+    points = data.truth if isinstance(data, Tracks) else data.shapes
     rotations = data.rotations if rig is None else rig.rotations
+    tops = np.zeros(3)
     if rotations is not None and np.isfinite(rotations).any():
-        tops = rotations[:, 1] * (-1 if y_points_down(tracks, result) else 1)
-        up = np.nanmean(tops, axis=0)
-        if (size := np.linalg.norm(up)) > 0.2:
-            moving = result is not None and rig is None
-            return up / size if moving else _nearest_axis(up / size), "as the cameras stand"
+        tops = np.nanmean(rotations[:, 1], axis=0) * (-1 if y_points_down(tracks, result) else 1)
+    # The axes of a moving camera's world mean nothing. Nor do Anipose's, which are a camera's.
+    fixed = result is None or rig is not None
+    aligned = fixed and (
+        rig is None or np.abs(rig.rotations - np.eye(3)).max(axis=(1, 2)).min() > 0.1
+    )
+    for up, grounds in (
+        (_from_feet(points, tracks.point_names) if fixed else None, "as the body stands"),
+        (None if rig is None else _from_floor(points, rig.centres, tops), "as the floor lies"),
+        (tops / size if (size := np.linalg.norm(tops)) > 0.2 else None, "as the cameras stand"),
+    ):
+        if up is not None:
+            return _nearest_axis(up) if aligned else up, grounds
     return AXES["z"], "for want of any sign"
 
 
@@ -83,6 +91,20 @@ def _from_feet(points: Array | None, names: Sequence[str] | None) -> Array | Non
     rises = rises[np.isfinite(rises).all(axis=1)]
     up = np.median(rises, axis=0) if len(rises) else np.zeros(3)
     return up / np.linalg.norm(up) if up.any() else None
+
+
+def _from_floor(points: Array | None, cameras: Array, tops: Array) -> Array | None:
+    """The normal of a plane that the points keep near, if the (C, 3) cameras look down on it."""
+    if points is None:
+        return None
+    points = points[spread_indices(len(points), 500)]
+    if len(points := points[np.isfinite(points).all(axis=2)]) < 10:
+        return None
+    variances, axes = np.linalg.eigh(np.cov(points.T))
+    heights = (cameras - points.mean(axis=0)) @ axes[:, 0]
+    up = axes[:, 0] * np.sign(heights[0])
+    flat = variances[0] < _FLAT**2 * variances[1]
+    return up if flat and (heights * heights[0] > 0).all() and up @ tops > 0.2 else None
 
 
 def _nearest_axis(up: Array) -> Array:

@@ -43,7 +43,7 @@ def camera_view(axes: Axes, scene: Scene, view: View, row: int, first: bool) -> 
     scene, rows = seen_by(scene, view), np.array([row])
     assert scene.reprojection is not None
     shown = scene.reprojection[rows] if finite(scene.reprojection[rows]).any() else scene.tracks
-    marks.frame_axes(axes, *marks.bounds(shown))
+    marks.frame_axes(axes, *marks.bounds(shown), margin=0.12)
     marks.draw_images(axes, scene, rows, np.zeros((1, 2)))
     when = f"frame {scene.frames[row]} in " * first
     axes.set_title(when + label(view.name, 14), y=1, loc="center", size=6.5)
@@ -98,7 +98,11 @@ def room_view(axes: Axes, scene: Scene, rows: Array, side: int) -> None:
     span = np.ptp(axes.get_ylim())
     weight = float(np.clip(4 * scene.radius / span, 0.25, 0.8))
     marks.draw_shapes(
-        axes, scene, scene.shapes[rows[[0, -1]] if side else rows] @ turn, None, weight
+        axes,
+        scene,
+        scene.shapes[_apart(scene, rows[[0, -1]] if side else rows)] @ turn,
+        None,
+        weight,
     )
     _heading(axes, title, [])
 
@@ -124,6 +128,16 @@ def rigid_view(axes: Axes, scene: Scene, side: int, heading: str = "") -> None:
         side == 2 and scene.truth is not None
     )
     _heading(axes, heading or title, keys)
+
+
+def _apart(scene: Scene, rows: Array) -> list[int]:
+    """Those rows whose poses would not be drawn over an earlier one's."""
+    assert scene.room is not None
+    places, kept = scene.room.paths[:, 0], [rows[0]]
+    for row in rows[1:]:
+        if not (np.linalg.norm(places[kept] - places[row], axis=1) < 1.2 * scene.radius).any():
+            kept.append(row)
+    return kept
 
 
 def _number(axes: Axes, scene: Scene, rows: Array) -> None:

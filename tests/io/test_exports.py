@@ -257,6 +257,14 @@ def test_a_body_shows_which_axis_is_up(axis, name):
     ).all()
 
 
+def test_a_nameless_animal_shows_its_floor_in_a_cameras_world():
+    result = planted_rig(200, "animal", cameras=2, elevation=60, spread=60)[0]
+    turn = result.cameras.rotations[0]
+    result.shapes, result.up, result.input.point_names = result.shapes @ turn.T, None, None
+    result.cameras.rotations = result.cameras.rotations @ turn.T
+    assert vertical(result)[0] @ turn[:, 2] > 0.99
+
+
 def test_convert_writes_several_and_says_what_it_assumed(cli, couple):
     nrsfm.save(replace(couple, unit=None, input=replace(couple.input, fps=None, unit=None)), "r.h5")
     outcome = cli("convert", "r.h5", "a.trc", "a.c3d", "--json")
