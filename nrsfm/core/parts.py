@@ -31,6 +31,8 @@ class Offer(StrEnum):
     EDGES = "edges of constant length"
     REPROJECTIONS = "reprojection errors of a rigid scene"
     FIXED_VIEWS = "views from fixed cameras"
+    RAYS = "one camera's rays"
+    DEPTHS = "a Gaussian on each frame's depths"
 
 
 def setting(default: Any = MISSING, description: str = "", **bounds: float) -> Any:

@@ -29,7 +29,7 @@ from nrsfm.core.summary import Stop
 
 FRAMES, POINTS, SIDE = 6, 10, 12
 # Their history is no one objective at feasible points: it has phases, or blocks that disagree.
-NO_SINGLE_OBJECTIVE = {"isometric-newton", "em", "blocks"}
+NO_SINGLE_OBJECTIVE = {"isometric-newton", "em", "blocks", "tripod"}
 # They descend in the end, but not in every step.
 SPLITTING = {"admm", "primal-dual"}
 

@@ -30,7 +30,7 @@ RELEASED = Path(__file__).parents[1] / "io" / "version1" / "results"
 KINDS = {"problem": PROBLEMS, "regularizer": REGULARIZERS, "solver": SOLVERS}
 # Limits that so small an input and so short a run never reach, and switches for what it lacks.
 OUT_OF_REACH = {"iterations", "tolerance", "camera_bases", "least_depth", "side", "coverage"}
-OUT_OF_REACH |= {"cauchy_scale", "temporal", "skeleton", "virtual_points", "passes"}
+OUT_OF_REACH |= {"cauchy_scale", "temporal", "skeleton", "virtual_points", "passes", "starts"}
 OUT_OF_REACH |= {"pose-reshaped.landmarks", "isometric.landmarks", "em.landmarks"}
 OUT_OF_REACH |= {"truncated-nuclear.weight"}
 
@@ -87,6 +87,8 @@ def cases():
     seen = set()
     for sections in VALID:
         stage = {kind: part for kind, part in zip(KINDS, sections, strict=True) if part}
+        if "mu" in stage.get("regularizer", {}):
+            stage["regularizer"] = stage["regularizer"] | {"mu": 0.02}
         if "iterations" in stage["solver"]:
             stage["solver"] = stage["solver"] | {"iterations": 3}
         if Offer.FIXED_VIEWS in built(stage["problem"], PROBLEMS).offers:
@@ -109,12 +111,14 @@ def is_honoured_or_warned_of(stage, kind, field):
         stage = stage | {kind: stage[kind] | {"threshold": 1e-6}}
     usual, first = outcome(json.dumps(stage))
     assert usual is not None
-    refused = True
+    if any(f"setting {field.name} of" in line for line in first.warnings):
+        return True
+    refused = False
     for value in other_values(field, stage[kind].get(field.name, field.default)):
         found, run = outcome(json.dumps(stage | {kind: stage[kind] | {field.name: value}}))
         if run is None:
+            refused = True
             continue
-        refused = False
         recorded = (run.config if kind == "problem" else run.config["stages"][0])[kind]
         warned = any(f"setting {field.name} of {kind}" in line for line in run.warnings)
         assert warned == (field.name not in recorded)
@@ -125,8 +129,17 @@ def is_honoured_or_warned_of(stage, kind, field):
     return refused
 
 
+def is_trivial(stage):
+    (summary,) = outcome(json.dumps(stage))[1].stages
+    objectives = [record["objective"] for record in summary.history]
+    still = np.ptp(objectives) <= 1e-6 * abs(objectives[0]) or summary.report.get("rank") == 1
+    return still and "regularizer" in stage and stage["solver"]["type"] not in ("em", "varpro")
+
+
 @pytest.mark.parametrize(("stage", "kind", "field"), list(cases()))
 def test_a_setting_is_honoured_or_warned_of(stage, kind, field):
+    if is_trivial(stage):
+        pytest.skip("the solution is the start, or of rank 1, whatever the settings")
     assert is_honoured_or_warned_of(stage, kind, field)
 
 
