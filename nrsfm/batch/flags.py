@@ -29,6 +29,8 @@ def parse_flags(options: Any, command: str) -> dict[str, Any]:
     values: dict[str, Any] = {}
     settings: dict[str, Any] = {}
     known = flag_names(command)
+    fields = dataclasses.fields(command_module(command).Options)
+    repeatable = [field.name for field in fields if field.default == ()]
     for flag, value in _pairs(options):
         name = python_name(flag)
         if name == "set":
@@ -38,6 +40,8 @@ def parse_flags(options: Any, command: str) -> dict[str, Any]:
         elif name not in known:
             spelled = [other.replace("_", "-") for other in [*known, "set"]]
             raise InputError(f"unknown flag '{flag}' for {command}; {suggestion(flag, spelled)}")
+        elif name in repeatable:
+            values[name] = values.get(name, []) + (value if isinstance(value, list) else [value])
         else:
             values[name] = ",".join(map(str, value)) if isinstance(value, list) else value
     typed = parse_settings(command_module(command).Options, values)

@@ -40,17 +40,16 @@ def score(job: Job, result: Any, clean: Any, data: Any, options: Any) -> Evaluat
     if isinstance(clean, Matrix):
         scores = _hidden_errors(result, clean) | command.score(result, data, options)
         return Evaluation({name: float(x) for name, x in scores.items()}, [], [])
-    if job.elsewhere:
-        result, truth = _with_truth(result, data if isinstance(data, Tracks) else data[0], options)
-    else:
-        result, truth = command.with_truth(result, data, options)
-    blamed = job.elsewhere["path"] if job.elsewhere else options.truth or "the truth"
-    with blaming(blamed):
-        large = truth is not None and truth.frames * truth.points > command.LARGE
+    first = data if isinstance(data, Tracks) else data[0]
+    truth = load_truth(options.truth) if options.truth else None if first.truth is None else first
+    with blaming(job.elsewhere["path"] if job.elsewhere else options.truth or "the truth"):
+        if job.elsewhere and truth is None:
+            raise InputError("has no truth to be scored against; give the suite's truth")
+        result = _numbered(result, first) if job.elsewhere else result
+        large = truth is not None and first.frames * first.points > command.LARGE
         cheap = large and isinstance(result, Reconstruction) and result.shapes is not None
-        found = evaluate_with_warnings(
-            result, truth, ["relative", "reprojection"] if cheap else None
-        )
+        cheapest = ["relative" if first is data else "world", "reprojection"]
+        found = evaluate_with_warnings(result, truth, cheapest if cheap else None)
     for name in job.metrics:
         # Where these are not among the defaults, they would count the camera's turn as error.
         misleading = name in ("e3d", "challenge", "rotation") and not cheap
@@ -66,14 +65,12 @@ def score(job: Job, result: Any, clean: Any, data: Any, options: Any) -> Evaluat
     return found
 
 
-def _with_truth(result: Any, data: Tracks, options: Any) -> tuple[Any, Tracks]:
+def _numbered(result: Any, data: Tracks) -> Any:
     """Shapes without frame numbers, and as many as the job has frames, are those frames."""
-    if not options.truth and data.truth is None:
-        raise InputError("has no truth to be scored against; give the suite's truth")
     frames = result.input.frames if isinstance(result, Reconstruction) else result.frames
     if result.frame_indices is None and frames == data.frames:
-        result = replace(result, frame_indices=data.frame_indices)
-    return result, load_truth(options.truth) if options.truth else data
+        return replace(result, frame_indices=data.frame_indices)
+    return result
 
 
 def _hidden_errors(result: Completion, clean: Matrix) -> dict[str, float]:
