@@ -4,6 +4,7 @@ import json
 import subprocess
 import sys
 from dataclasses import dataclass, fields
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -84,14 +85,15 @@ def test_a_faulty_file_is_refused(cli, tmp_path, code, words):
 def test_a_method_sees_no_truth_and_cannot_alter_the_input():
     scene, seen = rigid_scene(6, 10, hide=0), {}
 
-    def spy(tracks, *, seed, sizes=[1]):  # noqa: B006
+    def spy(tracks, *, seed, sizes=[1], table=np.eye(2), file: Path | None = None):  # noqa: B006, B008
         seen.update({f.name: getattr(tracks, f.name) for f in fields(tracks)}, seed=seed)
         tracks.tracks[:] = 0
         return np.ones((6, 10, 3))
 
-    result = nrsfm.reconstruct(scene, spy, seed=3)
+    result = nrsfm.reconstruct(scene, spy, seed=3, settings={"file": "a.pt"})
     assert [seen[name] for name in ("truth", "rotations", "translations", "scales")] == [None] * 4
-    assert result.config == {"method": "spy", "seed": 3, "sizes": [1]} and seen["seed"] == 3
+    assert result.config == {"method": "spy", "seed": 3, "sizes": [1], "file": "a.pt"}
+    assert seen["seed"] == 3
     assert np.array_equal(result.tracks, scene.tracks) and scene.tracks.any()
 
 

@@ -5,6 +5,7 @@ In Python a section may be the part itself, or have it as its `type`.
 
 import dataclasses
 import json
+import os
 from collections.abc import Collection, Mapping
 from typing import Any
 
@@ -44,15 +45,20 @@ def section_of(kind: Kind, part: Component) -> dict[str, Any]:
 
 
 def record_of(part: Component, without: Collection[str] = ()) -> dict[str, Any]:
-    """Its section in JSON values, for a result. A plug-in's other values are only named."""
+    """Its section in JSON values, for a result. Of a plug-in's other values, a default is left
+    out, and any other only named."""
     record: dict[str, Any] = {"type": part.name}
+    changed = changed_settings(part)
     for key, value in _settings(part).items():
+        if key in without:
+            continue
         if _holds_parts(value):
             value = [record_of(factor) for factor in value]
-        if key not in without and _is_json(value):
+        value = os.fspath(value) if isinstance(value, os.PathLike) else value
+        if key in changed:
+            record[key] = value if _is_json(value) else f"<{type(value).__name__}>"
+        elif _is_json(getattr(part, key)):
             record[key] = value
-        elif key not in without and key in changed_settings(part):
-            record[key] = f"<{type(value).__name__}>"
     return record
 
 
