@@ -12,6 +12,7 @@ _HOMES = {
     "recover": "nrsfm.api.recovery",
     "evaluate": "nrsfm.api.evaluation",
     "robust_kpca": "nrsfm.api.kpca",
+    "plot": "nrsfm.api.plotting",
     "register": "nrsfm.api.plugins",
     "load": "nrsfm.io",
     "save": "nrsfm.io",

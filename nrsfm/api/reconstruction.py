@@ -1,24 +1,30 @@
 """`nrsfm.reconstruct`."""
 
-from collections.abc import Mapping
+import os
+from collections.abc import Mapping, Sequence
 from dataclasses import fields, replace
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
+from nrsfm.api import rig
 from nrsfm.api.common import ConfigSource, checksum, one_blas_thread, resolve_config
-from nrsfm.core.arrays import checked
+from nrsfm.api.lengths import parse_lengths, scaled
+from nrsfm.core.arrays import Array, checked
+from nrsfm.core.cameras import Cameras
 from nrsfm.core.config.schema import Config, parse_config
 from nrsfm.core.config.validation import parse_settings
 from nrsfm.core.data import Tracks
 from nrsfm.core.errors import InputError, blaming
 from nrsfm.core.estimate import Estimate
+from nrsfm.core.gap_marks import without_gap_marks
 from nrsfm.core.linalg import transposed
-from nrsfm.core.pipeline import check_memory, run_config
+from nrsfm.core.pipeline import Run, check_memory, run_config
 from nrsfm.core.prior import ShapePrior
 from nrsfm.core.results import Reconstruction
 from nrsfm.core.summary import Progress
+from nrsfm.geometry.lenses import lens_of
 from nrsfm.geometry.projection import reprojection_of
 from nrsfm.geometry.resection import checked_intrinsics
 from nrsfm.geometry.rotations import MIRROR
@@ -29,7 +35,7 @@ LEAST_FRAMES, LEAST_POINTS = 3, 4
 
 
 def reconstruct(
-    tracks: Tracks | ArrayLike,
+    tracks: Tracks | ArrayLike | Sequence[Tracks],
     config: ConfigSource = "auto",
     *,
     settings: Mapping[str, Any] | None = None,
@@ -39,50 +45,173 @@ def reconstruct(
     mirror: bool | None = None,
     seed: int | None = None,
     progress: Progress | None = None,
+    calibration: str | os.PathLike[str] | Cameras | None = None,
+    refine_calibration: bool = False,
+    offsets: str | Sequence[float] | None = None,
+    subjects: int | None = None,
+    length: str | Sequence[str] | None = None,
 ) -> Reconstruction:
     """Recover 3D shapes and cameras from 2D tracks.
 
     Args:
-        tracks: (F, P, 2) with NaN where hidden, or Tracks.
+        tracks: (F, P, 2) with NaN where hidden, or Tracks; or a list of Tracks, one for each of
+            several fixed cameras.
         config: a preset's name, a YAML file, an earlier result's file, or a mapping.
         settings: changes to the config by dotted keys, as with `--set`.
         known_cameras: use `tracks.rotations`, which are otherwise ignored.
-        intrinsics: (3, 3); selects a pinhole camera, in place of `tracks.intrinsics`.
+        intrinsics: (3, 3); selects a pinhole camera, in place of the tracks' own lens.
         prior: an earlier result on the same subject, whose learned prior is applied as it is.
         mirror: take the other of the two mirror-image solutions of an affine camera.
         seed: of random starts.
         progress: called with a stage's name, the iterations done, and their limit if known.
+        calibration: a TOML file, or an earlier result's `cameras`. One camera takes its lens.
+        refine_calibration: find the poses anew, in the calibration's world.
+        offsets: of several cameras' clocks: "auto", "none", or one for each, in frames.
+        subjects: how many of several cameras' individuals to take; by default all.
+        length: sets the unit, as "NAME:NAME=VALUE".
 
     Raises:
         InputError: if the tracks or the config cannot be used.
     """
-    flags = {"seed": seed, "known_cameras": known_cameras, "mirror": mirror}
-    resolved = checked_config(config, settings, **flags)
-    data = _solvable(tracks, resolved.known_cameras, intrinsics)
+    views, notes = _views(tracks, intrinsics, calibration)
+    if calibration is not None and len(views) > 1:
+        known_cameras = True
+    resolved = checked_config(
+        config, settings, seed=seed, known_cameras=known_cameras, mirror=mirror
+    )
+    lengths = parse_lengths(length)
+    for each in lengths:
+        each.columns(views[0])
+    of_rig = {"offsets": offsets, "refine": refine_calibration or None, "subjects": subjects}
+    with one_blas_thread():
+        if len(views) > 1:
+            if prior is not None or resolved.mirror:
+                raise InputError("--prior and --mirror are for one camera; drop them")
+            result = _from_several(views, rig.rig_config(resolved, **of_rig), progress)
+        else:
+            result = _from_one(views[0], resolved, prior, progress)
+            if any(value is not None for value in of_rig.values()):
+                result.warnings.append(
+                    "--offsets and --refine-calibration have no effect with one camera"
+                )
+            if calibration is not None:
+                notes.append("one camera takes only its lens from the calibration")
+    result.notes[:0] = notes
+    if result.cameras is not None and resolved.known_cameras:
+        if lengths:
+            result.warnings.append("--length was ignored, since the unit is the calibration's")
+    elif lengths:
+        return scaled(result, lengths)
+    elif result.cameras is not None:
+        result.notes.append(
+            "world: nothing shows the size, so the unit is the subject's rms radius; give --length"
+        )
+    return result
+
+
+def _views(
+    tracks: Any, intrinsics: ArrayLike | None, calibration: Any
+) -> tuple[list[Tracks], list[str]]:
+    """Each camera's Tracks with the lens and the pose that were given, and notes on both."""
+    notes: list[str] = []
+    if isinstance(tracks, list | tuple) and any(isinstance(each, Tracks) for each in tracks):
+        views = [each if isinstance(each, Tracks) else Tracks(each) for each in tracks]
+    elif isinstance(tracks, Tracks):
+        views = [tracks]
+    else:
+        values, notes = without_gap_marks(Tracks(tracks).tracks)
+        views = [Tracks(values)]
+    if calibration is not None:
+        from nrsfm.api.calibration import calibrated
+        from nrsfm.io.calibration import load_calibration
+
+        if intrinsics is not None:
+            raise InputError("a calibration has its own lenses; drop --intrinsics")
+        given = isinstance(calibration, Cameras)
+        with blaming("the calibration" if given else calibration):
+            cameras = calibration if given else load_calibration(calibration)
+            before, views = views, calibrated(views, cameras, poses=len(views) > 1)
+        notes += [
+            line
+            for old, new in zip(before, views, strict=True)
+            for line in new.notes[len(old.notes) :]
+        ]
+    elif intrinsics is not None:
+        lens = checked("intrinsics", intrinsics, (3, 3))
+        views = [replace(view, intrinsics=lens, distortion=None, fisheye=False) for view in views]
+    return views, notes
+
+
+def _from_one(
+    view: Tracks, config: Config, prior: Reconstruction | None, progress: Progress | None
+) -> Reconstruction:
+    """The stages see the tracks of a lens with no distortion, which is put back afterwards."""
+    if rig.is_rig(config):
+        raise InputError(
+            "this config is for several cameras; give one file for each, or use -c auto"
+        )
+    given = data = _solvable(view, config.known_cameras)
+    distorted = given.fisheye or (given.distortion is not None and given.distortion.any())
+    lens = None
+    if distorted and given.intrinsics is not None:
+        lens = lens_of(given.intrinsics, given.distortion, given.fisheye)
+        data = replace(given, tracks=lens.undistorted(given.tracks), distortion=None, fisheye=False)
     learned = None if prior is None else _prior_of(prior)
     notes: list[str] = []
-    with one_blas_thread():
-        if resolved.planner is not None:
-            resolved, notes = _planned(resolved, data, learned)
-        if learned is not None:
-            resolved = _applying_prior(resolved)
-        check_memory(
-            resolved.stages, data.tracks.shape, "-c auto grows linearly and would need less"
+    if config.planner is not None:
+        config, notes = _planned(config, data, learned)
+    if learned is not None:
+        config = _applying_prior(config)
+    check_memory(config.stages, data.tracks.shape, "-c auto grows linearly and would need less")
+    run = run_config(config, data, progress, Estimate(prior=learned))
+    check_run(run, config.stages, data)
+    run.estimate = _mirrored(run.estimate) if config.mirror else run.estimate
+    result = _result(run, given, given.tracks)
+    result.notes[:0] = notes
+    if lens is not None:
+        result.reprojection = lens.distorted(result.reprojection)
+        if result.intrinsics is not None:
+            result.distortion, result.fisheye = given.distortion, given.fisheye
+    elif distorted:
+        result.warnings.append(
+            "the distortion was ignored, since there are no intrinsics; give --intrinsics"
         )
-        run = run_config(resolved, data, progress, Estimate(prior=learned))
-        check_run(run, resolved.stages, data)
-        estimate = _mirrored(run.estimate) if resolved.mirror else run.estimate
-        shared = {f.name for f in fields(Reconstruction)} & {f.name for f in fields(Estimate)}
-        found = {name: getattr(estimate, name) for name in shared}
-        found["reprojection"] = reprojection_of(estimate)
+    return result
+
+
+def _from_several(
+    views: Sequence[Tracks], config: Config, progress: Progress | None
+) -> Reconstruction:
+    data = []
+    for view in rig.named_views(views):
+        with blaming(view.camera_name):
+            shifts = rig.fixed_translations(view) if config.known_cameras else None
+            data.append(
+                replace(_solvable(view, config.known_cameras, least_points=1), translations=shifts)
+            )
+    run = run_config(config, data, progress)
+    cameras, numbers = run.estimate.cameras, run.estimate.frame_indices
+    first = (
+        data[0] if cameras is None or numbers is None else rig.on_frames(cameras.inputs[0], numbers)
+    )
+    result = _result(run, first, np.concatenate([view.tracks.reshape(-1, 2) for view in data]))
+    if cameras is not None:
+        result.distortion, result.fisheye = cameras.distortion[0], bool(cameras.fisheye[0])
+        result.unit = cameras.unit = first.unit if config.known_cameras else None
+    return result
+
+
+def _result(run: Run, data: Tracks, values: Array) -> Reconstruction:
+    shared = {f.name for f in fields(Reconstruction)} & {f.name for f in fields(Estimate)}
+    found = {name: getattr(run.estimate, name) for name in shared}
+    found |= {"reprojection": reprojection_of(run.estimate), "frame_indices": data.frame_indices}
     return Reconstruction(
         input=data,
         **found,
-        frame_indices=data.frame_indices,
         config=run.config,
         stages=run.stages,
-        checksum=checksum(data.tracks),
-        notes=notes + run.notes,
+        checksum=checksum(values),
+        notes=run.notes,
         warnings=run.warnings,
     )
 
@@ -98,24 +227,23 @@ def checked_config(
     return config
 
 
-def _solvable(tracks: Any, known_cameras: bool, intrinsics: ArrayLike | None) -> Tracks:
+def _solvable(data: Tracks, known_cameras: bool, least_points: int = LEAST_POINTS) -> Tracks:
     """The tracks as solvers may see them: checked, and with nothing of the truth."""
-    data = tracks if isinstance(tracks, Tracks) else Tracks(tracks)
     visible = data.visible
     frames, points = int(visible.any(axis=1).sum()), int(visible.any(axis=0).sum())
-    if frames < LEAST_FRAMES or points < LEAST_POINTS:
+    if frames < LEAST_FRAMES or points < least_points:
         raise InputError(
             f"has {frames} frames and {points} points with observations; "
-            f"give at least {LEAST_FRAMES} frames and {LEAST_POINTS} points"
+            f"give at least {LEAST_FRAMES} frames and {least_points} points"
         )
     seen = visible[..., None]
     highest = data.tracks.max(axis=1, where=seen, initial=-np.inf)
     lowest = data.tracks.min(axis=1, where=seen, initial=np.inf)
-    if not 1e-100 < (highest - lowest).max() < 1e100:
+    if points > 1 and not 1e-100 < (highest - lowest).max() < 1e100:
         raise InputError(
             "the points coincide in every frame, or are out of range; check the tracks"
         )
-    lens = data.intrinsics if intrinsics is None else checked("intrinsics", intrinsics, (3, 3))
+    lens = data.intrinsics
     kept = {f.name: getattr(data, f.name) for f in fields(Tracks)}
     kept |= {"truth": None, "translations": None, "scales": None}
     kept["intrinsics"] = None if lens is None else checked_intrinsics(lens)

@@ -1,6 +1,8 @@
 """`nrsfm reconstruct`."""
 
+import re
 import time
+from contextlib import nullcontext
 from pathlib import Path
 from typing import Any
 
@@ -13,7 +15,7 @@ from nrsfm.core.errors import blaming
 
 
 @click.command("reconstruct")
-@click.argument("tracks", type=PATH)
+@click.argument("tracks", type=PATH, nargs=-1, required=True)
 @click.option(
     "-o",
     "--output",
@@ -27,20 +29,43 @@ from nrsfm.core.errors import blaming
 @click.option(
     "--intrinsics",
     metavar="FILE|F,CX,CY",
-    help="Select a calibrated pinhole camera. `from-truth` fits one to a frame that has truth.",
+    help="The lens: a matrix, or a calibration file. `from-truth` fits one to a frame that has "
+    "truth.",
 )
 @click.option("--frames", metavar="START:STOP:STEP", help="Take these frames, counted from 0.")
 @click.option("--truth", type=PATH, help="Score against the 3D points in this file.")
 @click.option("--skeleton", type=PATH, help="A YAML file of bones, their lengths and symmetry.")
 @click.option("--prior", type=PATH, help="Apply the prior that an earlier result has learned.")
 @click.option("--mirror", is_flag=True, help="Take the other of the two mirror-image solutions.")
+@click.option("--calibration", type=PATH, help="The cameras, as Anipose's or Pose2Sim's TOML file.")
+@click.option("--refine-calibration", is_flag=True, help="Find its poses anew, if a camera moved.")
+@click.option("--image-size", metavar="W,H", help="In pixels: once, or for each camera in turn.")
+@click.option("--fps", metavar="N", help="Frames a second: once, or for each camera, as 30,60.")
+@click.option(
+    "--offsets",
+    metavar="auto|none|A,B,...",
+    help="The first camera's frame that each camera's frame 0 shows.  [default: auto]",
+)
+@click.option(
+    "--length",
+    multiple=True,
+    metavar="NAME:NAME=VALUE",
+    help="Set the unit by the distance of two points, such as RKnee:RAnkle=0.42m.",
+)
 @reading_options
 @tracker_options
 @json_option
 def command(
-    tracks: Path, output: Path | None, settings: tuple[str, ...], as_json: bool, **flags: Any
+    tracks: tuple[Path, ...],
+    output: Path | None,
+    settings: tuple[str, ...],
+    as_json: bool,
+    **flags: Any,
 ) -> None:
-    """Turn 2D point tracks into 3D shapes and cameras."""
+    """Turn 2D point tracks into 3D shapes and cameras.
+
+    Several TRACKS are several fixed cameras that film one scene.
+    """
     from nrsfm import io
     from nrsfm.api.jobs import reconstruction as job
     from nrsfm.api.reconstruction import checked_config
@@ -48,37 +73,86 @@ def command(
 
     options = job.Options(settings=io.parse_settings(settings), **flags)
     checked_config(options.config, options.settings)
-    picture = None if output else Path(f"{tracks.stem}_3d.png")
-    output = output or Path(f"{tracks.stem}_3d.h5")
-    named = (options.config, options.intrinsics, options.truth, options.skeleton, options.prior)
-    inputs = [tracks, *(Path(str(name)) for name in named if name)]
-    io.check_output(output, inputs, Reconstruction)
+    target = output or Path(f"{tracks[0].absolute().stem}_3d.h5")
+    named = (
+        options.config,
+        options.intrinsics,
+        options.truth,
+        options.skeleton,
+        options.prior,
+        options.calibration,
+    )
+    inputs = [*tracks, *(Path(str(name)) for name in named if name)]
+    io.check_output(target, inputs, Reconstruction)
 
     data = job.read(tracks, options)
-    tell(data.notes)
+    tell(job.notes_of(data))
+    drawn = output is None and not as_json
+    if options.individual != "each" or isinstance(data, list) or not data.individuals:
+        with blaming(tracks[0]) if not isinstance(data, list) else nullcontext():
+            result = _timed(data, options)
+        show(_finished(*result, data, options, target, drawn, as_json), as_json)
+        return
+    each, summaries = job.individuals_of(data), {}
+    labels = {name: re.sub(r"[^\w-]", "_", name) for name in each}
+    if len({label.casefold() for label in labels.values()}) < len(each):
+        labels = {name: str(index) for index, name in enumerate(each)}
+    targets = {name: target.with_stem(f"{target.stem}_{label}") for name, label in labels.items()}
+    for path in targets.values():
+        io.check_output(path, inputs, Reconstruction)
+    for name, own in each.items():
+        with blaming(f"{tracks[0]}: {name}"):
+            result = _timed(own, options)
+        summaries[name] = _finished(*result, own, options, targets[name], drawn, as_json)
+        if not as_json:
+            show({"individual": name, **summaries[name]}, as_json)
+    if as_json:
+        warnings = [
+            f"{name}: {line}" for name, own in summaries.items() for line in own["warnings"]
+        ]
+        show({"individuals": summaries, "warnings": warnings}, as_json)
+
+
+def _timed(data: Any, options: Any) -> tuple[Any, float]:
+    from nrsfm.api.jobs.reconstruction import solve
+
     started = time.perf_counter()
-    with progress_bars() as progress, blaming(tracks):
-        result = job.solve(data, options, progress)
-    seconds = time.perf_counter() - started
+    with progress_bars() as progress:
+        return solve(data, options, progress), time.perf_counter() - started
+
+
+def _finished(
+    result: Any, seconds: float, data: Any, options: Any, output: Path, drawn: bool, as_json: bool
+) -> dict[str, Any]:
+    """Score, save and draw a result, and return its summary."""
+    from nrsfm import io
+    from nrsfm.api.jobs import reconstruction as job
+
     tell(result.notes, result.warnings)
     scores = job.score(result, data, options)
-    io.save(result, output)
-
+    tell(written := io.save(result, output))
     summary = {
         "output": str(output),
-        "frames": data.frames,
-        "points": data.points,
+        "frames": result.input.frames,
+        "points": result.input.points,
         "stages": ", ".join(stage.name for stage in result.stages),
         "converged": result.converged,
         "seconds": seconds,
         **scores,
     }
     if as_json:
-        summary |= {"notes": [*data.notes, *result.notes], "warnings": result.warnings}
-    elif picture:
+        summary |= {
+            "notes": [*job.notes_of(data), *result.notes, *written],
+            "warnings": result.warnings,
+        }
+        if result.cameras is not None:
+            summary["cameras"] = result.stages[0].report.get("cameras")
+    if drawn:
         from nrsfm.plotting.output import save_plot
 
-        drawn, truth = job.with_truth(result, data, options)
-        save_plot(drawn, picture, truth, title=tracks.stem)
+        picture = output.with_suffix(".png")
+        save_plot(
+            result, picture, job.truth_of(data, options), title=output.stem.replace("_3d", "")
+        )
         summary["picture"] = str(picture)
-    show(summary, as_json)
+    return summary

@@ -10,7 +10,7 @@ from nrsfm.core.data import Tracks
 from nrsfm.core.errors import InputError
 
 
-@dataclass(eq=False, kw_only=True)
+@dataclass(eq=False, repr=False, kw_only=True)
 class Cameras:
     """C fixed cameras. Camera c has the world's point x at `rotations[c] @ x + translations[c]`.
 
@@ -27,6 +27,8 @@ class Cameras:
         rates: (C,) the first camera's frame rate over each one's own.
         names: C strings.
         inputs: in a result, what each camera saw, in its own frames and with the result's points.
+        outliers: in a result, (C, F, P) booleans on its frames: the detections that were wrong.
+        unit: of the translations, such as "mm", if it is known.
     """
 
     rotations: Array
@@ -39,6 +41,8 @@ class Cameras:
     rates: Array = None  # type: ignore[assignment]
     names: tuple[str, ...] = ()
     inputs: tuple[Tracks, ...] = ()
+    outliers: Array | None = None
+    unit: str | None = None
 
     def __post_init__(self) -> None:
         count = len(checked("rotations", self.rotations, ("cameras", 3, 3)))
@@ -49,9 +53,14 @@ class Cameras:
             if name != "image_sizes" and np.isnan(values).any():
                 raise InputError(f"the cameras' {name} have gaps; give them for every camera")
         self.fisheye = self.fisheye > 0
+        if self.outliers is not None:
+            self.outliers = checked("outliers", self.outliers, (count, "frames", "points")) > 0
         self.names = tuple(map(str, self.names)) or tuple(f"camera {c}" for c in range(count))
         if len(self.names) != count or len(self.inputs) not in (0, count):
             raise InputError(f"there are {count} cameras; give as many names and inputs")
+
+    def __repr__(self) -> str:
+        return f"<Cameras: {', '.join(self.names)}>"
 
     def __len__(self) -> int:
         return len(self.rotations)
@@ -80,4 +89,5 @@ def select_cameras(cameras: Cameras, which: Array | list[int]) -> Cameras:
     changes: dict[str, Any] = {name: getattr(cameras, name)[which] for name in PER_CAMERA}
     changes["names"] = tuple(cameras.names[c] for c in which)
     changes["inputs"] = tuple(cameras.inputs[c] for c in which) if cameras.inputs else ()
+    changes["outliers"] = None if cameras.outliers is None else cameras.outliers[which]
     return replace(cameras, **changes)

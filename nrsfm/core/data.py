@@ -9,7 +9,7 @@ from nrsfm.core.arrays import Array, checked
 from nrsfm.core.errors import InputError
 
 
-@dataclass(eq=False)
+@dataclass(eq=False, repr=False)
 class Tracks:
     """P points followed through F frames, and whatever else is known about them.
 
@@ -98,6 +98,12 @@ class Tracks:
         if self.distortion is not None and np.isnan(self.distortion).any():
             raise InputError("distortion has gaps; give 0 for the terms that the lens lacks")
 
+    def __repr__(self) -> str:
+        parts = ("point_names", "edges", "confidence", "intrinsics", "truth")
+        held = "".join(f", {name}" for name in parts if getattr(self, name) is not None)
+        hidden = 1 - self.visible.sum() / max(self.frames * self.points, 1)
+        return f"<Tracks: {self.frames} frames of {self.points} points, {hidden:.1%} hidden{held}>"
+
     @property
     def frames(self) -> int:
         return self.tracks.shape[0]
@@ -132,7 +138,7 @@ class Tracks:
         return replace(self, **{name: a[which] for name, a in arrays.items() if a is not None})
 
 
-@dataclass(eq=False)
+@dataclass(eq=False, repr=False)
 class Matrix:
     """A matrix with gaps, whose rows are samples.
 
@@ -163,6 +169,10 @@ class Matrix:
                 raise InputError("weights has negative values; give weights of 0 or more")
         self.row_names = _names("row_names", self.row_names, rows)
         self.column_names = _names("column_names", self.column_names, columns)
+
+    def __repr__(self) -> str:
+        missing = 1 - self.observed.sum() / max(self.values.size, 1)
+        return "<Matrix: {} x {}, {:.1%} missing>".format(*self.values.shape, missing)
 
     @property
     def observed(self) -> Array:

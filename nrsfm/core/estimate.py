@@ -32,6 +32,7 @@ class Estimate:
         cameras: if there are several fixed ones.
         views: (F, P) how many of them place each point.
         up: (3,) the vertical in the world frame.
+        frame_indices: (F,) the frames' numbers, if they are not the input's.
     """
 
     matrix: Array | None = None
@@ -51,3 +52,4 @@ class Estimate:
     cameras: Cameras | None = None
     views: Array | None = None
     up: Array | None = None
+    frame_indices: Array | None = None

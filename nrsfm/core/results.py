@@ -14,7 +14,7 @@ from nrsfm.core.summary import Summary
 from nrsfm.version import __version__
 
 
-@dataclass(eq=False, kw_only=True)
+@dataclass(eq=False, repr=False, kw_only=True)
 class Result:
     """The record of a run: enough to judge it, and to run it again.
 
@@ -38,8 +38,14 @@ class Result:
     def converged(self) -> bool:
         return all(stage.converged for stage in self.stages)
 
+    def _described(self, size: str) -> str:
+        stages = ", ".join(stage.name for stage in self.stages) or "no stages"
+        state = "converged" if self.converged else "NOT converged"
+        warnings = "".join(f"\nWarning: {line}" for line in self.warnings)
+        return f"<{type(self).__name__}: {size}; {stages}; {state}>{warnings}"
 
-@dataclass(eq=False, kw_only=True)
+
+@dataclass(eq=False, repr=False, kw_only=True)
 class Reconstruction(Result):
     """Shapes and cameras for F frames of P points.
 
@@ -85,6 +91,10 @@ class Reconstruction(Result):
     up: Array | None = None
     unit: str | None = None
 
+    def __repr__(self) -> str:
+        rig = f" from {len(self.cameras)} cameras" if self.cameras else ""
+        return self._described(f"{self.input.frames} frames of {self.input.points} points{rig}")
+
     @property
     def fps(self) -> float | None:
         """The input's frame rate."""
@@ -115,7 +125,7 @@ class Reconstruction(Result):
         return self.scales[:, None, None] * turned + self.translations[:, None]
 
 
-@dataclass(eq=False, kw_only=True)
+@dataclass(eq=False, repr=False, kw_only=True)
 class Completion(Result):
     """A matrix with its gaps filled.
 
@@ -130,6 +140,9 @@ class Completion(Result):
     completed: Array
     factors: tuple[Array, Array] | None = None
     report: dict[str, Any] = field(default_factory=dict)
+
+    def __repr__(self) -> str:
+        return self._described("{} x {}".format(*self.completed.shape))
 
     @property
     def observed(self) -> Array:

@@ -71,7 +71,7 @@ def to_fields(stored: Stored) -> dict[str, Any]:
         fields |= _picked(stored.input, _GIVEN + _GIVEN_WORDS, "input_")
         fields |= _picked(stored, ("reprojection", *_ESTIMATED, *_GIVEN_WORDS))
         if stored.cameras is not None:
-            fields |= _picked(stored.cameras, (*PER_CAMERA, "names"), "cameras/")
+            fields |= _picked(stored.cameras, (*PER_CAMERA, "names", "outliers"), "cameras/")
             for index, seen in enumerate(stored.cameras.inputs):
                 fields |= _picked(seen, _OBSERVED + _GIVEN + _GIVEN_WORDS, f"cameras/{index}/")
         if stored.prior is not None:
@@ -139,7 +139,8 @@ def _cameras(fields: Mapping[str, Any]) -> Cameras | None:
         return None
     count = len(_need(fields, "cameras/rotations"))
     inputs = [seen for index in range(count) if (seen := _group(group, f"{index}/"))]
-    arrays: dict[str, Any] = {name: group.get(name) for name in PER_CAMERA}
+    arrays: dict[str, Any] = {name: group.get(name) for name in (*PER_CAMERA, "outliers")}
+    arrays["unit"] = _text(fields, "unit") or None
     return Cameras(**arrays, names=_names(group, "names") or (), inputs=tuple(map(_tracks, inputs)))
 
 

@@ -1,6 +1,7 @@
 """`reconstruct` from files and flags."""
 
-from collections.abc import Mapping
+import os
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
@@ -13,11 +14,16 @@ from nrsfm.api.reconstruction import reconstruct
 from nrsfm.core.data import Tracks
 from nrsfm.core.errors import InputError, blaming
 from nrsfm.core.results import Reconstruction
+from nrsfm.core.selection import select_points
 from nrsfm.core.summary import Progress
 from nrsfm.geometry.resection import intrinsics_from_truth
+from nrsfm.metrics.pairing import pair_truth
 
 # Observations from which scoring would take longer than solving.
 LARGE = 1_000_000
+
+# One camera's tracks, or several cameras'.
+Input = Tracks | list[Tracks]
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -38,36 +44,47 @@ class Options:
     skeleton: Path | None = None
     prior: Path | None = None
     mirror: bool = False
+    calibration: Path | None = None
+    refine_calibration: bool = False
+    image_size: str | None = None
+    fps: str | float | None = None
+    offsets: str | None = None
+    length: str | tuple[str, ...] = ()
 
 
-def read(path: Path, options: Options) -> Tracks:
-    """The tracks that the options select, with the truth that they will be scored against."""
-    data = io.load_tracks(
-        path,
-        var=options.var,
-        layout=options.layout,
-        individual=options.individual,
-        min_confidence=options.min_confidence,
-    )
-    if options.skeleton:
-        data = io.load_skeleton(options.skeleton, data)
+def read(paths: Path | Sequence[Path], options: Options) -> Input:
+    """The tracks that the options select, of one camera or of several.
+
+    The first camera's hold the truth that they will be scored against.
+    """
+    views = _load([paths] if isinstance(paths, Path) else list(paths), options)
+    sizes = _per_camera("--image-size", options.image_size, len(views), 2)
+    rates = _per_camera("--fps", options.fps, len(views), 1)
+    for index, view in enumerate(views):
+        view = view if sizes is None else io.in_pixels(replace(view, image_size=sizes[index]))
+        view = view if rates is None else replace(view, fps=rates[index, 0])
+        views[index] = io.load_skeleton(options.skeleton, view) if options.skeleton else view
     if options.truth:
         # A wrong file is reported now rather than after the solve.
-        truth = _matching_truth(options.truth, data)
+        truth = io.load_truth(options.truth)
+        with blaming(options.truth):
+            truth = pair_truth(views[0], truth).truth
     if options.intrinsics == "from-truth":
-        with blaming(path):
-            known = replace(data, truth=truth.truth) if options.truth else data
-            data = replace(data, intrinsics=intrinsics_from_truth(known))
+        with blaming(paths if isinstance(paths, Path) else paths[0]):
+            if len(views) > 1:
+                raise InputError("--intrinsics from-truth is for one camera; give a calibration")
+            known = replace(views[0], truth=truth.truth) if options.truth else views[0]
+            views = _with_matrix(views, intrinsics_from_truth(known))
     elif options.intrinsics:
-        data = replace(data, intrinsics=io.load_intrinsics(options.intrinsics))
+        views = _with_lenses(views, options.intrinsics)
     if options.frames is not None:
-        with blaming(path):
-            chosen = _frame_numbers(options.frames, data.frames)
-        data = replace(data, frame_indices=data.frame_numbers).select_frames(chosen)
-    return data
+        views = _excerpts(views, options.frames, _offsets(options.offsets))
+    return views if len(views) > 1 else views[0]
 
 
-def solve(data: Tracks, options: Options, progress: Progress | None = None) -> Reconstruction:
+def solve(data: Input, options: Options, progress: Progress | None = None) -> Reconstruction:
+    # Several cameras are read with all their individuals, which only geometry can match.
+    mixed = isinstance(data, list) and any(len(set(view.individuals or ())) > 1 for view in data)
     return reconstruct(
         data,
         options.config,
@@ -77,40 +94,131 @@ def solve(data: Tracks, options: Options, progress: Progress | None = None) -> R
         mirror=options.mirror or None,
         seed=options.seed,
         progress=progress,
+        calibration=options.calibration,
+        refine_calibration=options.refine_calibration,
+        offsets=_offsets(options.offsets),
+        subjects=1 if mixed and options.individual is None and options.config == "auto" else None,
+        length=options.length,
     )
 
 
-def score(result: Reconstruction, data: Tracks, options: Options) -> dict[str, float]:
+def score(result: Reconstruction, data: Input, options: Options) -> dict[str, float]:
     """Every protocol that applies; on a very large input, only the two that cost least."""
     from nrsfm.api.evaluation import evaluate
 
-    result, truth = with_truth(result, data, options)
-    protocols = None
-    if truth is not None and result.shapes is not None and data.frames * data.points > LARGE:
-        protocols = ["relative", "reprojection"]
+    truth, protocols = truth_of(data, options), None
+    if truth is not None and result.shapes is not None and result.tracks.size > 2 * LARGE:
+        protocols = ["relative" if result.cameras is None else "world", "reprojection"]
     with blaming(options.truth or "the truth"):
         return evaluate(result, truth, protocols)
 
 
-def with_truth(
-    result: Reconstruction, data: Tracks, options: Options
-) -> tuple[Reconstruction, Tracks | None]:
-    """The result and its truth, if there is any, with frames numbered alike."""
+def truth_of(data: Input, options: Options) -> Tracks | None:
+    """What the result of these tracks is scored against, if there is anything."""
     if options.truth:
-        return result, io.load_truth(options.truth)
-    if data.truth is None:
-        return result, None
-    return replace(result, frame_indices=None), data
+        return io.load_truth(options.truth)
+    first = data[0] if isinstance(data, list) else data
+    return None if first.truth is None else first
 
 
-def _matching_truth(path: Path, data: Tracks) -> Tracks:
-    truth = io.load_truth(path)
-    if truth.points != data.points or truth.frames not in (1, data.frames):
-        raise InputError(
-            f"{path}: has {truth.frames} frames of {truth.points} points, and the tracks "
-            f"{data.frames} of {data.points}; give the truth of these tracks"
+def notes_of(data: Input) -> list[str]:
+    """How the input was read."""
+    if not isinstance(data, list):
+        return list(data.notes)
+    return [f"{view.camera_name}: {line}" for view in data for line in view.notes]
+
+
+def individuals_of(data: Tracks) -> dict[str, Tracks]:
+    """One camera's tracks of each individual, by its name."""
+    owners = np.array(data.individuals or ())
+    return {
+        name: select_points(data, np.flatnonzero(owners == name))
+        for name in dict.fromkeys(data.individuals or ())
+    }
+
+
+def _load(paths: list[Path], options: Options) -> list[Tracks]:
+    def views_of(path: Path, individual: str | None) -> list[Tracks]:
+        flags = {name: getattr(options, name) for name in ("var", "layout", "min_confidence")}
+        return io.load_views(path, individual=individual, **flags)
+
+    if len(paths) == 1 and (
+        len(views := views_of(paths[0], options.individual)) == 1 or options.individual
+    ):
+        return views
+    found = [views_of(path, options.individual or "each") for path in paths]
+    names = [view.camera_name for own in found for view in own]
+    for path, own in zip(paths, found, strict=True):
+        # Files of one name are told apart by their folders.
+        if len(own) == 1 and names.count(own[0].camera_name) > 1:
+            if sum(path.samefile(other) for other in paths) > 1:
+                raise InputError(f"{path}: is given twice; give one file for each camera")
+            own[0].camera_name = f"{path.absolute().parent.name}/{path.stem}"
+    views = [view for own in found for view in own]
+    if options.individual is None:
+        views = [
+            replace(v, notes=tuple(line for line in v.notes if "--individual" not in line))
+            for v in views
+        ]
+    return views
+
+
+def _with_lenses(views: list[Tracks], source: str) -> list[Tracks]:
+    from nrsfm.api.calibration import calibrated
+    from nrsfm.io.calibration import is_calibration, load_calibration
+
+    with blaming(source):
+        if not os.path.isfile(source) or not is_calibration(Path(source)):  # noqa: PTH113 (it never raises)
+            return _with_matrix(views, io.load_intrinsics(source))
+        return calibrated(views, load_calibration(source, poses=False), poses=False)
+
+
+def _with_matrix(views: list[Tracks], intrinsics: np.ndarray) -> list[Tracks]:
+    return [replace(view, intrinsics=intrinsics, distortion=None, fisheye=False) for view in views]
+
+
+def _excerpts(views: list[Tracks], text: str, offsets: Any) -> list[Tracks]:
+    """The first camera's chosen frames, and the others' frames within that time."""
+    first = replace(views[0], frame_indices=views[0].frame_numbers)
+    first = first.select_frames(_frame_numbers(text, first.frames))
+    excerpts, numbers = [first], first.frame_numbers
+    shifts = np.resize(offsets if isinstance(offsets, list) else 0.0, len(views))
+    for view, shift in zip(views[1:], shifts[1:] - shifts[0], strict=True):
+        own = shift + view.frame_numbers * (first.fps / view.fps if first.fps and view.fps else 1.0)
+        within = (own >= numbers.min(initial=2**62) - 1) & (
+            own <= numbers.max(initial=-(2**62)) + 1
         )
-    return truth
+        excerpts.append(replace(view, frame_indices=view.frame_numbers).select_frames(within))
+    return excerpts
+
+
+def _per_camera(flag: str, given: Any, cameras: int, size: int) -> np.ndarray | None:
+    """(C, size) positive numbers, from one set for all cameras or one for each."""
+    if given is None:
+        return None
+    values = _numbers(str(given).lower().replace("x", ","))
+    if values is None or len(values) not in (size, size * cameras) or not (values > 0).all():
+        example = "W,H such as 1920,1080" if size == 2 else "a number such as 30"
+        raise InputError(f"{flag} is '{given}'; give {example}, once or for each camera")
+    return np.broadcast_to(values.reshape(-1, size), (cameras, size))
+
+
+def _offsets(given: Any) -> Any:
+    if given in (None, "auto", "none"):
+        return given
+    if (values := _numbers(str(given))) is None:
+        raise InputError(
+            f"--offsets is '{given}'; give auto, none, or one for each camera, as 0,12.5"
+        )
+    return values.tolist()
+
+
+def _numbers(text: str) -> np.ndarray | None:
+    try:
+        values = np.array([float(cell) for cell in text.strip("[]() ").split(",")])
+    except ValueError:
+        return None
+    return values if (np.abs(values) < 1e9).all() else None
 
 
 def _prior(path: Path) -> Reconstruction:

@@ -1,0 +1,34 @@
+"""Where rays meet."""
+
+import numpy as np
+
+from nrsfm.core.arrays import Array
+
+
+def nearest_points(origins: Array, directions: Array, weights: Array) -> Array:
+    """(..., 3) points of least weighted squared distance from C rays.
+
+    Args:
+        origins: (C, 3).
+        directions: (C, ..., 3) unit vectors, which must be finite.
+        weights: (C, ...). With fewer than two rays that count, the point means nothing.
+    """
+    origins = origins.reshape(len(origins), *[1] * (directions.ndim - 2), 3)
+    along = weights[..., None] * directions
+    total = weights.sum(axis=0)[..., None, None]
+    normal = (total * (1 + 1e-12) + 1e-30) * np.eye(3) - np.einsum(
+        "c...a,c...b->...ab", along, directions
+    )
+    pulls = weights[..., None] * origins - along * (directions * origins).sum(
+        axis=-1, keepdims=True
+    )
+    return np.linalg.solve(normal, pulls.sum(axis=0)[..., None])[..., 0]
+
+
+def midpoints(origins: Array, directions: Array) -> Array:
+    """The same for two rays of equal weight, in closed form."""
+    (first, second), baseline = directions, origins[1] - origins[0]
+    cosine = np.einsum("...a,...a->...", first, second)
+    sine2, near, far = np.maximum(1 - cosine**2, 1e-14), first @ baseline, second @ baseline
+    ranges = (near - cosine * far) / sine2, (cosine * near - far) / sine2
+    return (origins.sum(axis=0) + ranges[0][..., None] * first + ranges[1][..., None] * second) / 2

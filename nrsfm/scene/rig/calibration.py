@@ -1,0 +1,162 @@
+"""Cameras from the tracks alone: many starts, ranked by the whole objective."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from itertools import combinations
+
+import numpy as np
+
+from nrsfm.core.arrays import Array
+from nrsfm.geometry.projection import homogeneous
+from nrsfm.optim.levenberg import LevenbergMarquardt
+from nrsfm.scene.model import Camera
+from nrsfm.scene.rig.adjustment import (
+    FOCAL,
+    POSE,
+    Adjustment,
+    Bones,
+    Fit,
+    Freedom,
+    centred,
+    triangulated,
+)
+from nrsfm.scene.rig.consensus import Rays
+from nrsfm.scene.rig.epipolar import LEAST_SHARED
+from nrsfm.scene.rig.sample import Sample
+from nrsfm.scene.rig.starts import pair_starts, resected
+
+# Starts are tried on this many poses, for this many steps, and this many of them go on.
+TRIAL_POSES, TRIAL_STEPS, FINALISTS = 30, 5, 3
+STEPS = 40
+# Two rigs are different solutions if a camera is turned by more than this, in degrees.
+DIFFERENT = 8.0
+
+
+@dataclass(frozen=True, eq=False)
+class Candidate:
+    """A rig with its cost."""
+
+    cameras: Sequence[Camera]
+    cost: float
+
+
+def linked_cameras(sample: Sample) -> list[int]:
+    """The cameras in an order in which each shares enough with those before it. The first two
+    share the most, and see it from different sides. Any others cannot be placed."""
+    seen = sample.weights > 0
+    pairs = [
+        pair
+        for pair in combinations(range(len(seen)), 2)
+        if seen[list(pair)].all(axis=0).sum() >= LEAST_SHARED
+    ]
+    if not pairs:
+        return []
+    order = list(max(pairs, key=lambda pair: _merit(sample, *pair)))
+    while True:
+        placed = seen[order].sum(axis=0) > 1
+        counts = (seen & placed).sum(axis=(1, 2)) * ~np.isin(np.arange(len(seen)), order)
+        if counts.max() < LEAST_SHARED:
+            return order
+        order.append(int(counts.argmax()))
+
+
+def search(
+    sample: Sample, cameras: Sequence[Camera], freedom: Freedom, given: bool = False
+) -> list[Candidate]:
+    """Different rigs with these lenses and clocks, the best first.
+
+    Args:
+        cameras: in the order of `linked_cameras`, as the sample's are.
+        given: whether their own poses are one more start.
+    """
+    freedom = freedom.only(POSE, FOCAL)
+    pair = sample.cameras([0, 1])
+    few = pair.thinned(TRIAL_POSES)
+    starts = pair_starts(pair, list(cameras[:2]))
+    ranked = _ranked(few, freedom.cameras([0, 1]), starts, TRIAL_STEPS)
+    if len(cameras) > 2:
+        ranked = _ranked(
+            few, freedom.cameras([0, 1]), [each.cameras for each in ranked[:FINALISTS]], TRIAL_STEPS
+        )
+    starts = [
+        _extended(sample, [*each.cameras, *cameras[2:]], freedom) for each in ranked[:FINALISTS]
+    ]
+    return _ranked(sample.thinned(TRIAL_POSES), freedom, starts + [cameras] * given, STEPS // 2)
+
+
+def refined(
+    sample: Sample, cameras: Sequence[Camera], freedom: Freedom
+) -> tuple[Adjustment, LevenbergMarquardt[Fit]]:
+    """The adjustment of all that is free, with the noise and bones that these cameras show."""
+    for _ in range(2):
+        bones = Bones.measured(sample, triangulated(sample, cameras))
+        adjustment = Adjustment(sample, freedom, bones, noise_of(sample, cameras))
+        descent = adjustment.run(cameras, STEPS)
+        cameras = descent.state.scene.cameras
+    return adjustment, descent
+
+
+def noise_of(sample: Sample, cameras: Sequence[Camera]) -> float:
+    return Rays.of(cameras, sample.xy, sample.weights).typical_gap()
+
+
+def turn_between(first: Sequence[Camera], second: Sequence[Camera]) -> Array:
+    """(C,) degrees by which two rigs differ, with their first cameras aligned."""
+    ours, theirs = (
+        np.concatenate([c.rotations @ rig[0].rotations[0].T for c in rig])
+        for rig in (first, second)
+    )
+    return np.degrees(np.arccos(np.clip((np.einsum("cab,cab->c", ours, theirs) - 1) / 2, -1, 1)))
+
+
+def _ranked(
+    sample: Sample, freedom: Freedom, starts: Sequence[Sequence[Camera]], steps: int
+) -> list[Candidate]:
+    """The starts after some steps, the best first, with none twice.
+
+    Each descends under its own noise, which a rough start needs. All are judged under the least.
+    """
+    bones, fits = Bones.assumed(sample), []
+    for cameras in starts:
+        cameras = centred(sample, cameras)
+        fits.append(
+            Adjustment(sample, freedom, bones, noise_of(sample, cameras))
+            .run(cameras, steps, 1e-3)
+            .state
+        )
+    judge = Adjustment(
+        sample, freedom, bones, min(noise_of(sample, fit.scene.cameras) for fit in fits)
+    )
+    descents = [judge.run(fit.scene.cameras, 3, 1e-3) for fit in fits]
+    ranked: list[Candidate] = []
+    for descent in sorted(descents, key=lambda each: np.nan_to_num(each.cost, nan=np.inf)):
+        cameras = descent.state.scene.cameras
+        if all(turn_between(cameras, other.cameras).max() > DIFFERENT for other in ranked):
+            ranked.append(Candidate(cameras, descent.cost))
+    return ranked
+
+
+def _extended(sample: Sample, cameras: list[Camera], freedom: Freedom) -> list[Camera]:
+    """With all but the first two cameras posed, each on the points of those before it."""
+    for count in range(2, len(cameras)):
+        before = sample.cameras(range(count))
+        points = triangulated(before, cameras[:count]).shapes
+        usable = before.weights.any(axis=0) & (sample.weights[count] > 0)
+        weights = (sample.weights[count] * sample.shares)[usable]
+        cameras[count] = resected(
+            cameras[count],
+            points[usable],
+            sample.xy[count, usable],
+            weights,
+            sample.radii[count],
+            freedom.free[count, FOCAL],
+        )
+    return cameras
+
+
+def _merit(sample: Sample, first: int, second: int) -> float:
+    """What a pair shares, times how far its views are from being images of each other."""
+    both = (sample.weights[[first, second]] > 0).all(axis=0)
+    source, target = homogeneous(sample.xy[first, both]), sample.xy[second, both]
+    misses = np.linalg.norm(source @ np.linalg.lstsq(source, target)[0] - target, axis=1)
+    return float(sample.shares[both].sum() * min(np.median(misses) / sample.radii[second], 0.3))

@@ -1,0 +1,292 @@
+"""From footage to cameras that can be trusted: clocks, poses, lenses, and who is who."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from nrsfm.core.arrays import Array
+from nrsfm.core.errors import InputError
+from nrsfm.core.summary import Monitor
+from nrsfm.geometry.rotations import nearest_rotation
+from nrsfm.scene.model import Camera
+from nrsfm.scene.rig import calibration, verdict
+from nrsfm.scene.rig.adjustment import (
+    CENTRE,
+    FOCAL,
+    K1,
+    OFFSET,
+    POSE,
+    TURN,
+    WIDTH,
+    Adjustment,
+    Bones,
+    Freedom,
+    centred,
+    lens_parameters,
+)
+from nrsfm.scene.rig.clocks import matched_individuals, synchronized
+from nrsfm.scene.rig.footage import Footage
+from nrsfm.scene.rig.identities import followed
+
+# Fractions of a frame are used if they lower the reprojection's cost by this share.
+CLEARLY_BETTER = 0.05
+# A rig is in doubt if a camera's direction is less sure than this, in degrees, or if another
+# solution costs less than this much more.
+UNSURE, RIVAL = 5.0, 8.0
+_MORE_MOTION = "film a subject that moves through more of the space, or give --calibration"
+
+
+@dataclass(frozen=True, eq=False)
+class Placed:
+    """Attributes:
+    deviations: (C, WIDTH) of the cameras' parameters; 0 for those that were given.
+    converged: whether their adjustment did.
+    """
+
+    footage: Footage
+    deviations: Array
+    converged: bool = True
+
+
+def place_cameras(footage: Footage, find_offsets: bool, refine: bool, monitor: Monitor) -> Placed:
+    """Find what is not known of the cameras, and warn of what the tracks leave in doubt."""
+    if find_offsets:
+        footage = footage.with_clocks(synchronized(footage.recordings, footage.clocks))
+    given = footage
+    if footage.calibrated and not refine:
+        footage = _checked(_identified(footage), monitor)
+        placed = Placed(footage, np.zeros((len(footage.cameras), WIDTH)))
+    else:
+        placed = _calibrated(footage, monitor)
+    if find_offsets:
+        placed = _with_fine_clocks(placed, adjusting=not footage.calibrated or refine)
+    if footage.calibrated and refine:
+        placed = replace(placed, footage=_in_world_of(given, placed.footage, monitor))
+    _warn(placed.footage, monitor)
+    return placed
+
+
+def _identified(footage: Footage) -> Footage:
+    if not len(footage.moments):
+        return footage
+    return replace(
+        footage, shown=tuple(followed(footage.recordings, footage.cameras, footage.moments))
+    )
+
+
+def _checked(footage: Footage, monitor: Monitor) -> Footage:
+    """Without the cameras whose detections contradict their calibration."""
+    agreement = verdict.Agreement.of(footage.sample, footage.cameras)
+    if np.isnan(agreement.gaps).all():
+        raise InputError(
+            "no two cameras agree on a subject at the same moments; check that the calibration "
+            "and the files are of one session, and in one order"
+        )
+    way_out = "check that it goes with its file, or give --refine-calibration if it was moved"
+    wrong = agreement.contradicted()
+    for camera in wrong:
+        monitor.warn(
+            f"the detections of {footage.names[camera]} contradict its calibration, so it was "
+            f"left out; {way_out}"
+        )
+    kept = [camera for camera in range(len(footage.cameras)) if camera not in wrong]
+    if len(kept) == 2 and (excess := agreement.excess[*kept]) > 1:
+        first, second = (footage.names[camera] for camera in kept)
+        gap = agreement.gaps[*kept]
+        line = (
+            f"the detections of {first} and {second} contradict their calibration: their rays "
+            f"miss by {gap:.0%} of the subject's radius"
+        )
+        if gap > verdict.UNRELATED_GAP and excess > 1.5:
+            raise InputError(f"{line}; {way_out}")
+        monitor.warn(f"{line}, so depth is in doubt; {way_out}")
+    return _identified(footage.without(wrong)) if wrong else footage
+
+
+def _calibrated(footage: Footage, monitor: Monitor) -> Placed:
+    """With poses and lenses from the tracks."""
+    shown = matched_individuals(footage.recordings, footage.clocks)
+    whole = tuple(
+        np.tile(own, (len(each.numbers), 1))
+        for each, own in zip(footage.recordings, shown, strict=True)
+    )
+    footage = replace(footage, shown=whole)
+    order = calibration.linked_cameras(footage.sample)
+    if not order:
+        raise InputError(
+            "no two cameras see enough of the same points at the same moments; check --offsets, "
+            "or film for longer"
+        )
+    if len(order) < len(footage.cameras):
+        lost = [camera for camera in range(len(footage.cameras)) if camera not in order]
+        names = ", ".join(footage.names[camera] for camera in lost)
+        monitor.warn(
+            f"left out {names}: too few points that two other cameras see too; give --calibration"
+        )
+        return _calibrated(footage.without(lost), monitor)
+
+    freedom, back = _freedom(footage), np.argsort(order)
+    rigs = calibration.search(
+        footage.sample.cameras(order),
+        [footage.cameras[c] for c in order],
+        freedom.cameras(order),
+        footage.calibrated,
+    )
+    found = footage.with_cameras(centred(footage.sample, [rigs[0].cameras[c] for c in back]))
+    placed = _adjusted(found, freedom)
+    if any(len(each.individuals) > 1 for each in footage.recordings):
+        placed = _adjusted(_identified(placed.footage), freedom)
+    found = placed.footage
+    agreement = verdict.Agreement.of(found.sample, found.cameras)
+    way_out = "check that all files are of one session, and that no camera moved"
+    if wrong := agreement.contradicted():
+        # A stranger spoils the others' fit too, so only the worst one is known to be wrong.
+        worst = (
+            int(np.nanmedian(agreement.least, axis=1).argmax())
+            if np.nanmax(agreement.least) > verdict.USUAL_GAP
+            else wrong[0]
+        )
+        monitor.warn(
+            f"no pose of {found.names[worst]} fits the other cameras, so it was left out; {way_out}"
+        )
+        return _calibrated(footage.without([worst]), monitor)
+    if (gap := np.nanmedian(agreement.gaps)) > verdict.USUAL_GAP:
+        monitor.warn(
+            f"the cameras and depth cannot be trusted: rays miss each other by {gap:.0%} of the "
+            f"subject's radius; {way_out}"
+        )
+    unsure = np.degrees(np.linalg.norm(placed.deviations[:, TURN], axis=1)).max()
+    doubt = None
+    if verdict.barely_moves(found.sample):
+        doubt = "the subject barely moves"
+    elif len(rigs) > 1 and rigs[1].cost < rigs[0].cost + RIVAL:
+        doubt = "quite another rig fits the tracks as well"
+    elif unsure > UNSURE:
+        doubt = f"their directions are known only to about {unsure:.0f}°"
+    if doubt:
+        monitor.warn(
+            f"the tracks do not determine the cameras, so depth may be wrong: {doubt}; "
+            f"{_MORE_MOTION}"
+        )
+    if any(view.intrinsics is None and view.image_size is None for view in footage.views):
+        monitor.note("estimated the principal points too; --image-size W,H helps")
+    return placed
+
+
+def _freedom(footage: Footage) -> Freedom:
+    free = np.zeros((len(footage.views), WIDTH), bool)
+    free[:, POSE] = True
+    for own, view in zip(free, footage.views, strict=True):
+        own[FOCAL] = own[CENTRE] = own[K1] = view.intrinsics is None
+    sizes = [
+        np.full(2, np.nan) if view.image_size is None else view.image_size for view in footage.views
+    ]
+    return Freedom(free, lens_parameters(footage.guessed), np.array(sizes))
+
+
+def _adjusted(footage: Footage, freedom: Freedom) -> Placed:
+    adjustment, descent = calibration.refined(footage.sample, footage.cameras, freedom)
+    anchor = int(np.bincount(footage.sample.seen.camera).argmax())
+    deviations = adjustment.deviations(descent.state, anchor)
+    deviations[anchor, POSE] = np.delete(deviations[:, POSE], anchor, axis=0).min(axis=0)
+    return Placed(
+        footage.with_cameras(descent.state.scene.cameras),
+        deviations,
+        descent.stop != "iteration limit",
+    )
+
+
+def _with_fine_clocks(placed: Placed, adjusting: bool) -> Placed:
+    """With offsets to a fraction of a frame, if the cameras are out of step.
+
+    Bones are left out, since blurring a subject in time could steady them.
+    """
+    footage = start = placed.footage
+    freedom = _freedom(footage)
+    freedom = replace(freedom, free=freedom.free & False)
+    freedom.free[1:, OFFSET] = True
+    noise, no_bones = (
+        calibration.noise_of(footage.sample, footage.cameras),
+        Bones(np.zeros((0, 2), int), np.zeros(0)),
+    )
+    in_step = not any(clock.offset for clock in footage.clocks)
+    for round_ in range(4):
+        adjustment = Adjustment(footage.sample, freedom, no_bones, noise)
+        descent = adjustment.run(footage.cameras, 2)
+        cameras = descent.state.scene.cameras
+        moves = [
+            abs(new.clock.offset - old.offset)
+            for new, old in zip(cameras, footage.clocks, strict=True)
+        ]
+        if not round_ and in_step:
+            held = Adjustment(footage.sample, freedom.only(), no_bones, noise).run(
+                footage.cameras, 2
+            )
+            if descent.cost > (1 - CLEARLY_BETTER) * held.cost:
+                return placed
+        footage = footage.with_cameras(cameras)
+        if max(moves) < 0.1:
+            break
+    deviations = placed.deviations + adjustment.deviations(descent.state, 0)
+    if adjusting:
+        freedom = _freedom(start)
+        freedom.free[1:, OFFSET] = True
+        return _adjusted(footage, freedom)
+    return Placed(footage, deviations)
+
+
+def _in_world_of(given: Footage, found: Footage, monitor: Monitor) -> Footage:
+    """The refined cameras in the calibration's world, as held by those that have moved least."""
+    old = [given.cameras[given.recordings.index(each)] for each in found.recordings]
+    turns = np.stack(
+        [a.rotations[0].T @ b.rotations[0] for a, b in zip(old, found.cameras, strict=True)]
+    )
+    apart = np.linalg.norm(turns[:, None] - turns, axis=(2, 3))
+    anchor = int(apart.sum(axis=1).argmin())
+    steady = apart[anchor] <= np.sort(apart[anchor])[(len(old) - 1) // 2] * 1.5
+    turn = nearest_rotation(turns[steady].sum(axis=0))
+    ours, theirs = (
+        np.concatenate([camera.centres for camera in rig]) for rig in (found.cameras, old)
+    )
+    pairs = np.triu_indices(len(old), 1)
+    spans = [
+        np.linalg.norm(centres[pairs[0]] - centres[pairs[1]], axis=1) for centres in (theirs, ours)
+    ]
+    ours = np.median(spans[0] / spans[1]) * ours @ turn.T
+    ours += np.median((theirs - ours)[steady], axis=0)
+    cameras: Sequence[Camera] = [
+        replace(
+            camera,
+            rotations=(rotations := camera.rotations @ turn.T),
+            translations=-rotations @ centre,
+        )
+        for camera, centre in zip(found.cameras, ours, strict=True)
+    ]
+    angles = np.degrees(
+        2 * np.arcsin(np.minimum(np.linalg.norm(turns - turn, axis=(1, 2)) / np.sqrt(8), 1))
+    )
+    monitor.note(
+        "refined the calibration, which turned "
+        + ", ".join(
+            f"{name} by {angle:.1f}°" for name, angle in zip(found.names, angles, strict=True)
+        )
+    )
+    return found.with_cameras(cameras)
+
+
+def _warn(footage: Footage, monitor: Monitor) -> None:
+    """Of what spoils any rig, calibrated or not."""
+    angle = np.nanmax(verdict.Agreement.of(footage.sample, footage.cameras).angles)
+    if angle < verdict.LEAST_ANGLE:
+        monitor.warn(
+            "the cameras stand nearly in one place, or in line with the subject: their rays meet "
+            f"at {angle:.1f}°, "
+            "so depth is poorly determined; set them 30° to 150° apart"
+        )
+    if moving := verdict.moving_cameras(footage.sample, footage.cameras):
+        names = " or ".join(footage.names[camera] for camera in moving)
+        monitor.warn(
+            f"{names} seems to move, or to be out of step, so depth is in doubt; leave it out, or "
+            "take the --frames in which it stands still"
+        )

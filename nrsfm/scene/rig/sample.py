@@ -1,0 +1,144 @@
+"""The poses that the cameras are found from: a few from all over the clip, fairly weighted."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from nrsfm.core.arrays import Array, spread_indices
+from nrsfm.core.observations import Observations
+from nrsfm.core.skeleton import Skeleton
+from nrsfm.scene.factors import neighbours
+from nrsfm.scene.model import Clock
+from nrsfm.scene.rig.consensus import apparent_spans
+from nrsfm.scene.rig.recording import CONFIDENT, Recording
+
+POSES, MOST_POINTS = 120, 30
+
+# A tracker repeats its error wherever the image repeats. So views of a point within this many
+# radii of each other count as one, and all the views of a point as at most this many.
+SAME_PLACE, MOST_VIEWS = 0.15, 20.0
+
+
+@dataclass(frozen=True, eq=False)
+class Sample:
+    """M poses of P points, each one subject at one moment, as C cameras saw them.
+
+    Attributes:
+        xy: (C, M, P, 2) under `clocks`.
+        speeds: (C, M, P, 2) in pixels for each frame of the scene.
+        weights: (C, M, P) confidences; 0 unless two cameras are confident of the point.
+        shares: (M, P) how much of an independent view each one is.
+        subjects: (M,) indices.
+        moments: (M,) in the scene's frames.
+        radii: (C,) the subject's, in pixels.
+        bones: (E, 2) pairs that may keep their length.
+    """
+
+    xy: Array
+    speeds: Array
+    weights: Array
+    shares: Array
+    subjects: Array
+    moments: Array
+    radii: Array
+    bones: Array
+    clocks: tuple[Clock, ...]
+
+    @classmethod
+    def of(
+        cls,
+        recordings: Sequence[Recording],
+        clocks: Sequence[Clock],
+        moments: Array,
+        skeleton: Skeleton,
+    ) -> "Sample":
+        """From recordings whose individuals are the subjects."""
+        moments = moments[spread_indices(len(moments), 20 * POSES)]
+        parts = zip(
+            *(each.around(moments, clock) for each, clock in zip(recordings, clocks, strict=True)),
+            strict=True,
+        )
+        xy, weights, speeds = (
+            np.stack(part).swapaxes(1, 2).reshape(len(clocks), -1, *part[0].shape[2:])
+            for part in parts
+        )
+        weights = _shared(weights * (weights >= CONFIDENT))
+        counts = np.count_nonzero(weights, axis=0) > 0
+        points = np.sort(np.argsort(-counts.sum(axis=0), kind="stable")[:MOST_POINTS])
+        counts = counts[:, points].sum(axis=1)
+        poses = np.flatnonzero(counts >= max(counts.max() / 4, 1))
+        # Poses are spaced partly by how far the subject has moved, or rests would fill the sample.
+        radii = np.array([recording.radius for recording in recordings])
+        moves = (
+            np.linalg.norm(speeds[:, poses], axis=3)
+            / radii[:, None, None]
+            * (weights[:, poses] > 0)
+        )
+        moves = moves.sum(axis=(0, 2)) / np.count_nonzero(weights[:, poses], axis=(0, 2))
+        if len(poses) > POSES:
+            travelled = np.cumsum(np.minimum(moves, 3 * moves.mean()) + moves.mean() / 2 + 1e-12)
+            poses = poses[
+                np.unique(np.searchsorted(travelled, np.linspace(0, travelled[-1], POSES)))
+            ]
+        xy, weights, speeds = (part[:, poses][:, :, points] for part in (xy, weights, speeds))
+        subjects, frames = np.divmod(poses, len(moments))
+        images = np.where(weights[..., None] > 0, xy / radii[:, None, None, None], np.nan)
+        bones = skeleton.among(points).edges
+        if not len(bones) and len(poses):
+            bones = neighbours.nearest_pairs(
+                apparent_spans(images.reshape(-1, len(points), 2), 1.0), 1
+            )
+        return cls(
+            xy,
+            speeds,
+            weights,
+            _shares(images),
+            subjects,
+            moments[frames],
+            radii,
+            bones,
+            tuple(clocks),
+        )
+
+    @cached_property
+    def seen(self) -> Observations:
+        return Observations.of(self.xy, self.weights * self.shares)
+
+    def thinned(self, poses: int) -> "Sample":
+        """Fewer poses, which together count for as much."""
+        kept = spread_indices(len(self.subjects), poses)
+        changes = {name: getattr(self, name)[:, kept] for name in ("xy", "speeds", "weights")}
+        shares = self.shares[kept] * len(self.subjects) / len(kept)
+        return replace(
+            self, **changes, shares=shares, subjects=self.subjects[kept], moments=self.moments[kept]
+        )
+
+    def cameras(self, which: Sequence[int]) -> "Sample":
+        """What these cameras saw."""
+        which = list(which)
+        return replace(
+            self,
+            xy=self.xy[which],
+            speeds=self.speeds[which],
+            weights=_shared(self.weights[which]),
+            radii=self.radii[which],
+            clocks=tuple(self.clocks[c] for c in which),
+        )
+
+
+def _shared(weights: Array) -> Array:
+    return weights * (np.count_nonzero(weights, axis=0) > 1)
+
+
+def _shares(images: Array) -> Array:
+    """(M, P) from (C, M, P, 2) images in radii, NaN where hidden."""
+    shares = np.zeros(images.shape[1:3])
+    for point, share in enumerate(shares.T):
+        squares = ((images[:, :, None, point] - images[:, None, :, point]) ** 2).sum(axis=3)
+        both = np.isfinite(squares)
+        mean = np.where(both, squares, 0.0).sum(axis=0) / np.maximum(both.sum(axis=0), 1)
+        alike = (np.exp(-mean / SAME_PLACE**2) * both.any(axis=0)).sum(axis=1)
+        share[:] = (alike > 0) / np.maximum(alike, 1)
+    return shares / (1 + shares.sum(axis=0) / MOST_VIEWS)

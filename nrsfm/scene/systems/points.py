@@ -1,0 +1,143 @@
+"""All three coordinates of every point are free, and each frame is tied to the next two.
+
+A frame's unknowns are ordered x1..xP, y1..yP, z1..zP. The cost is linear in the frames, and cubic
+in the points.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from nrsfm.core.arrays import Array
+from nrsfm.optim.chain import solve_chain
+
+_AXES = np.arange(3)
+
+
+@dataclass(frozen=True, eq=False)
+class PointCovariance:
+    """A `Covariance` of free points.
+
+    Attributes:
+        within: (F, 3, P, 3, P) of each frame.
+        ahead: (F, P, 2, P) with the next two frames, summed over the three axes.
+    """
+
+    within: Array
+    ahead: Array
+
+    def of_points(self) -> Array:
+        """(F, P, 3, 3)."""
+        return np.einsum("fapbp->fpab", self.within)
+
+    def of_sets(self, members: Array, rotations: Array) -> Array:
+        (sets, size), frames = members.shape, len(self.within)
+        blocks = self.within[:, :, members[:, :, None], :, members[:, None]]
+        summed = blocks.reshape(sets, size * size, frames * 9) @ _pairings(rotations).reshape(
+            sets, -1, 9
+        )
+        return (
+            summed.reshape(sets, size, size, 3, 3)
+            .transpose(0, 3, 1, 4, 2)
+            .reshape(sets, 3 * size, -1)
+        )
+
+    def of_distances(self, ends: Array, directions: Array) -> Array:
+        (first, second), within = ends.T, self.within
+        blocks = within[:, :, first, :, first] + within[:, :, second, :, second]
+        blocks -= 2 * within[:, :, first, :, second]
+        return np.maximum(np.einsum("aef,efab,bef->ef", directions, blocks, directions), 0.0)
+
+    def of_differences(self, stencil: Array) -> Array:
+        """(F + 1 − s, P, P) for sums of s ≤ 3 successive frames with these weights, summed over
+        the three axes."""
+        count = len(self.within) + 1 - len(stencil)
+        own = np.einsum("fapaq->fpq", self.within)
+        total = np.zeros((count, *own.shape[1:]))
+        for i, first in enumerate(stencil):
+            total += first**2 * own[i : i + count]
+            for lag, second in enumerate(stencil[i + 1 :]):
+                cross = first * second * self.ahead[i : i + count, :, lag]
+                total += cross + cross.mT
+        return total
+
+
+class PointSystem:
+    """A `System` for a step in (F, P, 3) points."""
+
+    def __init__(self, frames: int, points: int) -> None:
+        self.gradient = np.zeros((frames, points, 3))
+        self._blocks = np.zeros((points, points, frames, 3, 3))
+        # What is the same for the three axes: within a frame, and with the next two.
+        self._bands = np.zeros((frames, points, 3, points))
+
+    def add_points(self, frame: Array, track: Array, gradients: Array, blocks: Array) -> None:
+        """Terms on single points: (N,) places, (N, 3) gradients and (N, 3, 3) curvatures."""
+        frames, points, _ = self.gradient.shape
+        places, each = track * frames + frame, np.arange(points)
+        sums = [
+            np.bincount(places, v, frames * points)
+            for v in (*gradients.T, *blocks.reshape(-1, 9).T)
+        ]
+        self.gradient += np.reshape(sums[:3], (3, points, frames)).T
+        self._blocks[each, each] += np.stack(sums[3:], axis=1).reshape(points, frames, 3, 3)
+
+    def add_differences(self, stencil: Array, precisions: Array, differences: Array) -> None:
+        """Gaussians on (F + 1 − s, P, 3) sums of s ≤ 3 successive frames with the weights
+        `stencil`. Each sum has one (P, P) precision for all three axes."""
+        count, pulls = len(differences), precisions @ differences
+        for i, first in enumerate(stencil):
+            self.gradient[i : i + count] += first * pulls
+            for lag, second in enumerate(stencil[i:]):
+                self._bands[i : i + count, :, lag] += first * second * precisions
+
+    def add_sets(self, members: Array, rotations: Array, precision: Array, pulls: Array) -> None:
+        sets, size = members.shape
+        gradients = np.einsum("nabf,nbkf->nfka", rotations, pulls)
+        by_pair = precision.reshape(sets, 3, size, 3, size).transpose(0, 2, 4, 1, 3)
+        pairings = _pairings(rotations).reshape(sets, -1, 9)
+        for points, gradient, own, turns in zip(members, gradients, by_pair, pairings, strict=True):
+            self.gradient[:, points] += gradient
+            blocks = own.reshape(-1, 9) @ turns.T
+            self._blocks[points[:, None], points] += blocks.reshape(size, size, -1, 3, 3)
+
+    def add_distances(self, ends: Array, directions: Array, weights: Array, errors: Array) -> None:
+        each = np.arange(self.gradient.shape[1])
+        first, second = ends.T
+        incidence = (each[:, None] == first).astype(float) - (each[:, None] == second)
+        self.gradient += (incidence @ (directions * weights * errors)).T
+        blocks = np.einsum("aef,bef->efab", directions * weights, directions)
+        self._blocks[each, each] += np.tensordot(np.abs(incidence), blocks, 1)
+        self._blocks[first, second] -= blocks
+        self._blocks[second, first] -= blocks
+
+    def within_frames(self) -> Array:
+        """(F, 3, P, 3, P) the curvature within each frame."""
+        blocks = np.ascontiguousarray(self._blocks.transpose(2, 3, 0, 4, 1))
+        for axis in _AXES:
+            blocks[:, axis, :, axis] += self._bands[:, :, 0]
+        return blocks
+
+    def solve(self, damping: float) -> tuple[Array, PointCovariance]:
+        """The (F, P, 3) step and its covariance, with `damping` added to the diagonal."""
+        frames, points, _ = self.gradient.shape
+        size = 3 * points
+        diagonal, upper = self.within_frames(), np.zeros((frames, 3, points, 2, 3, points))
+        for axis in _AXES:
+            diagonal[:, axis, :, axis] += damping * np.eye(points)
+            upper[:, axis, :, :, axis] = self._bands[:, :, 1:]
+        step, within, ahead = solve_chain(
+            diagonal.reshape(frames, size, size),
+            upper.reshape(frames, size, -1),
+            -self.gradient.mT.reshape(frames, size, 1),
+        )
+        ahead = np.einsum("faplaq->fplq", ahead.reshape(upper.shape))
+        return step.reshape(frames, 3, points).mT, PointCovariance(
+            within.reshape(diagonal.shape), ahead
+        )
+
+
+def _pairings(rotations: Array) -> Array:
+    """(N, F, 3, 3, 3, 3) products R[a, c] R[b, d], in the order a, b, c, d."""
+    turns = np.ascontiguousarray(rotations.transpose(0, 3, 1, 2))
+    return turns[:, :, :, None, :, None] * turns[:, :, None, :, None, :]
