@@ -258,7 +258,7 @@ def test_a_body_shows_which_axis_is_up(axis, name):
 
 
 def test_a_nameless_animal_shows_its_floor_in_a_cameras_world():
-    result = planted_rig(200, "animal", cameras=2, elevation=60, spread=60)[0]
+    result = planted_rig(500, "animal", cameras=2, elevation=60, spread=60)[0]
     turn = result.cameras.rotations[0]
     result.shapes, result.up, result.input.point_names = result.shapes @ turn.T, None, None
     result.cameras.rotations = result.cameras.rotations @ turn.T
