@@ -134,8 +134,13 @@ def _from_classic(path: Path, request: Request) -> tuple[Labelled, dict[str, Any
 
     from scipy.io import netcdf_file
 
+    class InMemory(netcdf_file):
+        """SciPy keeps a file's attributes among its own, where one named `fp` breaks `close`."""
+
+        close = __del__ = lambda _: None
+
     variables: Labelled = {}
-    with netcdf_file(BytesIO(path.read_bytes()), mmap=False) as file:
+    with InMemory(BytesIO(path.read_bytes()), mmap=False) as file:
         for name, variable in file.variables.items():
             axes, values = [axis.removesuffix("s") for axis in variable.dimensions], variable.data
             if values.dtype.kind == "S":
