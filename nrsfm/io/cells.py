@@ -12,7 +12,7 @@ _GROUPED = {
 _GAPS = {"", "na", "n/a", "n.a.", "#n/a", "#na", "#nv", "<na>", "nan", "-nan", "null", "none"}
 _GAPS |= {"missing", "\\n", "?", ".", "-", "--", "–", "—"}
 # A spreadsheet spells TRUE and FALSE in its own language.
-_TRUE = "true yes wahr vrai verdadero verdadeiro vero waar sant sann sand tosi prawda pravda истина"
+_TRUE = "true yes wahr vrai verdadero verdadeiro vero waar sant sann tosi prawda pravda истина"
 _FALSE = "false no falsch faux falso onwaar falskt usann falsk epätosi fałsz nepravda ложь"
 _WORDS = dict.fromkeys(_TRUE.split(), 1.0) | dict.fromkeys(_FALSE.split(), 0.0)
 _WORDS |= {
@@ -33,6 +33,10 @@ def plain_cell(text: str) -> str:
 
 def is_gap(cell: str) -> bool:
     return cell.strip().lower() in _GAPS
+
+
+def is_total(cell: str) -> bool:
+    return cell.lower() in ("total", "totals", "sum")
 
 
 def parse_number(cell: str, decimal: str = ".") -> float | None:

@@ -13,7 +13,9 @@ from nrsfm.core.errors import InputError
 from nrsfm.io.limits import MAX_JSON_BYTES, MAX_NESTING, Budget, check_nesting
 from nrsfm.io.variables import Variables
 
-_START = re.compile(r'\s*(\{\s*["}]|\[\s*[\[{\]])')
+# Comment lines and a code fence come along when JSON is pasted from elsewhere.
+_PREFACE = re.compile(r"(?:\s*+(?://|#|```)[^\n]*+\n)*+")
+_START = re.compile(_PREFACE.pattern + r'\s*(\{\s*["}]|\[\s*[\[{\]])')
 
 
 def is_json(text: str) -> bool:
@@ -24,6 +26,8 @@ def parse_json(text: str) -> Any:
     """The document, or a list of them if the text has one on each line."""
     if len(text) > MAX_JSON_BYTES:
         raise InputError(f"is past the limit of {MAX_JSON_BYTES:,} bytes for JSON; split it")
+    if (preface := _PREFACE.match(text)) and preface[0]:
+        text = "\n" * preface[0].count("\n") + text[preface.end() :].rstrip().removesuffix("```")
     try:
         try:
             return json.loads(text)

@@ -41,8 +41,12 @@ def is_run(numbers: Array) -> bool:
 def whole_numbers(values: Sequence[object] | Array) -> Array:
     """Frame numbers as integers."""
     numbers = np.asarray(values, dtype=float)
-    if numbers.ndim != 1 or not ((numbers % 1 == 0) & (np.abs(numbers) < 2**53)).all():
-        raise InputError("has a frame whose number is not a whole number; correct it")
+    is_whole = (numbers % 1 == 0) & (np.abs(numbers) < 2**53)
+    if numbers.ndim != 1 or not is_whole.all():
+        place = int(is_whole.argmin())
+        raise InputError(
+            f"entry {place + 1} has the frame number {numbers.flat[place]:g}; give a whole number"
+        )
     return numbers.astype(np.int64)
 
 

@@ -5,6 +5,7 @@ from dataclasses import replace
 
 from nrsfm.core.data import Tracks
 from nrsfm.core.errors import InputError, blaming
+from nrsfm.io.limits import MAX_CAMERAS
 from nrsfm.io.request import Request, listed
 
 Views = list[Tracks]
@@ -24,6 +25,11 @@ def read_views(
     """
     wanted, request.camera = request.camera, None
     if len(names) > 1 and wanted is None and request.all_views and simultaneous:
+        if len(names) > MAX_CAMERAS:
+            raise InputError(
+                f"has {len(names):,} cameras, past the limit of {MAX_CAMERAS}; choose one with "
+                "--layout camera=NAME"
+            )
         views = []
         for index, name in enumerate(names):
             own = replace(request, notes=[])

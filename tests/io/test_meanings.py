@@ -195,6 +195,20 @@ def test_individuals_in_front_of_names_but_not_sides(saved):
         assert io.load(saved([header, *values])).points == points
 
 
+def test_bodies_under_any_names_show_by_moving_apart(saved):
+    header = [f"{name}_{who}_{axis}" for who in (1, 2) for name in NAMES for axis in "xy"]
+    for speed, points in ((40, 7), (1, 14)):
+        values = np.hstack([FULL, FULL + speed * np.arange(20)[:, None, None]])
+        assert io.load(saved([header, *values.reshape(20, -1).tolist()])).points == points
+
+
+def test_long_rows_of_points_then_frames_with_a_score_or_a_total(saved):
+    tracks = io.load(saved(long_rows(lambda f, p: [p, f, *pixels()[f, p], scores()[f, p]])))
+    assert_array_equal(tracks.tracks, pixels())
+    assert_array_equal(tracks.confidence, scores())
+    assert_array_equal(io.load(saved(files.long_csv() + "99,Total,5,6\n")).tracks, pixels())
+
+
 def test_a_matrix_has_a_row_for_a_skipped_frame(saved):
     lines = files.wide_csv().split("\n")
     matrix = io.load_matrix(saved("\n".join(lines[:6] + lines[8:])))

@@ -49,6 +49,7 @@ def _read_trc(text: str, start: re.Match[str], request: Request) -> Tracks:
     _, keys, values, markers = (cells for _, cells in _header(rows, 4))
     facts = dict(zip((key.lower() for key in keys), values, strict=False))
     names = [name for name in markers[_KEYS:] if name]
+    _check_size(text, len(names))
     after = next(rows, None)
     is_axes = after and re.fullmatch(r"x\d*", next(filter(None, after[1])).lower())
     body = rows if is_axes or not after else chain([after], rows)
@@ -82,6 +83,7 @@ def _read_vicon(text: str, request: Request) -> Tracks:
         for c, name in enumerate(markers)
         if name and [a.upper() for a in axes[c : c + 3]] == [*"XYZ"]
     ]
+    _check_size(text[sections[index].start() : end], len(firsts))
     columns = [0, 1, *(first + axis for first in firsts for axis in range(3))]
     body = ((n, [cells[c] if c < len(cells) else "" for c in columns]) for n, cells in rows)
     names = [markers[first] for first in firsts]
@@ -98,6 +100,12 @@ def _rows(text: str, start: int, end: int, delimiter: str) -> Iterator[Row]:
     lines = [""] * text.count("\n", 0, start) + text[start:end].split("\n")
     stripped = ((n, [cell.strip() for cell in cells]) for n, cells in rows_of(lines, delimiter))
     return (row for row in stripped if any(row[1]))
+
+
+def _check_size(text: str, markers: int) -> None:
+    """Short rows are filled up with gaps, which must not make a small file a huge table."""
+    if 3 * markers * text.count("\n") > 20 * len(text) + 1_000_000:
+        raise InputError(f"its rows are far too short for {markers:,} markers; correct its header")
 
 
 def _header(rows: Iterator[Row], count: int) -> list[Row]:
@@ -119,7 +127,6 @@ def _poses(
     width = _KEYS + 3 * len(names)
 
     def fitted(number: int, cells: list[str]) -> Row:
-        request.budget.take("the markers", (width,), 16)
         filled = len(cells) - sum(1 for _ in takewhile("".__eq__, reversed(cells)))
         if filled > width or (filled > _KEYS and (filled - _KEYS) % 3 and len(cells) < width):
             raise InputError(

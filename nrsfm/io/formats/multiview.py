@@ -48,7 +48,10 @@ def read(variables: Variables, request: Request) -> Tracks | Views:
         request.layout = replace(request.layout, order="fpc")
 
     def read_one(index: int, own: Request) -> Tracks:
-        sliced = {key: _slice(key, value, shape, extra, index) for key, value in variables.items()}
+        sliced = {
+            key: _slice(key, value, shape, extra, coordinates, index)
+            for key, value in variables.items()
+        }
         tracks = named_arrays.read_tracks(sliced, name, own)
         own.notes[-1] += f"; axis {extra + 1} of {shape_text(shape)} is taken for {kind}"
         return tracks
@@ -85,15 +88,17 @@ def _labels(variables: Variables, count: int, kind: str) -> list[str]:
     return list(map(str, range(count)))
 
 
-def _slice(name: str, value: Array, shape: tuple[int, ...], axis: int, index: int) -> Array:
+def _slice(
+    name: str, value: Array, shape: tuple[int, ...], axis: int, coordinates: int, index: int
+) -> Array:
     """One camera's share of a variable that has the data's axes, or one entry for each camera."""
     if not is_numeric(value) or value.ndim < 2:
         return value
     value = unbatched(value)
-    if value.shape[:3] == shape[:3] and axis < value.ndim:
+    if value.ndim == 4 and value.shape[axis] == shape[axis]:
         return value.take(index, axis)
-    if axis == 3 and value.shape == (*shape[:2], shape[3]) and not is_truth(name):
-        return value[..., index]
+    if value.shape == shape[:coordinates] + shape[coordinates + 1 :] and not is_truth(name):
+        return value.take(index, axis - (axis > coordinates))
     is_shared = value.shape == (3, 3) and leaf(name) in ("intrinsics", "k", "camera_matrix")
     is_own = leaf(name) in (*_OF_A_CAMERA, "r", "translations") and len(value) == shape[axis]
     return value[index] if is_own and not is_shared else value

@@ -93,8 +93,14 @@ def _keys(sheet: Sheet, columns: Array) -> Roles:
         return (width - count) % 2 == 0 or (width - count) % 3 == 0
 
     if (first % 1).any() or not frames.is_run(numbers := first.astype(np.int64)):
-        is_time = leaves_points(1) and _is_even(frames.frames_of_times(first), first)
-        return {"time": columns[0]} if is_time else {}
+        is_counted = _rises(second) and not (second % 1).any() and _is_even(second, first)
+        if is_counted and leaves_points(2):
+            return {"frame": columns[1], "time": columns[0]}
+        # A camera's clock may jitter. Then only pairs of x and y after it show what it is.
+        is_time = _is_even(frames.frames_of_times(first), first) or (
+            width % 2 and len(first) > 20 and _alternates(sheet.values[:, columns[1:]])
+        )
+        return {"time": columns[0]} if is_time and leaves_points(1) else {}
     # Where one column or two would leave whole points, only seconds tell a time from an x.
     is_time = _rises(second) and leaves_points(2) and _is_even(numbers, second)
     if is_time and (width % 2 == 0 or np.diff(second).min() < 0.5):

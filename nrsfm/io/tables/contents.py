@@ -7,19 +7,20 @@ import numpy as np
 
 from nrsfm.core.data import Matrix, Tracks
 from nrsfm.core.errors import InputError
-from nrsfm.io.cells import parse_number
+from nrsfm.io.cells import is_total, parse_number
 from nrsfm.io.inference.layouts import NotTracks
 from nrsfm.io.matrices import assemble_matrix
 from nrsfm.io.request import Request, listed
 from nrsfm.io.tables import bare_table, long_table, wide_table
 from nrsfm.io.tables.headings import Keypoint, is_index, keypoint_columns
+from nrsfm.io.tables.long_roles import find_roles
 from nrsfm.io.tables.sheet import Sheet
 from nrsfm.io.views import Views
 
 
 def read(sheet: Sheet, request: Request) -> Tracks | Matrix | Views:
     if request.layout.order is None:
-        if found := long_table.find_roles(sheet, request):
+        if found := find_roles(sheet, request):
             return long_table.read(sheet, found, request)
         columns = keypoint_columns(sheet.header)
         if columns and not (request.wants_matrix and _keeps_its_columns(sheet, columns)):
@@ -60,7 +61,7 @@ def _matrix(sheet: Sheet, request: Request) -> Matrix:
     if kept.size == 0:
         raise InputError("holds no columns of numbers; give a table of tracks, or a matrix")
     row_names = None if label is None else tuple(sheet.texts[label])
-    has_total = row_names is not None and row_names[-1].lower() in ("total", "totals", "sum")
+    has_total = row_names is not None and is_total(row_names[-1])
     rows = slice(len(sheet.values) - has_total)
     matrix = assemble_matrix(sheet.values[rows, kept], "the table", request, [])
     if label is not None:

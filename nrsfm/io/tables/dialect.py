@@ -45,7 +45,8 @@ def find_delimiter(lines: list[str]) -> str:
             if any(parse_number(cell, decimal) is not None for decimal in ".,")
         )
 
-    return max(_DELIMITERS, key=covered)
+    has_spaces = any(" " in line for line in sample) or not any("\t" in line for line in sample)
+    return max(_DELIMITERS if has_spaces else _DELIMITERS[:-1], key=covered)
 
 
 def find_decimal(rows: list[Row], delimiter: str) -> str:

@@ -20,11 +20,10 @@ _ROLES = {
         *("name", "label", f"(particle|trajectory|traj){_NUMBER}", f"track{_NUMBER}", "id", "p"),
     ),
     "individual": (
-        f"(individual|animal|subject|person|identity|mouse|body){_NUMBER}",
+        f"(individual|animal|subject|person|identity|mouse){_NUMBER}",
         f"track{_NUMBER}",
-        f"(instance|face|object){_NUMBER}",
     ),
-    **{axis: (axis, f"{_PLACE}{axis}|{axis}{_PLACE}") for axis in "xyzuv"},
+    **{axis: (axis, f"{_PLACE}{axis}|{axis}{_PLACE}", f"[pc]{axis}") for axis in "xyzuv"},
     "confidence": (_CONFIDENCE, f"(point|keypoint|kp|node)({_CONFIDENCE})"),
     "visible": (
         "(is)?(visible|vis|valid|observed|tracked|found|detected|seen|present|success|sichtbar)",
@@ -43,9 +42,22 @@ _LABEL = re.compile(
     )
     + r"|inst(ance)?\d+track"
 )
+_QUANTITIES = {
+    "points",
+    "pt",
+    "pts",
+    "parts",
+    "features",
+    "particles",
+    "tracks",
+    "views",
+    "seconds",
+}
 # Beside x and y, v is a visibility. Capitals beside small letters are a point's place in 3D.
 _COORDINATES = {"x": "x", "y": "y", "z": "z", "u": "u", "v": "v"}
-_COORDINATES |= dict.fromkeys([*_CONFIDENCE.split("|"), "c", "p", "vis", "visible"], "confidence")
+_COORDINATES |= dict.fromkeys(
+    [*_CONFIDENCE.split("|"), "c", "p", "vis", "visible", "valid", "status"], "confidence"
+)
 _COORDINATES |= dict.fromkeys(("occluded", "hidden"), "hidden")
 _ANY = "|".join(_COORDINATES)
 _PATTERNS = [
@@ -58,16 +70,6 @@ _PATTERNS = [
     )
 ]
 _LONGEST_HEADING = 300
-# The individual in front of a point's name: inst0.nose, mouse1_nose, Anna:nose.
-_OWNERS = [
-    re.compile(pattern, re.IGNORECASE)
-    for pattern in (
-        r"((?:inst|instance|track|id|ind|individual|animal|subject|person|p|mouse|m|rat|fly|fish|"
-        r"bird)[ _-]?\d+)[ _.:-](.+)",
-        r"([^:]+):(.+)",
-    )
-]
-_SIDES = {"l", "r", "left", "right"}
 _LENGTH_UNIT = re.compile(r"[(\[_ ](mm|cm|m|µm|um|micron|nm|in)[)\]]?\s*$", re.MULTILINE)
 
 
@@ -81,7 +83,15 @@ class Keypoint(NamedTuple):
 
 def is_label(heading: str) -> bool:
     """Whether a column with this heading names its rows, even if it holds numbers."""
-    return is_index(heading) or bool(_LABEL.fullmatch(_key(heading)))
+    key = _key(heading)
+    return key in _INDEX or (bool(_LABEL.fullmatch(key)) and key not in _QUANTITIES)
+
+
+def is_slot(heading: str) -> bool:
+    """Whether a column of this heading may number the bodies within each frame."""
+    return bool(
+        re.fullmatch(f"id|(inst|instance|face|hand|object|body|detection){_NUMBER}", _key(heading))
+    )
 
 
 def is_index(heading: str) -> bool:
@@ -96,6 +106,12 @@ def roles(headings: list[str], repeats: Callable[[int], bool] = lambda _: True) 
     if {"x", "y", "X", "Y", "Z"} <= set(headings):
         headings = [f"truth_{h}" if h in ("X", "Y", "Z") else h for h in headings]
     keys = dict(enumerate(map(_key, headings)))
+    if (
+        {"row", "col"} <= set(keys.values())
+        and "x" not in keys.values()
+        and "value" not in keys.values()
+    ):
+        keys = {column: {"row": "y", "col": "x"}.get(key, key) for column, key in keys.items()}
     found: dict[str, int] = {}
     for role, patterns in _ROLES.items():
         fitting = [
@@ -131,7 +147,7 @@ def keypoint_columns(header: list[list[str]]) -> dict[int, Keypoint]:
     for row in reversed(header):
         for found in map(_paired, _from_patterns(row)):
             if len({key.point for key in found.values()}) > 1:
-                return _with_owners(found)
+                return found
     return {}
 
 
@@ -185,41 +201,18 @@ def _resolved(columns: dict[int, Keypoint]) -> dict[int, Keypoint]:
             return beside if {"x", "y"} <= letters else "xy"["uv".index(axis.lower())]
         return _COORDINATES[axis.lower()]
 
+    # A bare p or c is a score only if every point has one: OpenFace's p_0 is a shape parameter.
+    located = [axes for axes in spelled.values() if {"x", "X", "u"} & axes]
+    strays = {letter for letter in "pcPC" if not all(letter in axes for axes in located)}
     found = {}
     scored = set()
     for index, key in columns.items():
-        axis = meaning(key.axis, spelled[key[:2]])
+        axis = None if key.axis in strays else meaning(key.axis, spelled[key[:2]])
         # Of a point's several scores, the first counts.
         if axis and (axis != "confidence" or key[:2] not in scored):
             found[index] = key._replace(axis=axis)
             scored |= {key[:2]} if axis == "confidence" else set()
     return found
-
-
-def _with_owners(columns: dict[int, Keypoint]) -> dict[int, Keypoint]:
-    """If all names are the same few points after several individuals, those are told apart."""
-    for pattern in _OWNERS:
-        parts = {
-            key.point: match.groups()
-            for key in columns.values()
-            if (match := pattern.fullmatch(key.point))
-        }
-        owners, points = ({pair[side] for pair in parts.values()} for side in (0, 1))
-        is_whole = (
-            len(parts) == len({key.point for key in columns.values()}) == len(owners) * len(points)
-        )
-        is_slot = all(owner.lower().startswith("inst") for owner in owners)
-        if (
-            is_whole
-            and (len(owners) > 1 or is_slot)
-            and len(points) > 2
-            and not _SIDES & {o.lower() for o in owners}
-        ):
-            return {
-                c: Keypoint(parts[key.point][0], parts[key.point][1], key.axis)
-                for c, key in columns.items()
-            }
-    return columns
 
 
 def _paired(columns: dict[int, Keypoint]) -> dict[int, Keypoint]:

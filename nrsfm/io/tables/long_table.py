@@ -4,7 +4,6 @@ import numpy as np
 
 from nrsfm.core.arrays import Array
 from nrsfm.core.data import Tracks
-from nrsfm.core.errors import InputError
 from nrsfm.io.poses.gathering import Poses, gather
 from nrsfm.io.request import Request
 from nrsfm.io.tables import headings, row_keys
@@ -13,28 +12,6 @@ from nrsfm.io.tables.sheet import Sheet
 from nrsfm.io.views import Views
 
 _TRUTH = ("truth_x", "truth_y", "truth_z")
-
-
-def find_roles(sheet: Sheet, request: Request) -> Roles | None:
-    """The columns of frame, point, x, y and whatever else there is, if the table is long."""
-    for row in sheet.header:
-        roles = headings.roles(row, lambda column: _repeats(sheet, column))
-        if not {"frame", "time"} & roles.keys() and "camera" in roles:
-            roles["frame"] = roles.pop("camera")
-        if {"x", "y"} <= roles.keys() or {"u", "v"} <= roles.keys():
-            if "point" in roles and {"frame", "time"} & roles.keys():
-                return roles
-            if headings.keypoint_columns([row]):
-                continue
-            if not request.wants_matrix and (found := _roles_by_content(sheet, roles, request)):
-                return found
-            if request.want in ("tracks", "truth"):
-                lacking = "frame" if "point" in roles else "point"
-                raise InputError(f"has x and y, but no column of {lacking}s; head one '{lacking}'")
-    is_open = request.want in ("tracks", "truth") and not headings.keypoint_columns(sheet.header)
-    if not request.wants_matrix and (is_open or not sheet.header):
-        return _roles_by_content(sheet, {}, request)
-    return None
 
 
 def read(sheet: Sheet, roles: Roles, request: Request) -> Tracks | Views:
@@ -58,7 +35,12 @@ def _read(sheet: Sheet, roles: Roles, rows: Array, request: Request) -> Tracks:
     numbers, frames = np.unique(clock.frames, return_inverse=True)
     keys = whose * len(numbers) + frames
     # Nameless bodies of one frame are told apart by their turns.
-    turns = _turns(keys * len(names) + points)
+    turns = row_keys.turns_of(keys * len(names) + points)
+    if (
+        turns.any()
+        and (slots := _slots(sheet, roles, rows, keys * len(names) + points)) is not None
+    ):
+        turns, individuals = slots, individuals or [""]
     hidden, reasons = row_keys.hidden_rows(sheet, roles, rows)
     repeated = (turns > 0) & np.array([bool(name) for name in individuals or ["one"]])[whose]
     if repeated.any():
@@ -112,55 +94,15 @@ def _read(sheet: Sheet, roles: Roles, rows: Array, request: Request) -> Tracks:
     return tracks
 
 
-def _turns(keys: Array) -> Array:
-    """How many times each key has come before."""
-    order = np.argsort(keys, kind="stable")
-    turns = np.empty_like(keys)
-    turns[order] = np.arange(len(keys)) - np.searchsorted(keys[order], keys[order])
-    return turns
-
-
-def _repeats(sheet: Sheet, column: int) -> bool:
-    """Whether a column can name points: not if it numbers the rows, as TrackMate's ID does."""
-    cells = sheet.texts.get(column) or sheet.values[:, column].tolist()
-    return 1 < len(set(cells)) < len(cells)
-
-
-def _roles_by_content(sheet: Sheet, known: Roles, request: Request) -> Roles | None:
-    """Rows of frame, point, x, y: two columns of names or indices that repeat, never together."""
-    count, width = sheet.values.shape
-    if count < 12 or width < 4 or (width > 5 and not known):
-        return None
-    rows = np.arange(count)
-    free = [c for c in range(width) if c not in known.values()] if known else [0, 1]
-    taken = [known[role] for role in ("frame", "time", "point") if role in known][-1:]
-    keys: dict[int, Array] = {}
-    for column in taken + free[:20]:
-        values = sheet.values[:, column]
-        if column in taken or np.isnan(values).all() or ((values >= 0) & (values % 1 == 0)).all():
+def _slots(sheet: Sheet, roles: Roles, rows: Array, keys: Array) -> Array | None:
+    """The places in a column such as `instance` that tells rows of one key apart, if any."""
+    for column, heading in enumerate(sheet.header[0] if sheet.header else ()):
+        if headings.is_slot(heading) and column not in roles.values():
             places, names = row_keys.positions(sheet, column, rows)
-            keys |= {column: places} if 1 < len(names) <= count / 2 else {}
-    if len(keys) < 2:
-        return None
-    first, second = list(keys)[:2]
-    if _turns(keys[first] * count + keys[second]).any() or first not in (taken or keys):
-        return None
-    roles = dict(known or {"x": 2, "y": 3})
-    if width == 5 and not known:
-        fifth = sheet.values[:, 4]
-        roles["z" if (fifth < 0).any() or (fifth > 2).any() else "confidence"] = 4
-    xs = sheet.values[:, roles.get("x", roles.get("u", 2))]
-
-    def step(frame: int, point: int) -> float:
-        return float(np.nanmedian(np.abs(np.diff(xs[np.lexsort((keys[frame], keys[point]))]))))
-
-    is_named = (
-        np.isnan(sheet.values[:, first]).all() and not np.isnan(sheet.values[:, second]).all()
-    )
-    if "point" in known or (
-        not taken and (is_named or 3 * step(second, first) < step(first, second))
-    ):
-        first, second = second, first
-    titles = [row_keys.title(sheet, column) for column in (first, second)]
-    request.notes.append("took the column {} for frames, and {} for points".format(*titles))
-    return roles | {"point": second} | ({} if "time" in roles else {"frame": first})
+            if (
+                len(names) <= len(rows) / 2
+                and not row_keys.turns_of(keys * len(names) + places).any()
+            ):
+                roles["slot"] = column
+                return places
+    return None

@@ -1,5 +1,6 @@
 """The columns that say which camera, frame, individual or point a table's row is about."""
 
+import re
 import unicodedata
 from collections import Counter
 from collections.abc import Callable
@@ -11,7 +12,7 @@ from nrsfm.core.arrays import Array
 from nrsfm.core.data import Tracks
 from nrsfm.core.errors import InputError
 from nrsfm.io import frames
-from nrsfm.io.cells import is_gap
+from nrsfm.io.cells import is_gap, is_total
 from nrsfm.io.request import Request, listed
 from nrsfm.io.tables.headings import seconds_per_unit
 from nrsfm.io.tables.sheet import Sheet
@@ -19,7 +20,7 @@ from nrsfm.io.views import Views, read_views
 
 Roles = dict[str, int]
 
-_FLAG_WORDS = dict.fromkeys(("y", "t", "ja", "oui", "si", "sí", "sim"), 1.0)
+_FLAG_WORDS = dict.fromkeys(("y", "t", "ja", "oui", "si", "sí", "sim", "sand"), 1.0)
 _FLAG_WORDS |= dict.fromkeys(("n", "f", "nein", "non", "nee", "não"), 0.0)
 _STATES = dict.fromkeys(("visible", "tracked", "found", "ok", "valid", "seen", "detected"), True)
 _STATES |= dict.fromkeys(("occluded", "hidden", "lost", "invisible", "invalid", "missing"), False)
@@ -39,6 +40,10 @@ def by_camera(
 ) -> Tracks | Views:
     """`read` for the rows of each camera that is asked for."""
     rows = np.arange(len(sheet.values))
+    keys = [sheet.texts[column] for column in {0, *roles.values()} if column in sheet.texts]
+    if len(rows) > 1 and any(is_total(cells[-1]) and cells.count(cells[-1]) == 1 for cells in keys):
+        rows = rows[:-1]
+        request.notes.append("left out the row of totals")
     if "camera" not in roles:
         return read(rows, request)
     places, names = positions(sheet, roles["camera"], rows)
@@ -61,7 +66,7 @@ def positions(sheet: Sheet, column: int, rows: Array) -> tuple[Array, list[str]]
     numbers = sheet.values[rows, column]
     if all(is_gap(cells[row]) for row in rows[np.isnan(numbers)].tolist()):
         _, firsts, places = np.unique(numbers, return_index=True, return_inverse=True)
-        return places, [cells[row] for row in rows[firsts]]
+        return places, [re.sub(r"^(-?\d+)[.,]0+$", r"\1", cells[row]) for row in rows[firsts]]
     chosen = [cells[row] for row in rows.tolist()]
     spelling = _usual_spellings(Counter(chosen))
     order: dict[str, int] = {}
@@ -116,6 +121,14 @@ def hidden_rows(sheet: Sheet, roles: Roles, rows: Array) -> tuple[Array, list[st
         hidden |= (np.round(flags) if is_belief else flags) == hiding
         reasons.append(f"by the column {title(sheet, column)}")
     return hidden, reasons
+
+
+def turns_of(keys: Array) -> Array:
+    """How many times each key has come before."""
+    order = np.argsort(keys, kind="stable")
+    turns = np.empty_like(keys)
+    turns[order] = np.arange(len(keys)) - np.searchsorted(keys[order], keys[order])
+    return turns
 
 
 def duplicate(sheet: Sheet, roles: Roles, row: int, what: str) -> InputError:

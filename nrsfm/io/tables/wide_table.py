@@ -13,6 +13,7 @@ from nrsfm.io.poses.gathering import Poses, gather
 from nrsfm.io.request import Request
 from nrsfm.io.tables import headings, row_keys
 from nrsfm.io.tables.headings import Keypoint
+from nrsfm.io.tables.owners import with_owners
 from nrsfm.io.tables.row_keys import Clock, Roles
 from nrsfm.io.tables.sheet import Sheet
 from nrsfm.io.views import Views
@@ -25,7 +26,7 @@ _SLOT = re.compile(r"inst(ance)?_?\d+", re.IGNORECASE)
 
 
 def read(sheet: Sheet, columns: dict[int, Keypoint], request: Request) -> Tracks | Matrix | Views:
-    bodies = _bodies(columns)
+    bodies = _bodies(with_owners(sheet, columns))
     roles = _roles(sheet, columns)
     if not request.wants_matrix or "camera" in roles:
         return row_keys.by_camera(
@@ -80,7 +81,9 @@ def _read(sheet: Sheet, bodies: Bodies, roles: Roles, rows: Array, request: Requ
                 if set(axes) <= point.keys()
             }
             wanted = [column for columns in found.values() for column in columns]
-            used.update(wanted)
+            used.update(
+                c for c in wanted if c not in sheet.texts or not np.isnan(sheet.values[:, c]).all()
+            )
             own[:, [places[name] for name in found]] = sheet.values[rows[:, None], wanted].reshape(
                 len(rows), -1, len(axes)
             )
@@ -93,12 +96,10 @@ def _read(sheet: Sheet, bodies: Bodies, roles: Roles, rows: Array, request: Requ
     hidden, reasons = row_keys.hidden_rows(sheet, roles, rows)
     points[np.tile(hidden, len(bodies))] = np.nan
     clock, identities = _keys(sheet, bodies, roles, rows, request)
+    tracks_of = {h[:-6]: c for c, h in enumerate(sheet.header[-1]) if h.lower().endswith("track")}
     for index, slot in enumerate(bodies):
         if _SLOT.fullmatch(slot) and identities:
-            column = next(
-                (c for c, h in enumerate(sheet.header[-1]) if re.fullmatch(rf"{slot}\Wtrack", h)),
-                None,
-            )
+            column = tracks_of.get(slot)
             own = [""] * len(rows) if column is None else _names(sheet, column, rows)
             identities[index * len(rows) : (index + 1) * len(rows)] = own
             used.update([] if column is None else [column])
@@ -136,9 +137,7 @@ def _keys(
     identities = _names(sheet, roles["individual"], rows) if "individual" in roles else None
     if identities and len(bodies) == 1 and not {"frame", "time"} & roles.keys():
         # Without frames, each individual's rows are in order.
-        counts: dict[str, int] = {}
-        turns = [counts.update({who: counts.get(who, -1) + 1}) or counts[who] for who in identities]
-        return Clock(np.array(turns)), identities
+        return Clock(row_keys.turns_of(np.unique(identities, return_inverse=True)[1])), identities
     clock = row_keys.clock_of(sheet, roles, rows)
     if any(bodies):
         identities = None
