@@ -52,12 +52,11 @@ class Function(Method):
             raise PluginError(f"method '{self.name}' failed at {cause}") from error
         if isinstance(found, Reconstruction):
             return self._adopted(found, term, monitor)
-        if isinstance(term, Tracks):
-            points = self._checked("points", found, (term.frames, term.points, 3))
-            if lost := int(np.isnan(points).any(axis=2).sum()):
-                monitor.warn(f"method '{self.name}' left {lost} points NaN, which are not scored")
-            return _in_camera_frame(points, term), monitor.summary(Stop.CONVERGED)
-        raise InputError(f"method '{self.name}' was given several cameras; return a Reconstruction")
+        first = term if isinstance(term, Tracks) else term[0]
+        points = self._checked("points", found, (first.frames, first.points, 3))
+        if lost := int(np.isnan(points).any(axis=2).sum()):
+            monitor.warn(f"method '{self.name}' left {lost} points NaN, which are not scored")
+        return _in_camera_frame(points, first), monitor.summary(Stop.CONVERGED)
 
     def _adopted(
         self, result: Reconstruction, data: Any, monitor: Monitor

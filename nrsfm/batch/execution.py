@@ -64,8 +64,7 @@ def _execute(job: Job, staging: Path) -> Outcome:
         data = degradation.of_tracks(clean, job.label.seed)
     else:
         data = degradation.of_cameras(clean, job.label.seed)
-    views = [clean] if isinstance(clean, Tracks | Matrix) else clean
-    reading = list(dict.fromkeys(line for view in views for line in view.notes))
+    reading = list(clean.notes) if isinstance(clean, Matrix) else command.notes_of(clean)
 
     if job.elsewhere:
         result: Any = read_elsewhere(job)

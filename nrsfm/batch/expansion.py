@@ -10,7 +10,7 @@ from typing import Any
 from nrsfm.batch.commands import check_config
 from nrsfm.batch.degradation import Degradation
 from nrsfm.batch.flags import merged
-from nrsfm.batch.inputs import Match, find_inputs
+from nrsfm.batch.inputs import Match, by_individual, find_inputs
 from nrsfm.batch.job import Job, Label, check_size
 from nrsfm.batch.methods import Variant
 from nrsfm.batch.suite import Suite
@@ -41,6 +41,7 @@ def expand(
                 f"no file matches '{Path(first.pattern, *first.cameras[:1])}' under {folders[0]}; "
                 "give the inputs' folder with --data"
             )
+        inputs = _individuals_apart(inputs, suite) if suite.command == "reconstruct" else inputs
         check_size(len(inputs) * len(suite.variants) * len(suite.degradations) * len(suite.seeds))
         checked: dict[str, dict[str, Any]] = {}
         jobs = []
@@ -66,6 +67,20 @@ def expand(
                 jobs.append(_with_results(job, variant, match, folder))
         _check_results(jobs)
     return jobs
+
+
+def _individuals_apart(inputs: dict[str, Match], suite: Suite) -> dict[str, Match]:
+    found: dict[str, Match] = {}
+    for name, match in inputs.items():
+        flags = [merged(variant.flags, match.entry.flags) for variant in suite.variants]
+        each = [own.get("individual") == "each" and not match.cameras for own in flags]
+        if any(each) and not all(each):
+            raise InputError("individual: each makes more inputs; give it for all methods alike")
+        apart = by_individual(name, match, flags[0]) if any(each) else {name: match}
+        if twice := apart.keys() & found.keys():
+            raise InputError(f"inputs has '{min(twice)}' twice; give each entry its own name")
+        found |= apart
+    return found
 
 
 def _method(

@@ -2,10 +2,11 @@
 
 import glob
 import os
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
+from nrsfm import io
 from nrsfm.batch.flags import merged, with_truth
 from nrsfm.batch.store import is_output
 from nrsfm.core.config.validation import parse_settings
@@ -95,6 +96,25 @@ def find_inputs(entries: list[Input], folder: Path, output: Path) -> dict[str, M
             if match.has_own_flags:
                 found[name] = match
     return found
+
+
+def by_individual(name: str, match: Match, flags: dict[str, Any]) -> dict[str, Match]:
+    """One input for each individual in one camera's file, named as `reconstruct` names results."""
+    hints = {key: flags.get(key) for key in ("var", "layout")}
+    try:
+        views = [] if match.cameras else io.load_views(match.path, individual="each", **hints)
+    except InputError:
+        # Its jobs will fail, and say why.
+        views = []
+    if len(views) != 1 or not views[0].individuals:
+        return {name: match}
+    stem = name.removesuffix(match.path.suffix)
+    return {
+        f"{stem}_{individual.replace('/', '_')}{name[len(stem) :]}": replace(
+            match, entry=replace(match.entry, flags=match.entry.flags | {"individual": individual})
+        )
+        for individual in dict.fromkeys(views[0].individuals)
+    }
 
 
 def _name(path: Path, views: list[Path]) -> str:

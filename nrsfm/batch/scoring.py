@@ -12,7 +12,6 @@ from nrsfm.batch.job import Job
 from nrsfm.core.data import Matrix, Tracks
 from nrsfm.core.errors import InputError, blaming
 from nrsfm.core.results import Completion, Reconstruction
-from nrsfm.io import load_truth
 from nrsfm.metrics.protocols import PROTOCOLS
 
 METRICS = {
@@ -41,7 +40,7 @@ def score(job: Job, result: Any, clean: Any, data: Any, options: Any) -> Evaluat
         scores = _hidden_errors(result, clean) | command.score(result, data, options)
         return Evaluation({name: float(x) for name, x in scores.items()}, [], [])
     first = data if isinstance(data, Tracks) else data[0]
-    truth = load_truth(options.truth) if options.truth else None if first.truth is None else first
+    truth = command.truth_of(data, options)
     with blaming(job.elsewhere["path"] if job.elsewhere else options.truth or "the truth"):
         if job.elsewhere and truth is None:
             raise InputError("has no truth to be scored against; give the suite's truth")

@@ -13,6 +13,7 @@ from support.plugins import MINE, registry  # noqa: F401
 import nrsfm
 from nrsfm.batch.degradation import Degradation
 from nrsfm.batch.expansion import expand
+from nrsfm.batch.fingerprint import fingerprints
 from nrsfm.batch.saving import saving_targets
 from nrsfm.batch.suite import load_suite
 from nrsfm.io.challenge import write_challenge
@@ -122,6 +123,13 @@ def test_sessions_are_saved_by_name_and_a_dropped_animal_is_told_of(cli, tmp_pat
     ]
     assert np.array_equal(nrsfm.load(saved / "mon.npz").tracks, tracks)
     assert float((saved / "mon.trc").read_text().splitlines()[2].split()[0]) == 50
+    each = write_suite(tmp_path / "days", inputs=["*.csv"], options={"individual": "each"})
+    jobs = expand(load_suite(each), tmp_path / "days", tmp_path / "out")
+    each.unlink()
+    assert {job.label.input: job.flags["individual"] for job in jobs} == {
+        "tue_ada.csv": "ada",
+        "tue_bob.csv": "bob",
+    }
 
     (tmp_path / "days/mon.h5").write_text("")
     cli("batch", suite, "-o", "out")
@@ -137,6 +145,26 @@ def test_saved_names_are_distinct_and_stay_inside_the_output(tmp_path):
     paths = [str(path) for (path,) in saving_targets(jobs, ["trc"], Path("o")).values()]
     names = ["a.csv", "a.h5", "v1.2", "b", "c"]
     assert paths == [f"o/saved/seed{seed}/{name}.trc" for name in names for seed in (0, 1)]
+
+
+def test_a_rig_is_one_input_whose_cameras_are_each_degraded(cli, tmp_path):
+    assert cli("simulate", "walker", "--cameras", 3, "--frames", 12, "-o", "day1").status == 0
+    options = {"calibration": "{path}/calibration.toml", "offsets": "none"}
+    inputs = [{"path": "day*", "cameras": "*.h5", "options": options}]
+    suite = write_suite(
+        tmp_path, inputs=inputs, methods=["auto"], degradations=[{"hide": 0.2}], metrics="world"
+    )
+    assert cli("batch", suite, "-o", "out").status == 0
+    (row,) = read_rows(tmp_path / "out")
+    assert row["input"] == "day1" and float(row["world"]) < 0.1
+    seen = [view.visible for view in nrsfm.load(f"out/{row['result']}").cameras.inputs]
+    assert all(0.7 < own.mean() < 0.9 for own in seen) and (seen[0] != seen[1]).any()
+
+    jobs = expand(load_suite(suite), tmp_path, tmp_path / "out")
+    before = fingerprints(jobs)
+    with (tmp_path / "day1/calibration.toml").open("a") as file:
+        file.write("# moved")
+    assert fingerprints(jobs) != before
 
 
 def test_one_command_goes_from_the_challenge_s_folder_to_a_submission(cli, tmp_path):

@@ -15,7 +15,8 @@ from support.plugins import MINE, registry  # noqa: F401
 
 import nrsfm
 from nrsfm.api.plugins import register
-from nrsfm.plugins import Solver, Spectral, setting
+from nrsfm.plugins import Factor, Solver, Spectral, setting
+from nrsfm.simulate.rig import make_rig
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -144,6 +145,46 @@ def test_a_regularizer_serves_by_name_or_as_an_instance(by_name):
     recorded = {"type": "soft" if by_name else "Soft", "weight": 0.5}
     assert mine.config["stages"][0]["regularizer"] == recorded
     assert any("unused" in line for line in mine.warnings)
+
+
+class Ceiling(Factor):
+    height: float = 9.0
+
+    def cost(self, scene):
+        return 1e9 * (np.maximum(scene.shapes[..., 2] - self.height, 0) ** 2).sum()
+
+    def linearize(self, scene, system):
+        frames, points = np.nonzero(scene.shapes[..., 2] > self.height)
+        excess = scene.shapes[frames, points, 2] - self.height
+        blocks = np.tile(np.diag([0, 0, 1e9]), (len(frames), 1, 1))
+        system.add_points(frames, points, np.outer(excess, [0, 0, 1e9]), blocks)
+
+
+def test_a_factor_joins_the_objective_of_several_cameras():
+    views, cameras = make_rig("walker", 12, noise=0.01)
+    height = views[0].truth[..., 2].max() - 0.03
+    register("ceiling")(Ceiling)
+    stage = {"solver": {"type": "smoother", "factors": ["ceiling"]}}
+    result = nrsfm.reconstruct(
+        views,
+        {"problem": "fixed-cameras", "stages": [stage]},
+        settings={"stages.0.solver.factors.0.height": height},
+        calibration=cameras,
+        offsets="none",
+    )
+    assert result.shapes[..., 2].max() == pytest.approx(height, abs=3e-3)
+    recorded = result.config["stages"][0]["solver"]["factors"]
+    assert recorded == [{"type": "ceiling", "height": height}]
+
+
+def test_a_method_gets_several_cameras_without_their_truth():
+    views, cameras = make_rig("walker", 12)
+
+    def first_flat(given):
+        assert len(given) == 3 and all(view.truth is None for view in given)
+        return np.dstack([given[0].tracks, np.zeros(given[0].tracks.shape[:2])])
+
+    assert nrsfm.reconstruct(views, first_flat, calibration=cameras).shapes.shape == (12, 21, 3)
 
 
 def test_a_part_that_cannot_work_is_refused_with_the_way_out():
