@@ -23,13 +23,15 @@ def page(scene: Scene, title: str) -> str:
     space = _packed(
         shapes=in_world(scene.shapes), truth=in_world(scene.truth), cameras=scene.cameras
     )
+    views = scene.room.views if scene.room else []
+    wrong = [scene.outliers, *(view.outliers for view in views[1:])]
     data = {
         "frames": scene.frames.tolist(),
         "points": scene.tracks.shape[1],
         "names": scene.names,
         "edges": [] if scene.edges is None else scene.edges.tolist(),
         "triangles": [] if scene.triangles is None else scene.triangles.tolist(),
-        "outliers": [] if scene.outliers is None else np.flatnonzero(scene.outliers).tolist(),
+        "outliers": [[] if marks is None else np.flatnonzero(marks).tolist() for marks in wrong],
         "shapesName": scene.shapes_name,
         "protocol": scene.protocol,
         "remarks": scene.remarks,

@@ -107,7 +107,8 @@ def _views(scene: Scene, result: Reconstruction | None) -> list[View]:
         points = np.where(points[..., 2:] > 0, points, np.nan)
         image = lens_of(rig.intrinsics[c], rig.distortion[c], bool(rig.fisheye[c])).image(points)
         tracks = np.where(shown, seen.tracks[rows], np.nan)
-        views.append(View(rig.names[c], tracks * (1, -1), image * (1, -1), None))
+        wrong = None if rig.outliers is None else rig.outliers[c]
+        views.append(View(rig.names[c], tracks * (1, -1), image * (1, -1), wrong))
     return views
 
 

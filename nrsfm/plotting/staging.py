@@ -200,7 +200,8 @@ def _thinned(result: Reconstruction, data: Tracks, frames: Array, points: Array)
             changes[name] = values[frames]
     if result.points is not None:
         changes["points"] = result.points[points]
-    if (rig := result.cameras) is not None and len(points) < result.input.points:
+    if (rig := result.cameras) is not None:
+        wrong = None if rig.outliers is None else rig.outliers[:, frames][..., points]
         inputs = tuple(select_points(view, points) for view in rig.inputs)
-        changes["cameras"] = replace(rig, inputs=inputs)
+        changes["cameras"] = replace(rig, inputs=inputs, outliers=wrong)
     return replace(result, **changes)

@@ -93,7 +93,7 @@ def room_view(axes: Axes, scene: Scene, rows: Array, side: int) -> None:
     cameras = side == 1 and bool(scene.room.names)
     title = ("In 3D, along the path", "with the cameras" if cameras else "from above")[side]
     turn = marks.view(*((30, 20), (20, 32) if cameras else (0, 90))[side])
-    marks.frame_axes(axes, *marks.room_bounds(scene, turn, cameras), margin=0.05 * cameras + 0.01)
+    marks.frame_axes(axes, *marks.room_bounds(scene, turn, cameras), margin=0.03 * cameras + 0.03)
     marks.draw_room(axes, scene, turn, cameras)
     span = np.ptp(axes.get_ylim())
     weight = float(np.clip(4 * scene.radius / span, 0.25, 0.8))

@@ -15,7 +15,7 @@ const arrays = unpackAll(data.arrays), room = data.room;
 const views = [arrays, ...(room?.others ?? []).map(unpackAll)];
 const palette = data.subjects.map(([, hex]) => [1, 3, 5].map((i) => parseInt(hex.substr(i, 2), 16)));
 const HOME = { azimuth: 0.5, elevation: room ? 0.45 : 0.25, zoom: 1 };
-const outliers = new Set(data.outliers);
+const outliers = data.outliers.map((marks) => new Set(marks));
 const dot = Math.min(3.5, Math.max(1, 25 / Math.sqrt(data.points)));
 const imageBoxes = views.map((view) => box(view.tracks ?? [], 2));
 const spaceRadius = Math.max(reach(arrays.shapes, 0.99), reach(arrays.cameras, 1)) || 1;
@@ -164,7 +164,7 @@ function drawImage() {
   if (arrays.cameras) fitted = fitted.map((p, i) => (Number.isNaN(tracks[i][0]) ? tracks[i] : p));
   drawDots(pen, tracks, css(INK), 1.3 * dot, true);
   drawSubjects(pen, fitted, shown("edges") ? data.edges : [], ESTIMATE, 1.5, 0.4, 0.7 * dot);
-  const wrong = tracks.filter((_, i) => !state.view && outliers.has(state.row * data.points + i));
+  const wrong = tracks.filter((_, i) => outliers[state.view].has(state.row * data.points + i));
   drawDots(pen, wrong, css(OUTLIER), 1.6 * dot);
   if (!arrays.shapes) drawNames(pen, tracks);
 }

@@ -171,6 +171,7 @@ def _placed(rig: Rig, shapes: Array, rng: np.random.Generator) -> Cameras:
         distortion=distortion,
         fisheye=np.full(count, fisheye),
         image_sizes=np.tile(_IMAGE_SIZE, (count, 1)),
+        unit="m",
         names=tuple(f"cam_{chr(ord('a') + c)}" for c in range(count)),
     )
 

@@ -1,6 +1,7 @@
 """The formats for other tools, each opened by its maker's library."""
 
 import csv
+import shutil
 import sys
 from dataclasses import replace
 from pathlib import Path
@@ -159,6 +160,30 @@ def test_an_export_read_back_is_the_results_truth(cli, result, couple, extension
         assert extension == ".csv" or (back.fps, back.unit) == (pytest.approx(data.fps), "m")
         scores, warnings, _ = evaluate_with_warnings(data, back, "procrustes")
         assert scores["procrustes"] < 1e-6 and "order" not in str(warnings)
+
+
+def test_a_rigs_cameras_in_aniposelib(result, tmp_path):
+    from aniposelib.cameras import CameraGroup
+
+    group = CameraGroup.load(saved(result, tmp_path / "a.toml")[0])
+    images = np.array([view.tracks[0] for view in result.cameras.inputs])
+    assert group.project(result.shapes[0]) == pytest.approx(images)
+
+
+def test_openpose_folders_to_upright_files_in_two_commands(cli, public_data):
+    import ezc3d
+    import xarray
+
+    shutil.unpack_archive(public_data / "trackers" / "balance_openpose.zip")
+    folders = sorted(Path().glob("cam*_json"))
+    flags = ["--calibration", "Calib.toml", "--frames", ":20", "-o", "a.h5"]
+    assert cli("reconstruct", *folders, *flags).status == 0
+    assert cli("convert", "a.h5", "a.trc", "a.c3d", "a.nc", "--fps", 60).status == 0
+    _, names, table = trc_table("a.trc")
+    nose = names.index("Nose")
+    assert table[:, 2:].reshape(len(table), -1, 3)[:, nose, 1] == pytest.approx(1.55, abs=0.2)
+    assert ezc3d.c3d("a.c3d")["data"]["points"][2, nose] == pytest.approx(1.55, abs=0.2)
+    assert xarray.load_dataset("a.nc").position.shape[1:] == (3, 25, 1)
 
 
 def test_gltf(result, tmp_path):

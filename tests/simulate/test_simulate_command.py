@@ -6,6 +6,8 @@ import numpy as np
 import pytest
 
 import nrsfm
+from nrsfm.geometry.lenses import lens_of
+from nrsfm.io.calibration import load_calibration
 from nrsfm.simulate.filming import MODELS
 from nrsfm.simulate.paths import PATHS
 from nrsfm.simulate.scenes import SCENES, Damage, make_scene
@@ -67,8 +69,39 @@ def test_help_and_manual_name_every_choice(cli, repository):
 def test_the_samples_are_what_their_script_writes(repository, tmp_path, monkeypatch):
     monkeypatch.setattr(sys, "argv", ["make_samples", str(tmp_path)])
     runpy.run_path(str(repository / "scripts" / "make_samples"), run_name="__main__")
-    for made in tmp_path.iterdir():
-        fresh, kept = nrsfm.load(made), nrsfm.load(repository / "data" / made.name)
+    for made in [*tmp_path.rglob("*.h5"), *tmp_path.rglob("*.csv")]:
+        fresh, kept = nrsfm.load(made), nrsfm.load(repository / "data" / made.relative_to(tmp_path))
         name = "values" if isinstance(kept, nrsfm.Matrix) else "tracks"
         np.testing.assert_allclose(getattr(fresh, name), getattr(kept, name), atol=1e-6)
-    assert len(list(tmp_path.iterdir())) == 5
+    assert len(list(tmp_path.iterdir())) == 6
+    fresh, kept = (
+        load_calibration(f / "rig/calibration.toml") for f in (tmp_path, repository / "data")
+    )
+    np.testing.assert_allclose(fresh.centres, kept.centres, atol=1e-6)
+
+
+def test_a_rig_is_a_folder_with_its_calibration(cli):
+    flags = [
+        "--cameras",
+        "2",
+        "--lens",
+        "fisheye",
+        "--fps",
+        "30,60",
+        "--offsets",
+        "0,1.5",
+        "--frames",
+        "6",
+        "--json",
+    ]
+    assert cli("simulate", "animal", "-o", "rig", *flags).json["cameras"] == 2
+    cameras, view = load_calibration("rig/calibration.toml"), nrsfm.load("rig/cam_b.h5")
+    seen = view.truth @ cameras.rotations[1].T + cameras.translations[1]
+    lens = lens_of(cameras.intrinsics[1], cameras.distortion[1], cameras.fisheye[1])
+    assert (view.frames, view.fps) == (12, 60) and lens.image(seen) == pytest.approx(view.tracks)
+    cli("simulate", "animal", "-o", "rig", *flags).refused("not an empty folder")
+    cli("simulate", "animal", "-o", "a.h5", "--swaps", 0.1).refused("--cameras")
+    cli("simulate", "animal", "-o", "b", "--cameras", 2, "--turn", 9).refused("--turn")
+    cli("simulate", "animal", "-o", "b", "--cameras", 2, "--fps", "a").refused("numbers")
+    assert cli("simulate", "walker", "-o", "one.h5", "--cameras", 1).status == 0
+    assert not np.ptp(nrsfm.load("one.h5").rotations, axis=0).any()

@@ -57,7 +57,7 @@ WRITERS = {
     ".glb": Writer("gltf:write_glb", _POINTS, _MOTION, ("gltf", "pygltflib")),
     ".anipose.csv": Writer("anipose:write_anipose", _POINTS, ("individual",)),
     ".angles.csv": Writer("angles:write_angles", _POINTS, ("fps", "individual", "angles")),
-    ".toml": Writer("whole:write_cameras", (Reconstruction,), atomic=True),
+    ".toml": Writer("whole:write_cameras", (Reconstruction,), (), ("toml", "tomli_w"), atomic=True),
 }
 EXTENSIONS = {
     kind: tuple(extension for extension, writer in WRITERS.items() if kind in writer.kinds)

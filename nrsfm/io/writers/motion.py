@@ -196,11 +196,12 @@ def _sightings(data: Reconstruction | Tracks, points: Array) -> tuple[Array, Arr
         return placed[None], confidence * placed, np.full(placed.shape, np.nan)
     misses, confidences = _misses(data, points)
     used = np.isfinite(misses) & placed
+    rig = data.cameras
+    if (wrong := rig.outliers if rig and rig.inputs else data.outliers) is not None:
+        used &= ~wrong.astype(bool)
     if data.views is not None:
-        # A result keeps how many cameras placed a point, and they are the ones that fit it best.
-        used &= misses.argsort(axis=0).argsort(axis=0) < data.views
-    elif data.outliers is not None:
-        used[0] &= ~data.outliers.astype(bool)
+        # Of more cameras than placed a point, those that fit it best are meant.
+        used &= np.where(used, misses, np.inf).argsort(axis=0).argsort(axis=0) < data.views
     # Each frame is a view of a rigid scene.
     axes = (0, 1) if len(points) < data.input.frames else 0
     counts = used.sum(axis=axes).reshape(placed.shape)

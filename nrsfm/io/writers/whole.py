@@ -7,6 +7,7 @@ from typing import Any
 from nrsfm.core.data import Tracks
 from nrsfm.core.errors import InputError
 from nrsfm.core.results import Reconstruction
+from nrsfm.io.calibration import write_calibration
 from nrsfm.io.native import Stored, to_fields
 from nrsfm.io.vertical import AXES
 from nrsfm.io.writers.export import Export
@@ -34,8 +35,6 @@ def write_npz(data: Stored, path: Path, export: Export) -> None:
 def write_cameras(result: Reconstruction, path: Path, export: Export) -> None:
     if result.cameras is None:
         raise InputError("a calibration holds fixed cameras; give the result of two or more")
-    from nrsfm.io.calibration import write_calibration
-
     write_calibration(result.cameras, path)
 
 
