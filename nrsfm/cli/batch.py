@@ -1,5 +1,6 @@
 """`nrsfm batch`."""
 
+import re
 import sys
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
@@ -19,6 +20,8 @@ if TYPE_CHECKING:
 
 # More notes than this are only counted; results.csv has them all.
 MOST_NOTES = 20
+# Notes that tell of data left out come first.
+_LEFT_OUT = re.compile(r"--individual|left out|leaves out|dropped|skipped|ignored")
 
 
 def _finite(context: click.Context, parameter: click.Parameter, value: float | None) -> object:
@@ -160,10 +163,9 @@ def _file_notes(rows: "Rows") -> Iterator[str]:
     """What readers and writers chose or left out, once for all the inputs of which it holds."""
     inputs: dict[str, dict[str, None]] = {}
     for label, outcome in rows.items():
-        for line in outcome.file_notes:
+        for line in (*outcome.file_notes, *filter(_LEFT_OUT.search, outcome.notes)):
             inputs.setdefault(line, {})[label.input] = None
-    # Every input has a line on how it was read, which must not crowd out the others.
-    lines = sorted(inputs, key=lambda line: line.startswith("read "))
+    lines = sorted(inputs, key=lambda line: not _LEFT_OUT.search(line))
     for line in lines[:MOST_NOTES]:
         first, *others = inputs[line]
         yield f"{first}{f' and {len(others)} more' if others else ''}: {line}"

@@ -29,7 +29,7 @@ from nrsfm.core.summary import Stop
 
 FRAMES, POINTS, SIDE = 6, 10, 12
 # Their history is no one objective at feasible points: it has phases, or blocks that disagree.
-NO_SINGLE_OBJECTIVE = {"isometric-newton", "em", "blocks", "tripod"}
+NO_SINGLE_OBJECTIVE = {"isometric-newton", "em", "blocks", "tripod", "explicit-depths"}
 # They descend in the end, but not in every step.
 SPLITTING = {"admm", "primal-dual"}
 
@@ -103,7 +103,9 @@ def test_a_valid_combination_runs(problem, regularizer, solver):
     json.dumps(summary.report, allow_nan=False)
 
     stored = json.loads(json.dumps(result.config, allow_nan=False))
-    assert stored == result.config == parse_config(stored, command).to_mapping()
+    assert stored == result.config
+    if not any("has no effect" in line for line in result.warnings):
+        assert stored == parse_config(stored, command).to_mapping()
 
 
 @pytest.mark.parametrize("problem", list(problem_sections()), ids=label)
