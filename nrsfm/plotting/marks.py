@@ -125,6 +125,12 @@ def draw_room(axes: Axes, scene: Scene, turn: Array, cameras: bool = True) -> No
             )
 
 
+def draw_trails(axes: Axes, scene: Scene, shapes: Array) -> None:
+    """The paths of the first 60 of (F, P, 3) points."""
+    for own, colour in _by_subject(scene, shapes, ESTIMATE):
+        axes.plot(own[:, :60, 0], own[:, :60, 1], color=colour, linewidth=0.3, alpha=0.3)
+
+
 def room_bounds(scene: Scene, turn: Array, cameras: bool = True) -> tuple[Array, Array]:
     assert scene.room is not None and scene.shapes is not None
     parts = [bounds(scene.shapes @ turn, trim=0.3), bounds(scene.room.floor @ turn)]

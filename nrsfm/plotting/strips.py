@@ -95,6 +95,9 @@ def room_view(axes: Axes, scene: Scene, rows: Array, side: int) -> None:
     turn = marks.view(*((30, 20), (20, 32) if cameras else (0, 90))[side])
     marks.frame_axes(axes, *marks.room_bounds(scene, turn, cameras), margin=0.03 * cameras + 0.03)
     marks.draw_room(axes, scene, turn, cameras)
+    if scene.edges is None:
+        # Bare points make no figure, so they show how they move.
+        marks.draw_trails(axes, scene, scene.shapes @ turn)
     span = np.ptp(axes.get_ylim())
     weight = float(np.clip(4 * scene.radius / span, 0.25, 0.8))
     marks.draw_shapes(

@@ -16,6 +16,8 @@ def write_trc(data: Reconstruction | Tracks, path: Path, export: Export) -> None
     # OpenSim ends a name at a space. A spreadsheet would run one that starts like a formula.
     labels, placed = np.array(motion.labels("_", r'\s|"|^[=+@-]')), motion.placed
 
+    if any(motion.individuals):
+        motion.note("OpenSim wants one subject in a file; choose it with --individual")
     markers = placed.any(axis=0)
     first, last = np.flatnonzero(placed.any(axis=1))[[0, -1]]
     if not markers.all():
