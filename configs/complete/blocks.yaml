@@ -1,4 +1,4 @@
-description: Larsson's convex relaxation on blocks without gaps; for banded data such as tracks.
+description: Our variant of larsson, with least-squares passes; for banded data such as tracks.
 problem: {type: completion}
 stages:
   # The rank comes from --rank, or else from held-out entries; it sets each block's mu.

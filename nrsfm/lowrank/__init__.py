@@ -26,6 +26,7 @@ PARTS = {
         "apg": "solvers.apg:Apg",
         "bilinear-lm": "solvers.bilinear_lm:BilinearLM",
         "blocks": "solvers.blocks:BlockADMM",
+        "explicit-depths": "solvers.explicit_depths:ExplicitDepths",
         "gaussian": "solvers.gaussian:Gaussian",
         "irnn": "solvers.irnn:Irnn",
         "lbfgs": "solvers.lbfgs:Lbfgs",

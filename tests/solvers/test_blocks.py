@@ -66,7 +66,7 @@ def test_the_nuclear_norm_on_blocks_reaches_the_convex_minimum():
 
 def test_stitching_exact_blocks_is_exact():
     matrix, truth = banded(40, reach=6, noise=0)
-    left, right = stitched(matrix, Block(np.arange(6), np.arange(6)), 3, passes=0)
+    left, right = stitched(matrix, [Block(np.arange(6), np.arange(6))], 3, passes=0)
     np.testing.assert_allclose(left @ right.T, truth, atol=1e-7)
 
 

@@ -8,6 +8,7 @@ to look straight at the object, and its affine part is scaled by the object's ap
 """
 
 from dataclasses import dataclass
+from typing import Literal
 
 import numpy as np
 
@@ -23,6 +24,7 @@ from nrsfm.geometry.resection import checked_intrinsics
 from nrsfm.geometry.surface import landmarks
 from nrsfm.lowrank.cameras.affine import initial_cameras
 from nrsfm.lowrank.cameras.perspective import pinhole_cameras
+from nrsfm.lowrank.cameras.semidefinite import semidefinite_cameras
 from nrsfm.lowrank.cameras.upgrade import looking_along
 from nrsfm.lowrank.fill import fill_gaps
 from nrsfm.lowrank.problems.block_term import BlockTerm
@@ -46,6 +48,9 @@ class PoseReshaped(LinearProblem):
     )
     camera_bases: int = setting(
         3, "Basis shapes that the start of unknown cameras allows for; 1 is the rigid start.", ge=1
+    )
+    camera_start: Literal["fit", "semidefinite"] = setting(
+        "fit", "How unknown affine cameras are found: by our fit, or by Dai's rotation step."
     )
     landmarks: int = setting(
         150,
@@ -81,7 +86,7 @@ class ReshapedTerm(BlockTerm):
         if self._intrinsics is not None:
             self._turns = looking_along(homogeneous(self._centres))
         filled = self._centred(filled)
-        self._rotations, self._scales = self._cameras(filled, previous, problem.camera_bases)
+        self._rotations, self._scales = self._cameras(filled, previous, problem)
         self._unit = float(np.linalg.norm(filled[weights > 0])) or 1.0
 
         rows, columns = np.nonzero(weights)
@@ -163,9 +168,11 @@ class ReshapedTerm(BlockTerm):
         same_model = (previous.intrinsics is None) == (self._intrinsics is None)
         return same_model and previous.rotations is not None and previous.shapes is not None
 
-    def _cameras(self, image: Array, previous: Estimate, bases: int) -> tuple[Array, Array]:
+    def _cameras(
+        self, image: Array, previous: Estimate, problem: PoseReshaped
+    ) -> tuple[Array, Array]:
         """Rotations (F, 3, 3) of the turned views, and the (F,) scales of their affine parts."""
-        given = self._data.rotations
+        given, bases = self._data.rotations, problem.camera_bases
         if given is None and self._same_camera(previous):
             given = previous.rotations
         if given is not None:
@@ -173,7 +180,8 @@ class ReshapedTerm(BlockTerm):
         if self._intrinsics is not None:
             return pinhole_cameras(image, bases, given)
         if given is None:
-            given = initial_cameras(image, np.ones(image.shape[:2]), scaled=True, bases=bases)[0]
+            start = initial_cameras if problem.camera_start == "fit" else semidefinite_cameras
+            given = start(image, np.ones(image.shape[:2]), scaled=True, bases=bases)[0]
         return given, np.ones(len(image))
 
     def _with_other_points(self, matrix: Array, shifts: Array) -> Array:

@@ -41,7 +41,12 @@ class ProjectiveDepths(LinearProblem):
 
 
 class DepthsTerm(BlockTerm):
-    """X has the rows x, y and w of the first frame, then those of the next."""
+    """X has the rows x, y and w of the first frame, then those of the next.
+
+    Attributes:
+        rays: (N, 3) homogeneous image points.
+        least_depth: the depths' lower bound, if any.
+    """
 
     def __init__(self, problem: ProjectiveDepths, sightings: Sightings, monitor: Monitor) -> None:
         frames, points = sightings.shape
@@ -56,12 +61,12 @@ class DepthsTerm(BlockTerm):
         )
         super().__init__(blocks, problem.loss_function)
         self._sightings, self._monitor = sightings, monitor
-        self._least = problem.least_depth
-        self._rays = np.asfortranarray(homogeneous(sightings.seen.xy))
-        self._lengths = np.linalg.norm(self._rays, axis=1)
+        self.least_depth = problem.least_depth
+        self.rays = np.asfortranarray(homogeneous(sightings.seen.xy))
+        self._lengths = np.linalg.norm(self.rays, axis=1)
 
     def start(self) -> Array:
-        return self.adjoint(self._rays)
+        return self.adjoint(self.rays)
 
     def residuals(self, matrix: Array) -> Array:
         return self._off_rays(self.forward(matrix), 0.0)
@@ -73,10 +78,10 @@ class DepthsTerm(BlockTerm):
         return self._slopes_after(slopes / step, 1 / step)
 
     def dual_value(self, slopes: Array) -> float:
-        along = np.einsum("nd,nd->n", slopes, self._rays)
+        along = np.einsum("nd,nd->n", slopes, self.rays)
         support = along.sum()
-        if self._least is not None:
-            support = self._least * support + (1 - self._least) * len(along) * along.max()
+        if self.least_depth is not None:
+            support = self.least_depth * support + (1 - self.least_depth) * len(along) * along.max()
         return -float(support) - self.loss.conjugate(slopes, self.weights)
 
     def estimate(self, matrix: Array) -> Estimate:
@@ -95,7 +100,7 @@ class DepthsTerm(BlockTerm):
         return self.loss.gains(residuals, step * self.weights, 1.0) * residuals / step
 
     def _off_rays(self, values: Array, step: float) -> Array:
-        return values - self._depths(values, step)[:, None] * self._rays
+        return values - self._depths(values, step)[:, None] * self.rays
 
     def _depths(self, values: Array, step: float) -> Array:
         """The (N,) best depths for (N, 3) values, under the loss's Moreau envelope of `step`.
@@ -105,13 +110,13 @@ class DepthsTerm(BlockTerm):
         from scipy.optimize import brentq
 
         lengths = self._lengths
-        nearest = np.einsum("nd,nd->n", values, self._rays) / lengths**2
-        across = values - nearest[:, None] * self._rays
+        nearest = np.einsum("nd,nd->n", values, self.rays) / lengths**2
+        across = values - nearest[:, None] * self.rays
         misses = np.sqrt(np.einsum("nd,nd->n", across, across)) + 1e-9
         # How far each depth yields to the multiplier, and the multiplier at which it gives way.
         yields = (0.5 / (self.loss.curvature * self.weights) + step) / lengths**2
         limits = self.loss.slope * self.weights * lengths
-        least = -np.inf if self._least is None else self._least
+        least = -np.inf if self.least_depth is None else self.least_depth
 
         def depths(multiplier: float) -> Array:
             beyond = misses / lengths / np.sqrt(limits**2 - multiplier**2)

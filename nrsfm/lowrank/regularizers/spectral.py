@@ -71,6 +71,11 @@ class Weighted(Spectral):
     epsilon: float = setting(
         1e-6, "Added to the singular values before `inverse` weights invert them.", gt=0
     )
+    inverse_of: Literal["start", "least-norm"] = setting(
+        "start",
+        "Whose singular values `inverse` weights invert: the stage's start, or the least-norm fit "
+        "of the data, which gives all stages the same weights, as Iglesias et al. have.",
+    )
     rank: int | None = setting(None, "The largest rank allowed.", ge=1)
 
     def __post_init__(self) -> None:

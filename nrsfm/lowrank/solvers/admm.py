@@ -25,6 +25,7 @@ from nrsfm.lowrank.solvers.splitting import (
     first_step,
     largest_step,
     length,
+    prepared,
     relative,
 )
 
@@ -53,7 +54,7 @@ class Admm(Solver):
         self, term: LinearTerm, regularizer: MatrixRegularizer, monitor: Monitor
     ) -> tuple[Estimate, Summary]:
         point = term.start()
-        regularizer = regularizer.prepared(point)
+        regularizer = prepared(regularizer, term, point)
         steps = Steps(term, regularizer, interval=10)
         if self.penalty is None:
             step = first_step(term, regularizer, point, 0.2 if steps.convex else 0.03)

@@ -15,7 +15,7 @@ from nrsfm.core.summary import Monitor, Stop, Summary
 from nrsfm.lowrank.problems.linear import LinearTerm
 from nrsfm.lowrank.regularizers.base import MatrixRegularizer
 from nrsfm.lowrank.solvers.certificates import certified
-from nrsfm.lowrank.solvers.splitting import dense_memory, largest_step, length, relative
+from nrsfm.lowrank.solvers.splitting import dense_memory, largest_step, length, prepared, relative
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -43,7 +43,7 @@ class Apg(Solver):
         self, term: LinearTerm, regularizer: MatrixRegularizer, monitor: Monitor
     ) -> tuple[Estimate, Summary]:
         start = term.start()
-        regularizer = regularizer.prepared(start)
+        regularizer = prepared(regularizer, term, start)
         variables = regularizer.variables(term.shape)
         smoothness = term.smoothness_of_squares * variables.inverse_norm**2
         step = min(1 / smoothness, largest_step(regularizer))

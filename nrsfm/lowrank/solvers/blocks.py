@@ -8,7 +8,7 @@ nuclear norm draws the missing entries to zero.
 """
 
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 
@@ -26,9 +26,6 @@ from nrsfm.lowrank.solvers.covering.consensus import Consensus
 from nrsfm.lowrank.solvers.covering.finding import Block, find_blocks
 from nrsfm.lowrank.solvers.covering.stitching import stitched
 
-# For a wanted rank r, √μ is this share of a block's r-th singular value.
-KNEE_SHARE = 0.9
-MOST_ROUNDS = 4
 # Blocks are sized for this rank where the penalty names none.
 USUAL_RANK = 4
 
@@ -51,6 +48,20 @@ class BlockADMM(Solver):
     count: int = setting(200, "The most blocks.", ge=1)
     coverage: float = setting(
         0.95, "Add blocks until they hold this share of the observed entries.", gt=0, le=1
+    )
+    mu_share: float = setting(
+        0.9,
+        "For a wanted rank r, a block's √μ is this share of its r-th singular value.",
+        gt=0,
+        le=1,
+    )
+    rounds: int = setting(
+        4, "How often μ may be set, from the last solution, while a block's rank is too high.", ge=1
+    )
+    stitching: Literal["extend", "join"] = setting(
+        "extend",
+        "Extend one block's factors row by row and column by column; or first join all the "
+        "blocks' factors, as the paper does.",
     )
     passes: int = setting(
         3, "Least-squares passes over the blocks' solutions after they are chained together.", ge=0
@@ -93,8 +104,9 @@ class BlockADMM(Solver):
             )
         for block, solution in zip(blocks, admm.agreed_blocks(), strict=True):
             data[block.entries] = solution
-        first = max(blocks, key=lambda block: min(block.shape))
-        factors = stitched(data, first, rank, self.passes)
+        if self.stitching == "extend":
+            blocks = [max(blocks, key=lambda block: min(block.shape))]
+        factors = stitched(data, blocks, rank, self.passes)
         return term.estimate_factors(*factors), monitor.summary(stop)
 
     def _blocks(self, observed: Array, rank: int, monitor: Monitor) -> list[Block]:
@@ -127,8 +139,8 @@ class BlockADMM(Solver):
     def _reach_rank(self, admm: Consensus, rank: int, monitor: Monitor) -> tuple[Stop, list[Any]]:
         """Set each block's μ just below its last wanted singular value, and again if need be."""
         solutions = admm.targets
-        for _ in range(MOST_ROUNDS):
-            knees = [KNEE_SHARE * singular_values(block)[:rank][-1] for block in solutions]
+        for _ in range(self.rounds):
+            knees = [self.mu_share * singular_values(block)[:rank][-1] for block in solutions]
             penalties = [RMu(mu=max(knee, 1e-12) ** 2) for knee in knees]
             left = self.iterations - len(monitor.history)
             stop = admm.run(penalties, left, self.tolerance, monitor)

@@ -17,7 +17,7 @@ from nrsfm.lowrank.problems.linear import LinearTerm
 from nrsfm.lowrank.regularizers.spectral import Spectral
 from nrsfm.lowrank.solvers.apg import descend
 from nrsfm.lowrank.solvers.certificates import certified
-from nrsfm.lowrank.solvers.splitting import dense_memory, largest_step, length
+from nrsfm.lowrank.solvers.splitting import dense_memory, largest_step, length, prepared
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -41,7 +41,7 @@ class Irnn(Solver):
         self, term: LinearTerm, regularizer: Spectral, monitor: Monitor
     ) -> tuple[Estimate, Summary]:
         start = term.start()
-        regularizer = regularizer.prepared(start)
+        regularizer = prepared(regularizer, term, start)
         step = min(1 / term.smoothness_of_squares, largest_step(regularizer))
         values = regularizer.capped(singular_values(start))
 

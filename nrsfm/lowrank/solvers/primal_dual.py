@@ -8,6 +8,7 @@ Either term can be the F that is dualized.
   Angst, Zach and Pollefeys, in which x is the weighted matrix of the generalized trace norm.
 """
 
+from abc import ABC, abstractmethod
 from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Literal
@@ -26,13 +27,13 @@ from nrsfm.lowrank.solvers.splitting import Steps, dense_memory, first_step, len
 
 
 @dataclass(frozen=True)
-class _Saddle:
+class Saddle:
     """min over x, max over y, of G(x) + ⟨K x, y⟩ − F*(y).
 
     Attributes:
         primal_prox: of G; it gives the objective at its result too.
         dual_prox: of F*.
-        solution: X, and the data term's slopes, from x and y.
+        solution: X, and the data term's slopes if they allow a certificate, from x and y.
     """
 
     start: Array
@@ -41,25 +42,19 @@ class _Saddle:
     norm: float
     primal_prox: Callable[[Array, float], tuple[Array, float]]
     dual_prox: Callable[[Array, float], Array]
-    solution: Callable[[Array, Array], tuple[Array, Array]]
+    solution: Callable[[Array, Array], tuple[Array, Array | None]]
 
 
 @dataclass(frozen=True, kw_only=True)
-class PrimalDual(Solver):
-    """Chambolle and Pock's matrix-free method for convex penalties."""
+class ChambollePock(Solver, ABC):
+    """The iteration, on the saddle-point problem that a subclass states."""
 
-    name = "primal-dual"
     problem_needs = frozenset()
     regularizer_needs = frozenset({Offer.VALUE})
 
     iterations: int = setting(5000, "The most iterations.", ge=1)
     tolerance: float = setting(
         1e-4, "Stop when the relative primal and dual residuals are below this.", ge=0
-    )
-    dualize: Literal["auto", "regularizer", "data"] = setting(
-        "auto",
-        "`regularizer` is Garg's form, and `data` is Angst's. `auto` takes Garg's for the nuclear "
-        "norm where the problem's proximal step is cheap.",
     )
     step: float | None = setting(
         None,
@@ -71,10 +66,6 @@ class PrimalDual(Solver):
     )
 
     def objection(self, problem: Problem, regularizer: Regularizer | None) -> str | None:
-        both = [Offer.OPERATOR, Offer.PROX]
-        forms = {"data": both[:1], "regularizer": both[1:]}.get(self.dualize, both)
-        if problem.offers.isdisjoint(forms):
-            return f"needs {' or '.join(forms)}, which problem '{problem.name}' does not offer"
         if regularizer is not None and not getattr(regularizer, "convex", False):
             return f"needs a convex penalty, which regularizer '{regularizer.name}' is not"
         return super().objection(problem, regularizer)
@@ -117,16 +108,42 @@ class PrimalDual(Solver):
                 x, y, step = primal, dual, adapted
                 anderson.reset()
         matrix, slopes = saddle.solution(primal, dual)
+        if slopes is None:
+            return term.estimate(matrix), monitor.summary(stop)
         return term.estimate(matrix), certified(term, regularizer, matrix, monitor, stop, slopes)
 
-    def _saddle(self, term: LinearTerm, regularizer: MatrixRegularizer) -> _Saddle:
+    @abstractmethod
+    def _saddle(self, term: LinearTerm, regularizer: MatrixRegularizer) -> Saddle:
+        """The problem in the form that the iteration takes."""
+
+
+@dataclass(frozen=True, kw_only=True)
+class PrimalDual(ChambollePock):
+    """Chambolle and Pock's matrix-free method for convex penalties."""
+
+    name = "primal-dual"
+
+    dualize: Literal["auto", "regularizer", "data"] = setting(
+        "auto",
+        "`regularizer` is Garg's form, and `data` is Angst's. `auto` takes Garg's for the nuclear "
+        "norm where the problem's proximal step is cheap.",
+    )
+
+    def objection(self, problem: Problem, regularizer: Regularizer | None) -> str | None:
+        both = [Offer.OPERATOR, Offer.PROX]
+        forms = {"data": both[:1], "regularizer": both[1:]}.get(self.dualize, both)
+        if problem.offers.isdisjoint(forms):
+            return f"needs {' or '.join(forms)}, which problem '{problem.name}' does not offer"
+        return super().objection(problem, regularizer)
+
+    def _saddle(self, term: LinearTerm, regularizer: MatrixRegularizer) -> Saddle:
         garg = term.moves_cameras or (term.exact_prox and regularizer.plain is regularizer)
         if self.dualize == "regularizer" or (self.dualize == "auto" and garg):
             return _dualized_regularizer(term, regularizer)
         return _dualized_data(term, regularizer)
 
 
-def _dualized_regularizer(term: LinearTerm, regularizer: MatrixRegularizer) -> _Saddle:
+def _dualized_regularizer(term: LinearTerm, regularizer: MatrixRegularizer) -> Saddle:
     variables, plain = regularizer.variables(term.shape), regularizer.plain
     slopes = np.zeros_like(term.targets)
     penalty = regularizer.value(start := term.start())
@@ -144,19 +161,19 @@ def _dualized_regularizer(term: LinearTerm, regularizer: MatrixRegularizer) -> _
         return point - step * low_rank
 
     weighted = variables.weighted
-    return _Saddle(
+    return Saddle(
         start, weighted, weighted, variables.norm, primal_prox, dual_prox, lambda x, _: (x, slopes)
     )
 
 
-def _dualized_data(term: LinearTerm, regularizer: MatrixRegularizer) -> _Saddle:
+def _dualized_data(term: LinearTerm, regularizer: MatrixRegularizer) -> Saddle:
     variables = regularizer.variables(term.shape)
 
     def primal_prox(point: Array, step: float) -> tuple[Array, float]:
         weighted, penalty = regularizer.plain.prox_and_value(point, step)
         return weighted, term.value(variables.unweighted(weighted)) + penalty
 
-    return _Saddle(
+    return Saddle(
         variables.weighted(term.start()),
         lambda x: term.forward(variables.unweighted(x)),
         lambda y: variables.unweighted(term.adjoint(y)),

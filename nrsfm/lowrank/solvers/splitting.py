@@ -1,13 +1,16 @@
 """What the solvers that keep a dense X and a dual variable share."""
 
 import math
+from typing import TypeVar
 
 import numpy as np
 
 from nrsfm.core.arrays import Array
 from nrsfm.lowrank.problems.linear import LinearTerm
 from nrsfm.lowrank.regularizers.base import MatrixRegularizer
+from nrsfm.lowrank.regularizers.spectral import Weighted
 
+Penalty = TypeVar("Penalty", bound=MatrixRegularizer)
 History = list[dict[str, float]]
 
 # Cycling is judged on this many iterations against as many before them.
@@ -18,6 +21,17 @@ def dense_memory(shape: tuple[int, ...], copies: float) -> float:
     """Bytes of that many copies of the unknown X, and of the data term's own arrays."""
     unknowns = math.prod(shape[:2]) * (3 if len(shape) == 3 else 1)
     return 8.0 * unknowns * (copies + 12)
+
+
+def prepared(regularizer: Penalty, term: LinearTerm, start: Array) -> Penalty:
+    """The regularizer, with the settings that depend on a first X resolved."""
+    if (
+        isinstance(regularizer, Weighted)
+        and regularizer.needs_start
+        and regularizer.inverse_of == "least-norm"
+    ):
+        start = term.least_norm()
+    return regularizer.prepared(start)
 
 
 def largest_step(regularizer: MatrixRegularizer) -> float:

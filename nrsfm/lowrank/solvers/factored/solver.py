@@ -17,6 +17,7 @@ from nrsfm.lowrank.solvers.factored.objective import Objective
 from nrsfm.lowrank.solvers.factored.observations import Observations
 from nrsfm.lowrank.solvers.factored.resizing import grown, pruned
 from nrsfm.lowrank.solvers.factored.starts import warm_start, zero_start
+from nrsfm.lowrank.solvers.splitting import prepared
 
 # New columns are looked for once a step gains less than this share of the objective.
 SETTLED = 1e-2
@@ -70,7 +71,7 @@ class ReweightingSolver(FactoredSolver, ABC):
         self, term: LinearTerm, regularizer: MatrixRegularizer, monitor: Monitor
     ) -> tuple[Estimate, Summary]:
         start = term.start() if regularizer.needs_start else np.broadcast_to(0.0, term.shape)
-        regularizer = regularizer.prepared(start)
+        regularizer = prepared(regularizer, term, start)
         objective = Objective(Observations.of(term), term.loss, regularizer, self.linear_solver)
         most = min(cap for cap in (self.rank, regularizer.rank_cap, *term.shape) if cap is not None)
         if term.warm or self.start == "least-norm":
@@ -79,6 +80,7 @@ class ReweightingSolver(FactoredSolver, ABC):
             most = most if self.grow else objective.rank(fit)
         else:
             fit = grown(objective, zero_start(objective, term), most, monitor.rng)
+        monitor.report["first_objective"] = fit.value
         descent = Descent(objective, fit, self.tolerance, self.joint)
         stop = self._descend(descent, most, monitor)
         monitor.report["rank"] = objective.rank(descent.state)

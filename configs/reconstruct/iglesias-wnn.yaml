@@ -1,0 +1,8 @@
+description: Iglesias's weighted nuclear norm on two basis shapes as published, by ADMM and then LM.
+problem: {type: pose-reshaped, eta: 0.05, camera_start: semidefinite, camera_bases: 2}
+stages:
+  - regularizer: {type: weighted-nuclear, weight: 5.0e-3, weights: inverse, inverse_of: least-norm}
+    solver: {type: admm, acceleration: 0, tolerance: 1.0e-3}
+  - solver: {type: truncate, rank: 2}
+  - regularizer: {type: weighted-nuclear, weight: 5.0e-3, weights: inverse, inverse_of: least-norm}
+    solver: {type: bilinear-lm, rank: 2, grow: false, tolerance: 1.0e-6}
