@@ -1,4 +1,4 @@
-description: Garg's kernel regularizer, for rows that lie near a curved manifold.
+description: Our variant of garg-kernel, for rows that lie near a curved manifold, in any units.
 problem: {type: completion, normalization: columns, centre: true}
 stages:
   - regularizer: {type: kernel, weight: 0.02, width: median, width_factor: 1.5}

@@ -4,7 +4,7 @@ stages:
   # The paper gives neither its α, which is √(3FP) / weight, nor the numbers of its DCT weights.
   - regularizer:
       type: generalized-trace
-      weight: 200
+      weight: 50
       rows: dct
       row_period: 3
       dct_ratio: 30

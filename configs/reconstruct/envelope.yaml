@@ -1,4 +1,4 @@
-description: A deforming shape, affine or pinhole. Olsson's envelope r_h, by reweighted VarPro.
+description: A deforming shape, affine or pinhole. Olsson's r_h and VarPro, with our settings.
 problem: {type: pose-reshaped, eta: 0.01}
 stages:
   - regularizer: {type: envelope, mu: 1.0e-5, weights: linear, weight: 1.0e-3, free: 1}

@@ -1,4 +1,4 @@
-description: A rigid scene under a smoothly moving pinhole. Angst's convex projective factorization.
+description: Our variant of angst, for a rigid scene under a smoothly moving pinhole.
 problem: {type: projective-depths, loss: huber, threshold: 1.0e-3, least_depth: 0.1, radius: 0.6}
 stages:
   - regularizer:

@@ -1,4 +1,4 @@
-description: Garg's kernel regularizer, a non-linear low-rank prior on the shapes.
+description: Our variant of garg-kernel, a non-linear low-rank prior on the shapes, for any length.
 problem: {type: orthographic, normalization: noise, refine_cameras: true}
 stages:
   # A free first singular value, or refining the cameras would flatten the mean shape.

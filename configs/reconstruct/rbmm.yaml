@@ -1,4 +1,4 @@
-description: Kumar's revised bmm, with weights of one over the singular values, cut to a low rank.
+description: Our variant of Kumar's revised bmm, with weights of one over the singular values.
 problem: {type: orthographic, normalization: noise}
 stages:
   - regularizer: {type: nuclear, weight: 0.02}

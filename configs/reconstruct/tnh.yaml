@@ -1,4 +1,4 @@
-description: Garg's trace norm heuristic, the nuclear norm of the shapes under an orthographic camera.
+description: Our variant of garg-tnh, by ADMM, with translations and a weight that suits noise.
 problem: {type: orthographic, normalization: noise}
 stages:
   - regularizer: {type: nuclear, weight: 0.02}

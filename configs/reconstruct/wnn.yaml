@@ -1,4 +1,4 @@
-description: A deforming shape, affine or pinhole. Iglesias's weighted nuclear norm, by ADMM then LM.
+description: Our variant of iglesias-wnn, for a shape of up to ten modes, affine or pinhole.
 problem: {type: pose-reshaped, eta: 0.01}
 stages:
   # ADMM hands over as soon as its first, large steps are done.

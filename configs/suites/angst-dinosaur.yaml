@@ -4,8 +4,10 @@ description: >-
 inputs:
   - {path: rigid/dino_trimmed.mat, name: dinosaur, options: {frames: "14:31"}}
 methods:
-  - generalized-trace
+  - angst
+  - {name: polytope, config: angst, set: {stages.0.solver.constraint: polytope}}
   - name: trace
-    config: generalized-trace
+    config: angst
     set: {stages.0.regularizer.rows: none, stages.0.regularizer.columns: none}
-    grid: {stages.0.regularizer.weight: [1.0e-3, 3.0e-3, 1.0e-2]}
+    grid: {stages.0.regularizer.weight: [50, 100, 200]}
+  - generalized-trace

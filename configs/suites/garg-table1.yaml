@@ -4,6 +4,6 @@ description: >-
 command: complete
 inputs:
   - {path: oil_flow/oilTrain100.svml, name: oil}
-methods: [kernel]
+methods: [garg-kernel, kernel]
 seeds: 50
 degradations: [{hide: 0.05}, {hide: 0.1}, {hide: 0.25}, {hide: 0.5}]

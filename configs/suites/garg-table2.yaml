@@ -7,12 +7,11 @@ inputs:
   - {path: mocap/yoga.mat, name: yoga}
   - {path: mocap/stretch.mat, name: stretch}
 methods:
+  - garg-tnh
+  - garg-kernel
+  - {name: garg-kernel-max, config: garg-kernel, set: {stages.1.regularizer.width: max}}
   - tnh
   - kernel
-  - {name: kernel-max, config: kernel, set: {stages.1.regularizer.width: max}}
-  - name: kernel-plain
-    config: kernel
-    set: {stages.1.regularizer.whitening: 0, stages.1.regularizer.width_factor: 1}
 options: {known-cameras: true}
 seeds: 3
 degradations: [{name: complete, every: 10}, {name: half, every: 10, hide: 0.5}]

@@ -7,8 +7,15 @@ inputs:
   - {path: mocap/yoga.mat, name: yoga}
   - {path: mocap/stretch.mat, name: stretch}
 methods:
+  # The paper picks TNH's weight for each case by the 3D error.
+  - name: garg-tnh
+    config: garg-tnh
+    set: {stages.0.solver.tolerance: 1.0e-3, stages.0.solver.iterations: 1500}
+    grid: {stages.0.regularizer.weight: [0.03, 0.06, 0.12, 0.24]}
+  - name: garg-kernel
+    config: garg-kernel
+    set: {stages.0.solver.tolerance: 1.0e-3, stages.0.regularizer.weight: 0.06}
+    grid: {stages.1.regularizer.width: [max, median]}
   - {name: tnh, config: tnh, set: {problem.refine_cameras: true}}
   - kernel
-  - {name: kernel-max, config: kernel, set: {stages.1.regularizer.width: max}}
-  - {name: kernel-rigid-start, config: kernel, set: {problem.camera_bases: 1}}
 degradations: [{name: complete, every: 10}, {name: half, every: 10, hide: 0.5}]

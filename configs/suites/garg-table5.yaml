@@ -4,5 +4,5 @@ inputs:
   - {path: mocap/pickup.mat, name: pickup}
   - {path: mocap/yoga.mat, name: yoga}
   - {path: mocap/stretch.mat, name: stretch}
-methods: [tnh, bmm, rbmm]
+methods: [garg-tnh, tnh, rbmm]
 options: {known-cameras: true}

@@ -2,8 +2,8 @@ description: Larsson's dinosaur at rank 4, by blocks, by the nuclear norm, and a
 command: complete
 inputs: [low_rank/dino_trimmed.mat]
 methods:
+  - {name: larsson, config: larsson, options: {rank: 4}}
   - {name: blocks, config: blocks, options: {rank: 4}}
-  - {name: blocks-chained, config: blocks, set: {stages.0.solver.passes: 0}, options: {rank: 4}}
   - {name: varpro, config: varpro, options: {rank: 4}}
   - name: nuclear
     config:

@@ -22,6 +22,8 @@ EXACT = 1e-6
 # Up to here every rank is tried. Higher ones are tried in growing strides, and more hastily.
 LOW_RANKS = 8
 HIGHEST_RANK = 100
+# What the restarts of a fixed-rank fit may cost, as in the preset `varpro`.
+RESTART_SECONDS = 60
 # Strengths fall by this factor at a time, measured as a threshold on singular values.
 STRENGTH_STEP = 3.0
 STRENGTH_STEPS = 11
@@ -30,7 +32,8 @@ SLOW_STRENGTH_STEPS = 6
 
 
 def rank_config(problem: Config, rank: int) -> Config:
-    stage = {"regularizer": {"type": "rank", "rank": rank}, "solver": {"type": "varpro"}}
+    solver = {"type": "varpro", "budget": RESTART_SECONDS}
+    stage = {"regularizer": {"type": "rank", "rank": rank}, "solver": solver}
     return {"problem": problem, "stages": [stage]}
 
 

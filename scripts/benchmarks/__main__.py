@@ -1,5 +1,6 @@
 """The command line of `scripts/benchmark`."""
 
+import os
 import sys
 import tempfile
 from pathlib import Path
@@ -29,7 +30,11 @@ def main(wanted: tuple[str, ...], write: bool, page: str | None, cpu: bool) -> N
     for topic in (topic for topic in chosen if page in (None, topic.page)):
         with tempfile.TemporaryDirectory(prefix="nrsfm-benchmark-") as scratch:
             bench = Bench(Path(scratch))
+            started = sum(os.times()[:4])
             rows, figures = topic.measure(bench)
+            click.echo(
+                f"{topic.name} took {sum(os.times()[:4]) - started:.0f} CPU seconds", err=True
+            )
             conditions = bench.conditions()
             click.echo(f"\n{topic.title}\n\n{pages.table(rows)}\n\n{conditions}")
             verdicts = {row.verdict for row in rows}

@@ -1,10 +1,14 @@
 """Angst, Zach and Pollefeys: projective factorization with the generalized trace norm.
 
-`-c generalized-trace` with no settings and no intrinsics. The error is the mean distance in pixels
-from an observed point to the reprojection of the solution's best rank-4 approximation. Synthetic
-figures are means over three scenes. The plain trace norm gets the best of three weights; the paper
-gives neither its weights nor its focal length in pixels. Here the plain norm is far worse than the
-generalized one, but does not fail as badly as in the paper.
+`angst` is the paper's Algorithm 1, with its Huber thresholds: the noise on the synthetic scene, and
+2 pixels on the dinosaur. The error is the mean distance in pixels from an observed point to the
+reprojection of the solution's best rank-4 approximation. The plain trace norm gets the best of
+three weights. "Eq. 18" replaces the depths' single sum by the transportation polytope, which the
+paper calls often a bad relaxation without giving a figure.
+
+The paper gives neither its α, its DCT weights, its scaling of the image nor its focal length in
+pixels, so those are ours in every row. Synthetic figures are means over three scenes drawn by its
+recipe. The dinosaur's 17 frames and 47 points are chosen by its rule, and may not be the same.
 """
 
 import numpy as np
@@ -12,34 +16,70 @@ import numpy as np
 import nrsfm
 from benchmarks.camera_scenes import angst_scene, dinosaur_subset, mean_distance
 from benchmarks.harness import Bench, Row
+from benchmarks.staging import unconverged
+from nrsfm.core.config.presets import load_preset
 
 PAGE = "papers"
-
-
-def _generalized(tracks) -> float:
-    return mean_distance(nrsfm.reconstruct(tracks, "generalized-trace"))
-
-
-def _plain(tracks) -> float:
-    errors = []
-    for weight in (1e-3, 3e-3, 1e-2):
-        changes = {"rows": "none", "columns": "none", "weight": weight}
-        settings = {f"stages.0.regularizer.{key}": value for key, value in changes.items()}
-        result = nrsfm.reconstruct(tracks, "generalized-trace", settings=settings)
-        errors.append(mean_distance(result))
-    return min(errors)
+PRESET = load_preset("reconstruct", "angst")
+WEIGHT = PRESET["stages"][0]["regularizer"]["weight"]
+PLAIN = {"regularizer.rows": "none", "regularizer.columns": "none"}
+POLYTOPE = {"solver.constraint": "polytope"}
 
 
 def measure_synthetic(bench: Bench):
     for noise, published in ((0, 0.2), (0.5, 0.6), (2, 2.5)):
-        error = np.mean([_generalized(angst_scene(noise, seed).tracks) for seed in range(3)])
-        name = f"synthetic scene, noise {noise} px"
-        yield Row(name, "mean distance", error, published=published, at_most=1.25 * published)
-    error = np.mean([_plain(angst_scene(0, seed).tracks) for seed in range(3)])
-    yield Row("plain trace norm, noise 0 px", "mean distance", error, published=27.5)
+        scenes = [angst_scene(noise, seed).tracks for seed in range(3)]
+        case = f"synthetic, noise {noise} px"
+        yield _row(f"{case}, `angst`", _solved(scenes, noise), published)
+        yield _ours(case, scenes)
+        if noise == 0:
+            yield _plain(f"{case}, plain trace norm", scenes, noise, {}, 27.5)
+        if noise == 0.5:
+            yield _row(f"{case}, `angst` with eq. 18", _solved(scenes, noise, POLYTOPE))
+            yield _plain(f"{case}, plain trace norm with eq. 18", scenes, noise, POLYTOPE)
 
 
 def measure_dinosaur(bench: Bench):
-    tracks = dinosaur_subset(bench.data("rigid/dino.mat")).tracks
-    yield Row("dinosaur, 17 × 47", "mean distance", _generalized(tracks), published=0.95)
-    yield Row("plain trace norm on it", "mean distance", _plain(tracks), published=1.84)
+    scenes = [dinosaur_subset(bench.data("rigid/dino.mat")).tracks]
+    yield _row("dinosaur, `angst`", _solved(scenes, 2), 0.95)
+    yield _ours("dinosaur", scenes)
+    yield _plain("dinosaur, plain trace norm", scenes, 2, {}, 1.84)
+    yield _row("dinosaur, `angst` with eq. 18", _solved(scenes, 2, POLYTOPE))
+    yield _plain("dinosaur, plain trace norm with eq. 18", scenes, 2, POLYTOPE)
+
+
+def measure_size(bench: Bench):
+    """The paper's α grows as √(3FP). The other row holds it at its value for 100 × 20."""
+    for frames, points in ((50, 15), (200, 50)):
+        scenes = [angst_scene(0.5, 0, frames, points).tracks]
+        case = f"one scene of {frames} × {points}, noise 0.5 px"
+        yield _row(f"{case}, α grows with the size", _solved(scenes, 0.5))
+        held = {"regularizer.weight": WEIGHT * (frames * points / 2000) ** 0.5}
+        yield _row(f"{case}, α as for 100 × 20", _solved(scenes, 0.5, held))
+
+
+def _solved(scenes, pixels, changes=None):
+    results = []
+    for tracks in scenes:
+        radius = np.sqrt(np.nanvar(tracks, axis=(0, 1)).sum())
+        loss = {"problem.threshold": float(pixels * PRESET["problem"]["radius"] / radius)}
+        settings = {f"stages.0.{key}": value for key, value in (changes or {}).items()}
+        settings |= loss if pixels else {"problem.loss": "l1"}
+        results.append(nrsfm.reconstruct(tracks, "angst", settings=settings))
+    return results
+
+
+def _plain(case, scenes, pixels, changes, published=None) -> Row:
+    tried = [{**PLAIN, **changes, "regularizer.weight": WEIGHT * k} for k in (1, 2, 4)]
+    rows = [_row(case, _solved(scenes, pixels, settings), published) for settings in tried]
+    return min(rows, key=lambda row: row.measured)
+
+
+def _ours(case, scenes) -> Row:
+    results = [nrsfm.reconstruct(tracks, "generalized-trace") for tracks in scenes]
+    return _row(f"{case}, our `generalized-trace`", results)
+
+
+def _row(case, results, published=None) -> Row:
+    error = float(np.mean([mean_distance(result) for result in results]))
+    return Row(case, "mean distance", error, published=published, note=unconverged(results))

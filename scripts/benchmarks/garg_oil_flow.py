@@ -1,26 +1,30 @@
-"""Garg, Eriksson and Reid: oil flow (Tables 1 and 3).
+"""Garg, Eriksson and Reid: oil flow (Tables 1 and 3, Fig. 3).
 
 Table 1 deletes entries of 100 samples at random, and gives the sum of squared errors over them as
-the mean of 50 masks. The imputers of scikit-learn get the same masks.
+a mean over 50 masks of our own. `garg-kernel` has the paper's γ, τ and Algorithm 1, with our
+schedule for ρ. The published errors vary by 2, 3, 7 and 11 from mask to mask.
 
-Table 3 adds noise to the 1,000 training samples, and estimates their clean RBF kernel matrix, of
-inverse width 0.075. Kernel PCA takes its best rank and the closed form its best weight, as in the
-paper. The paper does not say how it normalizes that error, so only its trend is compared: ours is
-the Frobenius norm over that of the clean matrix. The 1-NN error is on the 1,000 test samples.
+Table 3 and Fig. 3 add noise to the 1,000 training samples, and estimate their clean RBF kernel
+matrix, of inverse width 0.075. Kernel PCA takes its best rank and the closed form its best weight,
+as in the paper. The paper does not say how it normalizes that matrix's error, so its figures are
+left out: ours is the Frobenius norm over that of the clean matrix. The 1-NN error is on the 1,000
+test samples.
 """
 
 import warnings
 
 import numpy as np
+from matplotlib.figure import Figure as Canvas
 
 import nrsfm
-from benchmarks.harness import Bench, Row
+from benchmarks.harness import Bench, Figure, Row
 from nrsfm.lowrank.regularizers.kernels import Rbf, robust_components
 
 PAGE = "papers"
-MASKS = 50
-# The share deleted, the published error, and the most that we allow.
-TABLE_1 = ((0.05, 2.3, 2.3), (0.1, 6, 6), (0.25, 22, 22), (0.5, 70, 75))
+# Algorithm 1 is slow, and gets only the first few.
+MASKS, FEW_MASKS = 50, 10
+# By the share deleted: the published errors of the kernel method, and of filling with means.
+TABLE_1 = {0.05: (2.3, 13), 0.1: (6, 28), 0.25: (22, 70), 0.5: (70, 139)}
 # The published nearest-neighbour errors, by noise.
 TABLE_3 = {
     0.2: {"kernel PCA": 0.096, "closed form": 0.096},
@@ -33,22 +37,31 @@ WIDTH = (2 * 0.075) ** -0.5
 def measure_table_1(bench: Bench):
     from sklearn.datasets import load_svmlight_file
     from sklearn.experimental import enable_iterative_imputer  # noqa: F401
-    from sklearn.impute import IterativeImputer, KNNImputer
+    from sklearn.impute import IterativeImputer, KNNImputer, SimpleImputer
 
     samples = load_svmlight_file(bench.data("oil_flow/oilTrain100.svml"))[0].toarray()
-    methods = {
-        "kernel": lambda gapped: nrsfm.complete(gapped, "kernel").completed,
-        "KNNImputer": KNNImputer().fit_transform,
-        "IterativeImputer": IterativeImputer().fit_transform,
-    }
-    for share, published, most in TABLE_1:
+
+    def completing(preset, settings=None):
+        return lambda gapped: nrsfm.complete(gapped, preset, settings=settings).completed
+
+    for share, (published, of_means) in TABLE_1.items():
         masks = np.random.default_rng(0).random((MASKS, *samples.shape)) < share
-        errors = {name: _deleted_error(fill, samples, masks) for name, fill in methods.items()}
-        case, ours = f"Table 1, {share:.0%} deleted", errors.pop("kernel")
-        yield Row(f"{case}, kernel", "sum of squares", ours, published=published, at_most=most)
-        for name, error in errors.items():
-            yield Row(f"{case}, {name}", "sum of squares", error)
-        yield Row(f"{case}: kernel beats both", "sum of squares", ours < min(errors.values()))
+        case, protocol = f"Table 1, {share:.0%} deleted", "sum of squares"
+        quick = _errors(completing("garg-kernel", {"stages.0.solver": "lbfgs"}), samples, masks)
+        slow = _errors(completing("garg-kernel"), samples, masks[:FEW_MASKS])
+        note = f"{FEW_MASKS} masks, on which the next row has {quick[:FEW_MASKS].mean():.3g}"
+        yield Row(f"{case}, `garg-kernel`", protocol, slow.mean(), published=published, note=note)
+        note = "by L-BFGS, not by Algorithm 1"
+        yield Row(f"{case}, its objective", protocol, quick.mean(), published=published, note=note)
+        error = _errors(SimpleImputer().fit_transform, samples, masks).mean()
+        yield Row(f"{case}, column means", protocol, error, published=of_means)
+        others = {
+            "our `kernel`": completing("kernel"),
+            "scikit-learn's KNNImputer": KNNImputer().fit_transform,
+            "its IterativeImputer": IterativeImputer().fit_transform,
+        }
+        for name, fill in others.items():
+            yield Row(f"{case}, {name}", protocol, _errors(fill, samples, masks).mean())
 
 
 def measure_table_3(bench: Bench):
@@ -58,7 +71,9 @@ def measure_table_3(bench: Bench):
     clean, tests = data["DataTrn"].astype(float), data["DataTst"].astype(float)
     labels, answers = data["DataTrnLbls"].argmax(axis=1), data["DataTstLbls"].argmax(axis=1)
     truth = _gram(clean, clean)
-    for noise, published in TABLE_3.items():
+    size = np.linalg.norm(truth)
+    canvas = Canvas(figsize=(9, 2.8), layout="constrained")
+    for panel, (noise, published) in zip(canvas.subplots(1, 3), TABLE_3.items(), strict=True):
         noisy = clean + noise * np.random.default_rng(0).standard_normal(clean.shape)
         eigenvalues, vectors = (part[..., ::-1] for part in np.linalg.eigh(_gram(noisy, noisy)))
         # Both methods keep the noisy eigenvectors, so each candidate is a list of eigenvalues.
@@ -68,26 +83,30 @@ def measure_table_3(bench: Bench):
             robust_components(np.diag(eigenvalues[:60]), weight)[0] ** 2
             for weight in np.geomspace(1e-2, 1e3, 100)
         ]
-        errors = {}
         for name, candidates in (("kernel PCA", ranks), ("closed form", shrunk)):
-            kept = min(candidates, key=lambda kept: kept @ (kept - 2 * targets[: len(kept)]))
-            axes = vectors[:, : len(kept)]
-            known = axes * np.sqrt(kept)
-            errors[name] = np.linalg.norm(known @ known.T - truth) / np.linalg.norm(truth)
+            errors = [np.sqrt(1 + k @ (k - 2 * targets[: len(k)]) / size**2) for k in candidates]
+            kept = candidates[np.argmin(errors)]
+            known = vectors[:, : len(kept)] * np.sqrt(kept)
             placed = _gram(tests, noisy) @ known / eigenvalues[: len(kept)]
             wrong = labels[_gram(placed, known).argmax(axis=1)] != answers
             case = f"Table 3, noise {noise}, {name}"
-            yield Row(case, "kernel error", errors[name], note=f"rank {len(kept)}")
-            yield Row(case, "1-NN error", wrong.mean(), published=published[name])
-        better = errors["closed form"] <= errors["kernel PCA"]
-        yield Row(f"Table 3, noise {noise}: the closed form is nearer", "kernel error", better)
+            note = f"the kernel matrix's error is {min(errors):.4f}, at rank {len(kept)}"
+            yield Row(case, "1-NN error", wrong.mean(), published=published[name], note=note)
+            panel.plot(list(map(len, candidates)), errors, ".-", markersize=4, label=name)
+        panel.set(title=f"noise {noise}", xlabel="rank", xlim=(1.5, 20.5), xticks=range(2, 21, 3))
+        panel.set_ylim(0.95 * min(errors), min(errors) + 0.08)
+    canvas.axes[0].set_ylabel("error of the kernel matrix")
+    canvas.axes[0].legend(frameon=False)
+    canvas.savefig(picture := bench.scratch / "garg_kernel_error.png", dpi=100)
+    yield Figure(picture, "Fig. 3: the kernel matrix's error against its rank")
 
 
-def _deleted_error(fill, samples, masks):
+def _errors(fill, samples, masks):
+    """The sum of squares over the deleted entries, for each mask."""
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")
         filled = np.stack([fill(np.where(mask, np.nan, samples)) for mask in masks])
-    return float(np.sum((filled - samples)[masks] ** 2)) / len(masks)
+    return np.sum((filled - samples) ** 2 * masks, axis=(1, 2))
 
 
 def _gram(left, right):

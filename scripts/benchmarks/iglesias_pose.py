@@ -1,54 +1,85 @@
 """Iglesias, Olsson and Valtonen Örnhag: convergence on pOSE (Fig. 1).
 
-The problem is their eq. 17, on centred tracks of norm 1, with their weights: the truncated nuclear
-norm on Door, and the weighted one on Back. The first-order solvers start from the least-norm fit,
-and are stopped after 60 iterations on Door and 120 on Back, far from convergence. `bilinear-lm`
-grows its factors from zero, for at most 30 steps. The rows give its final objective, bounded by the
-best of the others.
+Their equation 17, on centred tracks of norm 1, with their weights. All solvers start from A†b.
+ADMM and IRNN are the plain published methods, and IRNN is left out under the nuclear norm, as in
+the paper. The first-order solvers run until they converge, or for 8,000 iterations.
+
+The paper gives curves and no figures, and four things differ from it. So that first-order solvers
+can finish, Door keeps every 40th point, and Back every 4th frame and point. ADMM's penalty adapts.
+Accelerated gradient restarts its momentum. And `bilinear-lm` re-balances its factors, of up to 7
+columns on Door and 10 on Back, after each step.
+
+Each row is the loss at which `bilinear-lm` ends. Its note gives the others' last losses over that.
 """
 
 from matplotlib.figure import Figure as Canvas
 
 import nrsfm
-from benchmarks.harness import Bench, Figure, Row
+from benchmarks.harness import Bench, Figure, Row, clock
 
 PAGE = "papers"
+LIMIT = 8000
 
+# The file, what is kept of it, the factors' columns, and the penalties.
 CASES = {
-    "Door": ("rigid/door.mat", {"type": "truncated-nuclear", "weight": 1.0, "free": 4}, 60),
+    "Door": (
+        "rigid/door.mat",
+        (slice(None), slice(None, None, 40)),
+        7,
+        {"type": "nuclear", "weight": 1.5e-3},
+        {"type": "truncated-nuclear", "weight": 1.0, "free": 4},
+    ),
     "Back": (
         "nonrigid_real/back.mat",
+        (slice(None, None, 4), slice(None, None, 4)),
+        10,
+        {"type": "nuclear", "weight": 7.5e-4},
         {"type": "weighted-nuclear", "weight": 2.25e-3, "weights": "linear", "free": 4},
-        120,
     ),
+}
+FIRST_ORDER = {
+    "ADMM": {"type": "admm", "acceleration": 0, "iterations": LIMIT},
+    "accelerated gradient": {"type": "apg", "iterations": LIMIT},
+    "IRNN": {"type": "irnn", "iterations": LIMIT},
 }
 
 
 def measure_convergence(bench: Bench):
-    canvas = Canvas(figsize=(9, 6), layout="constrained")
-    panels = iter(canvas.subplots(2, 2).ravel())
-    for name, (path, regularizer, iterations) in CASES.items():
-        data = nrsfm.load(bench.data(path))
-        for eta in (0.05, 0.95):
-            case, panel, ends = f"{name}, η = {eta}", next(panels), {}
-            for solver in ("admm", "apg", "irnn", "bilinear-lm"):
-                limit = 30 if solver == "bilinear-lm" else iterations
-                stage = {
-                    "regularizer": regularizer,
-                    "solver": {"type": solver, "iterations": limit},
-                }
-                problem = {"type": "pose", "eta": eta, "normalization": "frobenius"}
-                result = nrsfm.reconstruct(data.tracks, {"problem": problem, "stages": [stage]})
-                history = result.stages[0].history
-                seconds, losses = (
-                    [row[key] for row in history] for key in ("seconds", "objective")
-                )
-                panel.semilogy(seconds, losses, label=solver)
-                ends[solver] = losses[-1]
-            panel.set(title=case, xlabel="seconds", ylabel="objective")
-            ours = ends.pop("bilinear-lm")
-            others = ", ".join(f"{solver} {value:.4g}" for solver, value in ends.items())
-            yield Row(case, "objective", ours, at_most=min(ends.values()), note=others)
-    canvas.axes[0].legend()
-    canvas.savefig(picture := bench.scratch / "iglesias_pose.png", dpi=100)
-    yield Figure(picture, "The objective against time on Door and Back")
+    canvas = Canvas(figsize=(11, 5.2), layout="constrained")
+    panels = iter(canvas.subplots(2, 4).ravel())
+    for name, (path, kept, rank, *penalties) in CASES.items():
+        tracks = nrsfm.load(bench.data(path)).tracks[kept]
+        for penalty in penalties:
+            for eta in (0.05, 0.95):
+                case = f"{name}, {penalty['type']}, η = {eta}"
+                yield _compared(case, next(panels), tracks, eta, penalty, rank)
+    canvas.legend(*canvas.axes[-1].get_legend_handles_labels(), loc="outside lower center", ncols=4)
+    canvas.savefig(picture := bench.scratch / "iglesias_pose.png", dpi=90)
+    yield Figure(picture, "Fig. 1: loss against time on Door and Back")
+
+
+def _compared(case, panel, tracks, eta, penalty, rank) -> Row:
+    second = {"type": "bilinear-lm", "start": "least-norm", "rank": rank, "grow": False}
+    problem = {"type": "pose", "eta": eta, "normalization": "frobenius"}
+    ends = {}
+    for name, solver in {"bilinear LM": {**second, "tolerance": 1e-6}, **FIRST_ORDER}.items():
+        if name == "IRNN" and penalty["type"] == "nuclear":
+            continue
+        config = {"problem": problem, "stages": [{"regularizer": penalty, "solver": solver}]}
+        seconds, summary = _timed(tracks, config)
+        losses = [record["objective"] for record in summary.history]
+        panel.loglog(seconds, losses, label=name)
+        ends[name] = losses[-1], "" if summary.converged else " (not converged)"
+    panel.set(xlabel="seconds", ylabel="loss")
+    panel.set_title(case, fontsize=9)
+    panel.tick_params(which="both", labelsize=7)
+    best, mark = ends.pop("bilinear LM")
+    others = ", ".join(f"{name} {loss / best:.3g}{mark}" for name, (loss, mark) in ends.items())
+    return Row(case + mark, "loss", best, note=others)
+
+
+def _timed(tracks, config):
+    """The time at each iteration, and the stage's summary."""
+    times, start = [], clock()
+    result = nrsfm.reconstruct(tracks, config, progress=lambda *_: times.append(clock() - start))
+    return times, result.stages[0]

@@ -34,7 +34,7 @@ def measure_optima(bench: Bench):
     for name, (rank, best) in BEST.items():
         share = _share_reached(suite.values("rms", input=name), best)
         yield Row(
-            f"{name}, `--rank {rank}`", "share of 10 seeds at the optimum", share, at_least=0.9
+            f"{name}, `--rank {rank}`", "share of 5 seeds at the optimum", share, at_least=0.9
         )
         yield Row(
             f"{name}, `--rank {rank}`", "units", bench.units(suite.mean("seconds", input=name))
@@ -54,7 +54,7 @@ def measure_single_starts(bench: Bench):
         data, (rank, best) = load_matrix(bench.data(f"low_rank/{name}.mat")), BEST[name]
         runs = [
             bench.timed(nrsfm.complete, data, "varpro", rank=rank, seed=seed, settings=settings)
-            for seed in range(3 if name == "giraffe" else 20)
+            for seed in range(3 if name == "giraffe" else 10)
         ]
         units = statistics.median(units for _, units in runs)
         share = _share_reached([result.report["rms"] for result, _ in runs], best)

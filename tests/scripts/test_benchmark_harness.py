@@ -48,9 +48,9 @@ def test_writing_replaces_one_section_and_keeps_the_rest(tmp_path):
     page.write_text("Introduction\n\n<!-- end of topics -->\n")
     for name, value in [("a", 111), ("ab", 222), ("a", 333)]:
         topic = topics.Topic(name, name, "", "papers", {})
-        pages.write(tmp_path, topic, [Row("case", "e3d", value)], [], "a machine")
+        pages.write(tmp_path, topic, [Row("case", "e3d", value, at_most=444)], [], "a machine")
     text = page.read_text()
-    assert "111" not in text
+    assert "111" not in text and "444" not in text and "met" not in text
     assert 0 == text.index("Introduction") < text.index("333") < text.index("222")
     assert "`scripts/benchmark ab` on a machine" in text
 

@@ -37,6 +37,12 @@ class VarPro(FactoredSolver):
     starts: int | None = setting(
         None, "The most starts. By default 100, or 1 from an earlier stage's result.", ge=1
     )
+    budget: float | None = setting(
+        None,
+        "Restart until the best fit has been found twice, for up to about this many seconds, "
+        "counted in operations. Without it the search is a brief one, as suits a first stage.",
+        gt=0,
+    )
 
     def objection(self, problem: Problem, regularizer: Regularizer | None) -> str | None:
         if regularizer is not None and regularizer.name != "rank":
@@ -74,12 +80,15 @@ class VarPro(FactoredSolver):
             return first
         monitor.limit = None
         search = Search(objective, rank, self.iterations, self.tolerance, monitor)
-        tally = search.run(first, self.starts or MOST_STARTS)
+        tally = search.run(first, self.starts or MOST_STARTS, self.budget)
         monitor.report |= {"starts": tally.attempts, "starts_at_best": tally.sightings}
-        if tally.rough and tally.sightings == 1:
+        if search.is_exact(tally.best):
+            return tally.best
+        monitor.report["best_found_twice"] = tally.sightings > 1
+        if tally.sightings == 1 and (tally.rough or self.budget is not None):
             monitor.note(
-                f"the rank-{rank} fit has many local optima, and this is the best that "
-                f"{tally.attempts} starts found; another seed may find a better one"
+                f"the best rank-{rank} fit was found only once in {tally.attempts} attempts, so it "
+                "may be a local optimum; another seed, or more `starts` and `budget`, may beat it"
             )
         return tally.best
 

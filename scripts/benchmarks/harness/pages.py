@@ -10,13 +10,16 @@ from benchmarks.harness.topics import Topic
 
 NAMES = ("benchmarks", "papers")
 _COLUMNS = ("case", "protocol", "measured", "published", "target", "verdict", "note")
+# Targets and verdicts are for whoever runs a benchmark. These pages leave them out.
+_WITHOUT_TARGETS = ("papers",)
 _END_OF_TOPICS = "<!-- end of topics -->"
 
 
-def table(rows: Sequence[Row | Absent]) -> str:
+def table(rows: Sequence[Row | Absent], targets: bool = True) -> str:
     """A Markdown table that also reads well on a terminal, without its empty columns."""
     cells = [_cells(row) for row in rows]
-    columns = [name for name in _COLUMNS if any(row.get(name) for row in cells)]
+    shown = [name for name in _COLUMNS if targets or name not in ("target", "verdict")]
+    columns = [name for name in shown if any(row.get(name) for row in cells)]
     lines = [columns] + [
         [" ".join(row.get(name, "").split()).replace("|", r"\|") for name in columns]
         for row in cells
@@ -41,7 +44,8 @@ def write(
         pictures.append(f"![{figure.caption}](images/{figure.path.name})")
     start, end = f"<!-- topic {topic.name} -->", f"<!-- end of {topic.name} -->"
     source = f"Measured by `scripts/benchmark {topic.name}` on {conditions}"
-    parts = [start, f"## {topic.title}", topic.introduction, table(rows), *pictures, source, end]
+    figures_table = table(rows, targets=topic.page not in _WITHOUT_TARGETS)
+    parts = [start, f"## {topic.title}", topic.introduction, figures_table, *pictures, source, end]
     section = "\n\n".join(part for part in parts if part)
     page = docs / f"{topic.page}.md"
     text = page.read_text("utf-8")

@@ -22,12 +22,15 @@ from nrsfm.lowrank.solvers.factored.starts import leading_triplets, random_start
 ROUGH_TOLERANCE = 1e-5
 ROUGH_ITERATIONS = 80
 SAME_OPTIMUM = 3e-4
-# Work is counted in operations; 2e10 take about a second.
+# Work is counted in operations, so that no result depends on the clock.
+WORK_A_SECOND = 2e10
 SLIGHT_WORK = 3e10
 SLIGHT_ATTEMPTS = 16
 COSTLY_START = 2e11
 MOST_WORK = 8e11
 FRUITLESS_ATTEMPTS = 25
+# A thorough search makes this many attempts before it takes an optimum for the only one.
+LEAST_ATTEMPTS = 6
 # Observed numbers for each unknown of an inner group.
 WELL_OBSERVED = 3
 
@@ -73,6 +76,20 @@ class Tally:
             return work > COSTLY_START
         return self.fruitless >= FRUITLESS_ATTEMPTS or work > MOST_WORK
 
+    def confirmed(self, work: float, budget: float) -> bool:
+        """The end of a thorough search: the best optimum has been seen twice and has then stood
+        for a while, or the budget is spent.
+
+        Spectral and annealed starts tend to agree, on a poor optimum too, so twice alone does not
+        do unless attempts are costly.
+        """
+        if self.sightings == 1:
+            return work > budget
+        if self.rough:
+            return self.fruitless >= SLIGHT_ATTEMPTS or work > budget / 2
+        wanted = SLIGHT_ATTEMPTS if work < SLIGHT_WORK else LEAST_ATTEMPTS
+        return self.attempts >= wanted or work > budget / 4
+
 
 class Search:
     """Attempts on an objective without a penalty, each of at most `iterations` steps."""
@@ -87,20 +104,29 @@ class Search:
         self.attempt = 0
         self.work = 0.0
 
-    def run(self, first: Fit | None, attempts: int) -> Tally:
-        """Make at most this many attempts, the first of them from `first` if there is one."""
+    def run(self, first: Fit | None, attempts: int, budget: float | None) -> Tally:
+        """Make at most this many attempts, the first of them from `first` if there is one.
+
+        A `budget`, in seconds of work, makes the search a thorough one.
+        """
         starts = self._starts()
         tally = Tally(self._descended(first or next(starts)))
-        # A residual of a millionth of the data is an exact fit, which nothing can beat.
-        exact = 1e8 * self.objective.resolution
         for hop in cycle([None, self._redraw_rows, self._redraw_column, None, self._redraw_rows]):
-            if tally.attempts >= attempts or tally.best.value <= exact or tally.enough(self.work):
+            if budget is None:
+                done = tally.enough(self.work)
+            else:
+                done = tally.confirmed(self.work, budget * WORK_A_SECOND)
+            if done or tally.attempts >= attempts or self.is_exact(tally.best):
                 break
             self.attempt += 1
             start = next(starts) if hop is None else hop(tally.best)
             fit = self._descended(start, tally.best.value)
             tally.add(fit, hop is None, self.objective.resolution)
         return tally
+
+    def is_exact(self, fit: Fit) -> bool:
+        """Whether the residual is a millionth of the data, so that nothing can beat it."""
+        return fit.value <= 1e8 * self.objective.resolution
 
     def _starts(self) -> Iterator[Fit]:
         """Annealed and plain starts in turn; well observed data needs no annealing at first."""
