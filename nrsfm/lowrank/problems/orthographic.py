@@ -18,7 +18,7 @@ from nrsfm.lowrank.cameras.semidefinite import semidefinite_cameras
 from nrsfm.lowrank.fill import fill_gaps
 from nrsfm.lowrank.noise import track_spectrum
 from nrsfm.lowrank.problems.linear import LinearProblem
-from nrsfm.lowrank.problems.shape_term import Images, ShapeTerm
+from nrsfm.lowrank.problems.shape_term import Images, Refinement, ShapeTerm
 from nrsfm.lowrank.virtual_points import virtual_mixing
 
 # The noise, as a share of the tracks' rms radius, up to which `noise` normalizes as `rms` does.
@@ -107,11 +107,10 @@ class AffineTerm(DataTerm):
         previous = self.previous if self.previous.intrinsics is None else Estimate()
         images = self._images(previous)
         rotations, scales = self._cameras(images, previous)
-
-        def refinement() -> str | None:
-            refine = self.views.known_rotations is None and problem.refine_cameras
-            return problem.camera_steps if refine else None
-
+        refinement = Refinement(
+            lambda: self.views.known_rotations is None and problem.refine_cameras,
+            lambda: problem.camera_steps == "alternating",
+        )
         loss = problem.loss_function
         return ShapeTerm(images, rotations, scales, loss, previous.shapes, refinement)
 

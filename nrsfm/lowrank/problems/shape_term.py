@@ -38,6 +38,15 @@ class Images:
     shifts: bool = True
 
 
+@dataclass(frozen=True)
+class Refinement:
+    """Whether the cameras move, and whether in turn with the shapes. Each is asked only where it
+    acts, so that a solver that ignores the setting is found out."""
+
+    moves: Callable[[], bool]
+    alternates: Callable[[], bool]
+
+
 class ShapeTerm(BlockTerm):
     """Σ weight · loss(scale · R[:2] x + t − image point), with a free translation t a frame.
 
@@ -53,10 +62,9 @@ class ShapeTerm(BlockTerm):
         scales: Array,
         loss: Loss,
         shapes: Array | None,
-        refinement: Callable[[], str | None],
+        refinement: Refinement,
     ) -> None:
-        """`shapes` (F or 1, P, 3) are an earlier stage's, in the input's units. `refinement` gives
-        the problem's `camera_steps` if the cameras move, and is asked only where that matters."""
+        """`shapes` (F or 1, P, 3) are an earlier stage's, in the input's units."""
         self.images, self.rotations, self.scales = images, rotations, scales
         self.warm, self._refinement = shapes is not None, refinement
         self._last_result: Array | None = None
@@ -79,7 +87,7 @@ class ShapeTerm(BlockTerm):
 
     @property
     def moves_cameras(self) -> bool:  # type: ignore[override]
-        return self._refinement() is not None
+        return self._refinement.moves()
 
     def start(self) -> Array:
         if self._shapes is None:
@@ -111,7 +119,7 @@ class ShapeTerm(BlockTerm):
         )
 
     def prox_slopes(self, matrix: Array, step: float) -> Array:
-        if self._refinement() == "alternating":
+        if self.moves_cameras and self._refinement.alternates():
             if self._last_result is not None:
                 self._turn_cameras(self._last_result, 0.0)
             slopes = super().prox_slopes(matrix, step)
@@ -170,4 +178,7 @@ def fitted_rotations(
         damping = 1e-3 * np.einsum("fii->f", normal) + np.linalg.norm(slope, axis=1) + 1e-300
         turn = np.linalg.solve(normal + damping[:, None, None] * np.eye(3), -slope[..., None])
         rotations = rotation_from_vector(turn[..., 0]) @ rotations
+        # What a turn this small leaves for the next step is under a hundredth of it.
+        if np.abs(turn).max() < 1e-3:
+            break
     return rotations

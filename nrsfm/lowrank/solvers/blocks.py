@@ -104,7 +104,7 @@ class BlockADMM(Solver):
             )
         for block, solution in zip(blocks, admm.agreed_blocks(), strict=True):
             data[block.entries] = solution
-        if self.stitching == "extend":
+        if len(blocks) > 1 and self.stitching == "extend":
             blocks = [max(blocks, key=lambda block: min(block.shape))]
         factors = stitched(data, blocks, rank, self.passes)
         return term.estimate_factors(*factors), monitor.summary(stop)

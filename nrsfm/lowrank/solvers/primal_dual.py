@@ -8,6 +8,7 @@ Either term can be the F that is dualized.
   Angst, Zach and Pollefeys, in which x is the weighted matrix of the generalized trace norm.
 """
 
+import itertools
 from abc import ABC, abstractmethod
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -110,6 +111,7 @@ class ChambollePock(Solver, ABC):
         matrix, slopes = saddle.solution(primal, dual)
         if slopes is None:
             return term.estimate(matrix), monitor.summary(stop)
+        monitor.history[-1]["objective"] = term.value(matrix) + regularizer.value(matrix)
         return term.estimate(matrix), certified(term, regularizer, matrix, monitor, stop, slopes)
 
     @abstractmethod
@@ -168,10 +170,16 @@ def _dualized_regularizer(term: LinearTerm, regularizer: MatrixRegularizer) -> S
 
 def _dualized_data(term: LinearTerm, regularizer: MatrixRegularizer) -> Saddle:
     variables = regularizer.variables(term.shape)
+    # Under a change of variables the objective, which no step needs, is a third of the work.
+    interval = 1 if regularizer.plain is regularizer else 10
+    counter, objective = itertools.count(), 0.0
 
     def primal_prox(point: Array, step: float) -> tuple[Array, float]:
+        nonlocal objective
         weighted, penalty = regularizer.plain.prox_and_value(point, step)
-        return weighted, term.value(variables.unweighted(weighted)) + penalty
+        if next(counter) % interval == 0:
+            objective = term.value(variables.unweighted(weighted)) + penalty
+        return weighted, objective
 
     return Saddle(
         variables.weighted(term.start()),

@@ -80,12 +80,13 @@ class VarPro(FactoredSolver):
             return first
         monitor.limit = None
         search = Search(objective, rank, self.iterations, self.tolerance, monitor)
-        tally = search.run(first, self.starts or MOST_STARTS, self.budget)
+        budget = None if self.starts == 1 else self.budget
+        tally = search.run(first, self.starts or MOST_STARTS, budget)
         monitor.report |= {"starts": tally.attempts, "starts_at_best": tally.sightings}
         if search.is_exact(tally.best):
             return tally.best
         monitor.report["best_found_twice"] = tally.sightings > 1
-        if tally.sightings == 1 and (tally.rough or self.budget is not None):
+        if tally.sightings == 1 and (tally.rough or budget is not None):
             monitor.note(
                 f"the best rank-{rank} fit was found only once in {tally.attempts} attempts, so it "
                 "may be a local optimum; another seed, or more `starts` and `budget`, may beat it"
