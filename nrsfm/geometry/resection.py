@@ -31,6 +31,11 @@ def centred_intrinsics(
     return np.array([[focal, 0.0, centre[0]], [0.0, focal, centre[1]], [0.0, 0.0, 1.0]])
 
 
+def image_centre(data: Tracks) -> tuple[float, float] | None:
+    """The middle of the image, if its size is known."""
+    return None if data.image_size is None else (data.image_size[0] / 2, data.image_size[1] / 2)
+
+
 def whitening(points: Array) -> Array:
     """The (d + 1, d + 1) similarity that centres (N, d) points and makes their rms radius 1."""
     centre = points.mean(axis=0)

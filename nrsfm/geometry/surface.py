@@ -10,6 +10,7 @@ from nrsfm.geometry.rotations import nearest_rotation
 SAMPLED_FRAMES = 60
 PATCH = 8
 SOURCES = 5
+BLOCK_ENTRIES = 20_000
 # Edges much shorter than the surface would measure mostly the tracks' noise, so among many
 # points a point's neighbours are spread over this share of them.
 REACH = 0.1
@@ -65,21 +66,21 @@ def neighbour_edges(points: Array, visible: Array, neighbours: int) -> Array:
     return np.unique(np.sort(pairs, axis=1), axis=0)
 
 
-def unrolled(pairs: Array, lengths: Array) -> Array:
-    """(P, 2) coordinates of order 1 along a graph of (E, 2) pairs with (E,) lengths: classical
+def unrolled(pairs: Array, lengths: Array, count: int) -> Array:
+    """(count, 2) coordinates in [−1, 1] along a graph of (E, 2) pairs with (E,) lengths: classical
     scaling of its shortest paths (Isomap)."""
     from scipy.linalg import eigh
     from scipy.sparse import csr_array
     from scipy.sparse.csgraph import shortest_path
 
-    count = max(int(pairs.max()) + 1, 3)
     # SciPy before 1.15 takes only 32-bit indices here.
     graph = csr_array((lengths, tuple(pairs.T.astype(np.int32))), (count, count))
     paths = shortest_path(graph, directed=False)
     squares = np.minimum(paths, paths[np.isfinite(paths)].max()) ** 2
     squares -= squares.mean(axis=0)
     squares -= squares.mean(axis=1, keepdims=True)
-    return eigh(squares, subset_by_index=(0, 1))[1] * np.sqrt(count) / 2
+    axes = eigh(squares, subset_by_index=(0, 1))[1]
+    return 2 * (axes - axes.min(axis=0)) / (np.ptp(axes, axis=0) + 1e-300) - 1
 
 
 def true_metric(seen: Array) -> Array:
@@ -113,6 +114,42 @@ def interpolated_depths(known: Array, depths: Array, wanted: Array) -> tuple[Arr
     planes = np.linalg.solve(normal, weighted @ inverse[..., None])
     bounded = np.clip(planes[:, 2, 0], inverse.min(axis=1) / 1.5, inverse.max(axis=1) * 1.5)
     return 1 / bounded, patches[:, 0]
+
+
+def lifted(known: Array, tracks: Array) -> tuple[Array, Array]:
+    """Points of a surface under an affine camera, from (F, L, 3) others and their own (F, P, 2)
+    tracks with NaN gaps.
+
+    A point that is one affine combination of its neighbours in every image is the same combination
+    of them in depth.
+
+    Returns:
+        The (F, P, 3) points, and the (P,) index of the nearest known point.
+    """
+    frames, count = tracks.shape[:2]
+    paths = np.ascontiguousarray(known.transpose(1, 2, 0))
+    flat, size = paths[:, :2].reshape(len(paths), -1), min(2 * PATCH, len(paths))
+    points, nearest = np.empty((count, 3, frames)), np.empty(count, int)
+    for start in range(0, count, width := max(BLOCK_ENTRIES // frames, 1)):
+        block = slice(start, start + width)
+        own = tracks[:, block].transpose(1, 2, 0).reshape(-1, 2 * frames)
+        weights, own = 1.0 * ~np.isnan(own), np.nan_to_num(own)
+        apart = weights @ (flat**2).T - 2 * own @ flat.T
+        patches, nearest[block] = apart.argpartition(size - 1)[:, :size], apart.argmin(axis=1)
+        around = paths[patches].reshape(len(own), size, -1)
+        offsets = around[..., : 2 * frames] - own[:, None]
+        for again in (True, False):
+            gram = (offsets * weights[:, None]) @ transposed(offsets)
+            gram += (1e-5 * np.einsum("pii->p", gram) + 1e-300)[:, None, None] * np.eye(size)
+            mixes = transposed(np.linalg.solve(gram, np.ones((size, 1))))
+            mixes /= mixes.sum(axis=2, keepdims=True)
+            if again:
+                # Gross errors get Cauchy's weights, at several times a point's mean error.
+                errors = np.abs(mixes @ offsets)[:, 0] * weights
+                scale = 3 * errors.sum(axis=1) / np.maximum(weights.sum(axis=1), 1) + 1e-300
+                weights /= 1 + (errors / scale[:, None]) ** 2
+        points[block] = (mixes @ around).reshape(-1, 3, frames)
+    return points.transpose(2, 0, 1), nearest
 
 
 def carried_over(shapes: Array, frame: int) -> tuple[Array, Array, Array]:

@@ -19,9 +19,9 @@ from nrsfm.core.parts import Offer, Solver, setting
 from nrsfm.core.summary import Monitor, Stop, Summary
 from nrsfm.optim import robust
 from nrsfm.optim.levenberg import LevenbergMarquardt, Step
+from nrsfm.scene.isometric.affine import AffineTerm
 from nrsfm.scene.isometric.link_system import LinkModel, LinkSystem
 from nrsfm.scene.isometric.problem import IsometricTerm
-from nrsfm.scene.isometric.smooth_surface import smoothed_ranges
 
 # The widths of the limit's rounded corner, in mean edge lengths.
 SOFTNESS = (0.1, 0.03)
@@ -38,6 +38,8 @@ TOLERATED_OUTLIERS = 0.005
 # Median strains above which a second start is tried, and above which the user is warned.
 DOUBTFUL_STRAIN = 0.01
 IMPLAUSIBLE_STRAIN = 0.02
+# The subject's radius over its distance, below which a pinhole is as good as an affine camera.
+FAINT_PERSPECTIVE = 0.015
 
 
 class LinkCost(Protocol):
@@ -115,9 +117,15 @@ class IsometricNewton(Solver):
         return 4000.0 * shape[0] * min(shape[1], 100) + 120.0 * shape[0] * shape[1]
 
     def solve(
-        self, term: IsometricTerm, regularizer: None, monitor: Monitor
+        self, term: IsometricTerm | AffineTerm, regularizer: None, monitor: Monitor
     ) -> tuple[Estimate, Summary]:
-        ranges, lengths, stop = self._fit(term, term.weights, monitor)
+        if isinstance(term, AffineTerm):
+            return term.solve(self.iterations, self.tolerance)
+        if term.lens_size:
+            term, smooth = _calibrated(term, *self._farthest(term, term.weights, monitor), monitor)
+            ranges, lengths, stop = self._freed(term, term.weights, smooth, monitor)
+        else:
+            ranges, lengths, stop = self._fit(term, term.weights, monitor)
         wrong = _outliers(term, ranges, lengths)
         if wrong.mean() > TOLERATED_OUTLIERS and stop is Stop.CONVERGED:
             trust = np.where(wrong[term.first] | wrong[term.second], 1e-3, 1.0)
@@ -128,19 +136,25 @@ class IsometricNewton(Solver):
         self, term: IsometricTerm, weights: Array, monitor: Monitor
     ) -> tuple[Array, Array, Stop]:
         """The nodes' (N,) ranges and the links' (M,) lengths, under (M,) weights."""
+        ranges, lengths = self._farthest(term, weights, monitor)
+        smooth = term.smoothed(weights, ranges, lengths)
+        fits = [self._freed(term, weights, smooth, monitor)]
+        if _median_strain(term, *fits[0][:2]) > DOUBTFUL_STRAIN and fits[0][2] is Stop.CONVERGED:
+            # A creased or torn surface may be better off without the smooth one.
+            fits.append(self._freed(term, weights, ranges, monitor))
+        return min(fits, key=lambda fit: _median_strain(term, *fit[:2]))
+
+    def _farthest(
+        self, term: IsometricTerm, weights: Array, monitor: Monitor
+    ) -> tuple[Array, Array]:
+        """The first phase: (N,) ranges and the edges' (E,) lengths."""
         ranges, lengths = _flat_start(term)
         # Each node pushes as hard as its edges pull, so that no region shrinks another.
         pull = weights * lengths[term.edges] / 2
         for softness in SOFTNESS:
             limit = Limit(weights, softness, term.node_sums(pull, pull))
             ranges, lengths, _ = self._descend(term, limit, ranges, lengths, monitor)
-
-        smooth = smoothed_ranges(term, weights, ranges, lengths)
-        fits = [self._freed(term, weights, smooth, monitor)]
-        if _median_strain(term, *fits[0][:2]) > DOUBTFUL_STRAIN and fits[0][2] is Stop.CONVERGED:
-            # A creased or torn surface may be better off without the smooth one.
-            fits.append(self._freed(term, weights, ranges, monitor))
-        return min(fits, key=lambda fit: _median_strain(term, *fit[:2]))
+        return ranges, lengths
 
     def _freed(
         self, term: IsometricTerm, weights: Array, ranges: Array, monitor: Monitor
@@ -189,6 +203,26 @@ class IsometricNewton(Solver):
         for value in islice(descent, max(self.iterations - len(monitor.history), 0)):
             monitor.record(value, step=size, convex=isinstance(cost, Limit))
         return *descent.state, descent.stop
+
+
+def _calibrated(
+    term: IsometricTerm, ranges: Array, lengths: Array, monitor: Monitor
+) -> tuple[IsometricTerm, Array]:
+    found, ranges = term.calibrated(ranges, lengths)
+    focal, (across, down) = found.intrinsics[0, 0], found.intrinsics[:2, 2]
+    monitor.report["focal"] = float(focal)
+    monitor.note(f"estimated a focal length of {focal:.5g}")
+    if term.lens_size > 1:
+        monitor.note(
+            f"estimated the principal point at {across:.5g}, {down:.5g}, which tracks show only "
+            "roughly; --image-size W,H gives it"
+        )
+    if monitor.report["perspective"] < FAINT_PERSPECTIVE:
+        monitor.warn(
+            "the tracks hardly show perspective, so the focal length is a guess and depth may be "
+            "reversed; use problem isometric-affine"
+        )
+    return found, ranges
 
 
 def _moved(values: Array, change: Array) -> Array:

@@ -1,34 +1,35 @@
-"""A surface that bends without stretching, seen by a calibrated pinhole camera."""
+"""A surface that bends without stretching, seen by a pinhole camera."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from nrsfm.core.arrays import Array
-from nrsfm.core.coverage import Coverage, named, scattered
 from nrsfm.core.data import Tracks
 from nrsfm.core.errors import InputError
 from nrsfm.core.estimate import Estimate
-from nrsfm.core.linalg import transposed
 from nrsfm.core.parts import DataTerm, Offer, Problem, setting
 from nrsfm.core.summary import Monitor
 from nrsfm.geometry.lenses import Pinhole
 from nrsfm.geometry.projection import homogeneous
-from nrsfm.geometry.resection import centred_intrinsics, checked_intrinsics
-from nrsfm.geometry.rotations import nearest_rotation
-from nrsfm.geometry.surface import (
-    carried_over,
-    interpolated_depths,
-    landmarks,
-    neighbour_edges,
-    unrolled,
-)
+from nrsfm.geometry.resection import centred_intrinsics, checked_intrinsics, image_centre
+from nrsfm.geometry.surface import interpolated_depths
+from nrsfm.geometry.views import Views
+from nrsfm.scene.isometric.folds import refolded
+from nrsfm.scene.isometric.landmarks import Landmarks
+from nrsfm.scene.isometric.mesh import Mesh
+from nrsfm.scene.isometric.smooth_surface import SmoothFit, Surface
 
-# Long clips get fewer landmarks, so that memory stays bounded.
-MOST_NODES = 250_000
-# A whole region can be bent wrongly at no cost in length, which the normal equations cannot see.
-# On simulated sheets that error is about this share of the surface's rms radius.
-BENDING_ERROR = 0.015
+DEGREES = (4, 6)
+TOLERANCE = 2e-3
+# The principal point shows only in small changes of length, so calibration fits more closely.
+FINE_DEGREE, FINE_TOLERANCE = 8, 3e-4
+# A frame that misses by this many times what a typical one does may be folded wrongly.
+POOR_FRAME = 1.5
+# In rms radii of the tracks: a typical focal length, and one over the longest.
+USUAL_FOCAL, LEAST_PERSPECTIVE = 5.5, 0.005
+MOST_EDGES = 1500
+MOST_LINKS = 200_000
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -46,7 +47,14 @@ class Isometric(Problem):
         None, "The focal length in the input's units, if there are no intrinsics.", gt=0
     )
     principal_point: tuple[float, float] | None = setting(
-        None, "The principal point that goes with `focal`; by default the middle of the tracks."
+        None,
+        "The principal point that goes with `focal`; by default the middle of the image, or of the "
+        "tracks if its size is unknown.",
+    )
+    calibrate: bool = setting(
+        False,
+        "Without intrinsics, estimate the focal length, starting from `focal` if that is given, "
+        "and the principal point unless it or the image's size is given.",
     )
 
     @property
@@ -54,17 +62,21 @@ class Isometric(Problem):
         return frozenset({Offer.EDGES})
 
     def build(self, data: Tracks, estimate: Estimate, monitor: Monitor) -> "IsometricTerm":
-        if data.intrinsics is not None:
-            intrinsics = checked_intrinsics(data.intrinsics)
-        elif self.focal is not None:
-            pixels = data.tracks[data.visible]
-            intrinsics = centred_intrinsics(pixels, self.focal, self.principal_point)
-        else:
+        if data.intrinsics is None and self.focal is None and not self.calibrate:
             raise InputError(
                 "an isometric surface needs a calibrated camera; give --intrinsics F,CX,CY "
-                "or --set problem.focal=F"
+                "or --set problem.calibrate=true"
             )
-        return IsometricTerm(self, data, intrinsics, monitor)
+        landmarks = Landmarks.of(data, self.landmarks, self.neighbours, monitor)
+        if data.intrinsics is not None:
+            return IsometricTerm(landmarks, checked_intrinsics(data.intrinsics))
+        pixels, centre = data.tracks[data.visible], self.principal_point or image_centre(data)
+        if not self.calibrate:
+            assert self.focal is not None
+            return IsometricTerm(landmarks, centred_intrinsics(pixels, self.focal, centre))
+        focal = self.focal or USUAL_FOCAL * Views.of(data).unit
+        intrinsics = centred_intrinsics(pixels, focal, centre or pixels.mean(axis=0))
+        return IsometricTerm(landmarks, intrinsics, 1 if centre else 3)
 
 
 class IsometricTerm(DataTerm):
@@ -80,44 +92,83 @@ class IsometricTerm(DataTerm):
         edges: (M,) its edge.
         weights: (M,) of the links.
         chords: (M,) squared distances between the links' unit rays.
+        lens_size: how many numbers of the lens are still to be found, as in `SmoothFit`.
     """
 
-    def __init__(
-        self, problem: Isometric, data: Tracks, intrinsics: Array, monitor: Monitor
-    ) -> None:
-        self._monitor, self._intrinsics, self._rotations = monitor, intrinsics, data.rotations
-        coverage = Coverage.of(data.visible, monitor)
-        self._kept = coverage.frames
-        self._visible = visible = data.visible[self._kept]
-        image = Pinhole(intrinsics).rays(data.tracks[self._kept])[..., :2]
-        self._image = np.where(visible[..., None], image, 0.0)
-        chosen, pairs = self._graph(problem, np.flatnonzero(coverage.points))
-
-        seen = visible[:, chosen]
-        frames, edges = np.nonzero(seen[:, pairs[:, 0]] & seen[:, pairs[:, 1]])
-        ends = frames[:, None] * len(chosen) + pairs[edges]
-        used = np.bincount(ends.ravel(), minlength=seen.size) > 0
-        self.first, self.second = (np.cumsum(used) - 1)[ends.T]
-        self.edges, self._pairs = edges, pairs
-        self.node_frames, self._landmarks = np.nonzero(used.reshape(seen.shape))
-        self._nodes = self.node_frames, chosen[self._landmarks]
-
-        rays = homogeneous(self._image[self._nodes])
+    def __init__(self, landmarks: Landmarks, intrinsics: Array, lens_size: int = 0) -> None:
+        self.landmarks, self.intrinsics, self.lens_size = landmarks, intrinsics, lens_size
+        seen, pairs, data = landmarks.seen, landmarks.pairs, landmarks.data
+        frames, self.edges = np.nonzero(landmarks.weights)
+        self.weights = landmarks.weights[frames, self.edges]
+        self.first, self.second = (np.cumsum(seen) - 1)[
+            frames * seen.shape[1] + pairs[self.edges].T
+        ]
+        self.node_frames = np.nonzero(seen)[0]
+        pixels = data.tracks[np.ix_(landmarks.kept, landmarks.chosen)]
+        self._image = Pinhole(intrinsics).rays(pixels)[..., :2]
+        rays = homogeneous(self._image[seen])
         self._ray_lengths = np.linalg.norm(rays, axis=1)
         rays /= self._ray_lengths[:, None]
         chords = sum((axis[self.first] - axis[self.second]) ** 2 for axis in rays.T)
         self.chords = np.maximum(chords, 1e-8 * np.mean(chords))
-        variances = 1 / data.weights[self._kept][self._nodes]
-        self.weights = 2 / (variances[self.first] + variances[self.second])
 
     def distances(self, ranges: Array) -> Array:
         """(M,) lengths of the links, from (N,) ranges."""
         near, far = ranges[self.first], ranges[self.second]
         return np.sqrt((near - far) ** 2 + near * far * self.chords)
 
-    def surface_coordinates(self, lengths: Array) -> Array:
-        """(N, 2) places of the nodes on the surface laid flat, from the edges' (E,) lengths."""
-        return unrolled(self._pairs, lengths)[self._landmarks]
+    def smoothed(self, weights: Array, ranges: Array, lengths: Array) -> Array:
+        """The (N,) ranges of a smooth surface, from the links' (M,) weights, and a start of (N,)
+        ranges and (E,) lengths."""
+        mesh, surface = self._surface(weights, ranges, lengths)
+        for degree in DEGREES:
+            surface = (fit := SmoothFit(mesh, degree)).solve(surface, TOLERANCE)
+        misses = np.abs(fit.misses(surface)) * (mesh.weights > 0)
+        worst = np.sqrt((misses**2).sum(axis=1) / np.maximum((misses > 0).sum(axis=1), 1))
+        if worst.max() > POOR_FRAME * np.median(worst):
+            rng = self.landmarks.monitor.rng
+            surface = fit.solve(refolded(fit, surface, fit.lengths(surface), rng), TOLERANCE)
+        return self._ranges(surface)
+
+    def calibrated(self, ranges: Array, lengths: Array) -> tuple["IsometricTerm", Array]:
+        """The term under the lens that keeps a smooth surface's lengths best, and the (N,) ranges
+        of that surface. From a start as for `smoothed`."""
+        mesh, surface = self._surface(self.weights, ranges, lengths)
+        unit, rng = surface.lens[0], self.landmarks.monitor.rng
+        surface = SmoothFit(mesh, DEGREES[0], 1).solve(surface, TOLERANCE)
+        # A free principal point would run off to excuse wrong folds, so those are mended first.
+        fit = SmoothFit(mesh, DEGREES[1], 1)
+        for _ in range(2):
+            fit.update(surface)
+            surface = fit.solve(refolded(fit, surface, fit.lengths(surface), rng), TOLERANCE)
+        fit = SmoothFit(mesh, FINE_DEGREE, self.lens_size)
+        surface = fit.solve(surface, FINE_TOLERANCE)
+        sign = np.sign(surface.lens[0]) or 1.0
+        inverse = max(abs(surface.lens[0]), LEAST_PERSPECTIVE)
+        surface = Surface(sign * surface.relief, surface.scales, sign * surface.lens)
+        surface.lens[0] = inverse
+        change = np.diag([unit / inverse, unit / inverse, 1.0])
+        change[:2, 2] = surface.lens[1:] * unit / inverse
+        term = IsometricTerm(self.landmarks, self.intrinsics @ change)
+        self.landmarks.monitor.report.update(misfit=fit.noise, perspective=float(inverse))
+        return term, term._ranges(surface)
+
+    def _surface(self, weights: Array, ranges: Array, lengths: Array) -> tuple[Mesh, Surface]:
+        seen, frames = self.landmarks.seen, self.node_frames
+        unit = float(np.sqrt(self._image[seen].var(axis=0).sum()))
+        mesh = self.landmarks.mesh(self._image / unit, lengths)
+        mesh = replace(mesh, weights=np.zeros_like(mesh.weights))
+        mesh.weights[frames[self.first], self.edges] = weights
+        depths, relief = ranges / self._ray_lengths, np.zeros(seen.shape)
+        middles = np.bincount(frames, depths, len(seen)) / np.maximum(seen.sum(axis=1), 1)
+        relief[seen] = (depths / middles[frames] - 1) / unit
+        surface = Surface(relief, unit * middles + (middles == 0), np.array([unit, 0.0, 0.0]))
+        return mesh.thinned(int(np.clip(MOST_LINKS / len(seen), 200, MOST_EDGES))), surface
+
+    def _ranges(self, surface: Surface) -> Array:
+        inverse = surface.lens[0]
+        depths = np.maximum(surface.relief[self.landmarks.seen] + 1 / inverse, 0.05 / inverse)
+        return surface.scales[self.node_frames] * depths * self._ray_lengths
 
     def node_sums(self, on_first: Array, on_second: Array) -> Array:
         """(N,) sums of what each link gives to its two nodes."""
@@ -126,82 +177,20 @@ class IsometricTerm(DataTerm):
 
     def estimate(self, ranges: Array, deviations: Array, outliers: Array) -> Estimate:
         """From the nodes' (N,) ranges, their standard deviations, and which are wrong."""
-        unit = np.mean(ranges / self._ray_lengths)
-        depths, spread = np.full((2, *self._visible.shape), np.nan)
-        depths[self._nodes] = np.where(outliers, np.nan, ranges / self._ray_lengths / unit)
-        spread[self._nodes] = deviations / unit
-        wrong = np.zeros_like(self._visible)
-        wrong[self._nodes] = outliers
-        self._interpolate(depths, spread, self._visible & ~wrong)
-        shapes = self._filled(depths[..., None] * homogeneous(self._image), spread)
-
-        shapes, spread = scattered(shapes, self._kept), scattered(spread, self._kept)
-        lost = np.asarray(np.isnan(shapes[self._kept, :, 0]).any(axis=0) & self._visible.any(0))
-        if lost.any():
-            self._monitor.warn(
-                f"{named('point', lost)}: no neighbour is seen in some frames; left as NaN there"
-            )
-        rotations, translations = _poses(shapes, self._rotations)
-        shapes = (shapes - translations[:, None]) @ rotations
-        radius = np.sqrt(3 * np.nanmean(shapes**2))
-        return Estimate(
-            shapes=shapes,
-            rotations=rotations,
-            translations=translations,
-            scales=np.ones(len(shapes)),
-            intrinsics=self._intrinsics,
-            uncertainty=np.hypot(spread, BENDING_ERROR * radius),
-            outliers=scattered(wrong, self._kept) == 1,
-        )
-
-    def _graph(self, problem: Isometric, usable: Array) -> tuple[Array, Array]:
-        """The landmarks, and the (E, 2) edges among them, as rising pairs of their positions."""
-        from scipy.sparse import csr_array
-        from scipy.sparse.csgraph import reverse_cuthill_mckee
-
-        seen, image = self._visible[:, usable], self._image[:, usable]
-        centres = image.sum(axis=1, keepdims=True) / seen.sum(axis=1)[:, None, None]
-        image = (image - centres) * seen[..., None]
-        most = min(problem.landmarks, max(100, int(MOST_NODES / seen.mean(axis=1).sum())))
-        chosen = landmarks(np.where(seen[..., None], image, np.nan), most)
-        pairs = neighbour_edges(image[:, chosen], seen[:, chosen], problem.neighbours)
-        if not len(pairs):
-            raise InputError("no two distinct points are seen together twice; give longer tracks")
-        joins = csr_array(
-            (np.ones(len(pairs)), tuple(pairs.T.astype(np.int32))), (len(chosen), len(chosen))
-        )
-        order = reverse_cuthill_mckee(joins)
-        return usable[chosen[order]], np.sort(np.argsort(order)[pairs], axis=1)
-
-    def _interpolate(self, depths: Array, spread: Array, seen: Array) -> None:
-        """Give a depth and a standard deviation to the seen points that are not nodes."""
-        for frame, image in enumerate(self._image):
+        landmarks, unit = self.landmarks, np.mean(ranges / self._ray_lengths)
+        nodes = self.node_frames, landmarks.chosen[np.nonzero(landmarks.seen)[1]]
+        depths, spread = np.full((2, *landmarks.visible.shape), np.nan)
+        depths[nodes] = np.where(outliers, np.nan, ranges / self._ray_lengths / unit)
+        spread[nodes] = deviations / unit
+        wrong = np.zeros_like(landmarks.visible)
+        wrong[nodes] = outliers
+        rays = Pinhole(self.intrinsics).rays(landmarks.data.tracks[landmarks.kept])
+        for frame, image in enumerate(rays[..., :2]):
             known = ~np.isnan(depths[frame])
-            if known.any() and (wanted := seen[frame] & ~known).any():
+            if known.any() and (wanted := landmarks.visible[frame] & ~wrong[frame] & ~known).any():
                 depths[frame, wanted], nearest = interpolated_depths(
                     image[known], depths[frame, known], image[wanted]
                 )
                 spread[frame, wanted] = spread[frame, known][nearest]
-
-    @staticmethod
-    def _filled(shapes: Array, spread: Array) -> Array:
-        """The (F, P, 3) shapes with their hidden points, whose `spread` is set too."""
-        filled = shapes.copy()
-        typical = np.nanmedian(spread)
-        for frame in np.flatnonzero(np.isnan(shapes[..., 0]).any(axis=1)):
-            points, places, misfits = carried_over(shapes, int(frame))
-            filled[frame, points] = places
-            spread[frame, points] = np.hypot(misfits, typical)
-        return filled
-
-
-def _poses(shapes: Array, rotations: Array | None) -> tuple[Array, Array]:
-    """Rotations (F, 3, 3) and translations (F, 3) that hold camera-frame shapes still."""
-    placed = ~np.isnan(shapes[..., :1])
-    known = np.where(placed, shapes, 0.0)
-    centres = known.sum(axis=1) / np.maximum(placed.sum(axis=1), 1)
-    if rotations is None:
-        centred = (known - centres[:, None]) * placed
-        reference = centred[placed.sum(axis=(1, 2)).argmax()]
-        rotations = nearest_rotation(transposed(centred) @ reference)
-    return rotations, centres
+        estimate = landmarks.estimate(depths[..., None] * rays, spread, wrong)
+        return replace(estimate, intrinsics=self.intrinsics)

@@ -1,121 +1,220 @@
-"""The surface of smoothly varying depth that keeps its lengths best.
+"""The surface of smoothly varying depth that keeps its lengths best, and the lens that sees it.
 
-Maximum depths flatten any slope that lasts through all the views, and from there a free surface
-crumples as it tries to tilt back. A smooth one cannot crumple. So each frame's log range is here a
-polynomial in coordinates on the surface, of rising degree.
+Each frame's relief z is a polynomial in coordinates on the surface, so it cannot crumple. A point
+that is seen at u lies at
 
-The residual of a link is its change of squared length, divided by how fast image noise would
-change that. Otherwise a surface stretched along the rays would seem to keep its lengths.
+    scale · (u + z · (κ u − a), z)
+
+plus a shift for each frame. κ is one over the focal length, and a / κ the principal point. An
+affine camera has κ = a = 0, and nothing is singular on the way there.
+
+The residual of a link is its change of length, divided by how fast image noise would change that.
+Otherwise a surface stretched along the rays would seem to keep its lengths.
 """
 
-from itertools import islice
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from nrsfm.core.arrays import Array
-from nrsfm.core.linalg import conjugate_gradients, transposed
+from nrsfm.core.linalg import transposed
 from nrsfm.optim import robust
 from nrsfm.optim.levenberg import LevenbergMarquardt, Step
-from nrsfm.scene.isometric.problem import IsometricTerm
+from nrsfm.scene.isometric.frame_system import FrameSystem
+from nrsfm.scene.isometric.mesh import CAUCHY_SCALE, Mesh, polynomials, regression
 
-DEGREES = (4, 6)
 STEPS = 30
-TOLERANCE = 2e-3
-MOST_EDGES = 1500
-MOST_LINKS = 200_000
+# A link that is seen end on is no more exact than the model is. It gets half the weight where its
+# squared image is this share of the mean. The weight is held during a step, or the fit would turn
+# links end on to be rid of them.
+END_ON = 0.2
+# This share of that keeps such a link's residual finite.
+LEAST_WIDTH = 0.03
+# An edge's square exceeds its chord's by at most this share; more is a polynomial gone astray.
+MOST_BOW = 0.1
+# The prior standard deviation of the principal point about the middle of the tracks, in rms radii.
+CENTRE_SPREAD = 0.3
+# Links share their ends' noise and the model's errors, so this many count as one against the prior.
+LINKS_AS_ONE = 10.0
 
 
-def smoothed_ranges(term: IsometricTerm, weights: Array, ranges: Array, lengths: Array) -> Array:
-    """(N,) ranges, from the links' (M,) weights and a start of (N,) ranges and (E,) lengths."""
-    frames = int(term.node_frames[-1]) + 1
-    most = int(np.clip(MOST_LINKS / frames, 200, MOST_EDGES))
-    # Multiples of the golden ratio sample the edges evenly.
-    links = np.flatnonzero(term.edges * 0.618034 % 1 < most / len(lengths))
-    across, along = term.surface_coordinates(lengths).T
-    logs = np.log(ranges)
-    for degree in DEGREES:
-        powers = [(i, total - i) for total in range(degree + 1) for i in range(total + 1)]
-        basis = np.column_stack([across**i * along**j for i, j in powers])
-        logs = _SmoothFit(term, links, weights[links], basis).solve(logs)
-    return np.exp(logs)
+@dataclass(frozen=True, eq=False)
+class Surface:
+    """Attributes:
+    relief: (F, P) z, 0 where hidden.
+    scales: (F,).
+    lens: (3,) κ and a.
+    """
+
+    relief: Array
+    scales: Array
+    lens: Array
+
+    def slants(self, image: Array) -> Array:
+        """(F, P, 2) how the points move sideways with their relief."""
+        return self.lens[0] * image - self.lens[1:]
+
+    def points(self, image: Array) -> Array:
+        """(F, P, 3), before their scale."""
+        return np.dstack([image + self.relief[..., None] * self.slants(image), self.relief])
 
 
-class _SmoothFit:
-    """Levenberg-Marquardt on the frames' coefficients, with the lengths eliminated."""
+class SmoothFit:
+    """Levenberg-Marquardt on each frame's scale and coefficients, with the lengths eliminated.
 
-    def __init__(self, term: IsometricTerm, links: Array, weights: Array, basis: Array) -> None:
-        self.first, self.second = term.first[links], term.second[links]
-        self.chords = term.chords[links]
-        self.edges = np.unique(term.edges[links], return_inverse=True)[1]
-        self.node_frames = np.unique(term.node_frames, return_inverse=True)[1]
-        # A link that is seen end on is no more exact than the model is.
-        self.gains = self.plain_gains = np.sqrt(weights / (self.chords + 0.2 * self.chords.mean()))
-        self.parts = np.split(np.arange(len(basis)), np.flatnonzero(np.diff(self.node_frames)) + 1)
-        self.basis = np.zeros_like(basis)
-        for part in self.parts:
-            # A frame with few points gets the lowest powers only.
-            wanted = basis[part, : 1 + len(part) // 2]
-            self.basis[part, : wanted.shape[1]] = np.linalg.qr(wanted)[0]
+    Args:
+        degree: of the polynomials.
+        lens_size: how many of the lens's numbers are free: 0, 1 or 3.
+        zooms: whether the scales are.
 
-    def solve(self, logs: Array) -> Array:
-        """(N,) log ranges, from a start."""
-        logs = np.concatenate([self.basis[p] @ (logs[p] @ self.basis[p]) for p in self.parts])
-        descent = LevenbergMarquardt(self._linearize, logs, self._reweigh(logs), TOLERANCE, 0, 1e-3)
-        for _ in islice(descent, STEPS):
-            descent.cost = self._reweigh(descent.state)
-        return descent.state
+    Attributes:
+        basis: (F, P, K) orthonormal on each frame's seen points, and without the constant.
+        noise: the robust standard deviation of the misses, as of the last `update`.
+    """
 
-    def _reweigh(self, logs: Array) -> float:
-        """Set Cauchy weights, which keep wrong tracks from bending the surface; the cost then."""
-        misses = self._residuals(logs)[0] / self.gains * self.plain_gains
-        trust = robust.reweights("cauchy", misses**2, 4 * robust.deviation(misses) + 1e-12)
-        self.gains = self.plain_gains * np.sqrt(trust)
-        return float(np.sum(self._residuals(logs)[0] ** 2))
+    def __init__(self, mesh: Mesh, degree: int, lens_size: int = 0, zooms: bool = True) -> None:
+        self.mesh, self.lens_size, self.zooms = mesh, lens_size, zooms
+        powers = polynomials(mesh.coordinates, degree)
+        middles = mesh.midway(mesh.coordinates[None])[0]
+        self._sags = polynomials(middles, degree) - mesh.midway(powers[None])[0]
+        # Frames that see the same points share their algebra.
+        patterns = mesh.seen[:1] if (mesh.seen == mesh.seen[0]).all() else mesh.seen
+        self._fits = regression(powers, patterns)
+        basis = np.linalg.qr(powers * patterns[..., None])[0]
+        # A frame with few points gets the lowest powers only.
+        wanted = np.arange(basis.shape[2]) <= mesh.seen.sum(axis=1)[:, None] // 2
+        self.basis = (basis * wanted[:, None] * mesh.seen[..., None])[..., 1:]
+        self._ends = self.basis.take(mesh.pairs, axis=1)
+        images = (mesh.along(mesh.image) ** 2).sum(axis=2)
+        self.end_on = END_ON * np.average(images, weights=mesh.weights)
+        self._weights = mesh.weights * images / (images + self.end_on)
+        self._bows = np.zeros_like(images)
+        self._last: _Links | None = None
 
-    def _linearize(self, logs: Array) -> Step[Array]:
-        residuals, slopes = self._residuals(logs)
-        jacobian, lengths = self._jacobian(logs, residuals, slopes)
+    def solve(self, surface: Surface, tolerance: float) -> Surface:
+        """From a start, which need not be smooth."""
+        descent = self.descent(surface, tolerance)
+        return descent.run(STEPS).state
 
-        def step(damping: float) -> tuple[Array, float]:
-            change = self._step(jacobian, lengths, residuals, damping)
-            moved = logs + np.clip((self.basis * change[self.node_frames]).sum(axis=1), -1, 1)
-            return moved, float(np.sum(self._residuals(moved)[0] ** 2))
+    def descent(self, surface: Surface, tolerance: float) -> LevenbergMarquardt[Surface]:
+        surface = replace(surface, relief=self.smoothed(surface.relief))
+
+        def linearize(surface: Surface) -> Step[Surface]:
+            descent.cost = self.update(surface)
+            return self._linearize(surface)
+
+        descent = LevenbergMarquardt(linearize, surface, self.update(surface), tolerance, 0, 1e-3)
+        return descent
+
+    def smoothed(self, relief: Array) -> Array:
+        """The nearest polynomials to (..., F, P) values, without their means."""
+        return (self.basis @ transposed(relief[..., None, :] @ self.basis))[..., 0]
+
+    def misses(self, surface: Surface) -> Array:
+        """(F, E) how far the tracks would have to move for each link to have its length."""
+        links = self._links(surface)
+        return links.slopes * (links.squares - self.lengths(surface))
+
+    def lengths(self, surface: Surface) -> Array:
+        """(F, E) the squared chords that suit all frames best, before their frames' scales."""
+        links, shrunk = self._links(surface), surface.scales**-2.0
+        trust = self._weights * links.slopes**2
+        arcs = shrunk @ (trust * (links.squares + self._bows)) / (shrunk**2 @ trust + 1e-300)
+        return np.outer(shrunk, arcs) - self._bows
+
+    def update(self, surface: Surface) -> float:
+        """Set what a step takes as fixed, and return the cost then.
+
+        Cauchy weights keep wrong tracks from bending the surface. And an edge runs along the
+        surface, so its square is longer than its chord's by 16/3 of the squared sag.
+        """
+        mesh, links = self.mesh, self._links(surface)
+        sags = (self._fits @ surface.points(mesh.image)).transpose(2, 0, 1) @ self._sags.T
+        across = _dots(sags, sags) - _dots(sags, links.chords) ** 2 / (links.squares + 1e-300)
+        self._bows = np.minimum(16 / 3 * across, MOST_BOW * links.squares)
+        weights = mesh.weights * links.widths / (links.widths + self.end_on * links.nearness**2)
+        misses = self.misses(surface) * np.sqrt(weights)
+        self.noise = robust.deviation(misses[mesh.weights > 0]) + 1e-12
+        trust = robust.reweights("cauchy", misses**2, CAUCHY_SCALE * self.noise)
+        self._weights = weights * trust
+        spread = CENTRE_SPREAD * max(abs(surface.lens[0]), 1e-3)
+        self._precision = LINKS_AS_ONE * (self.noise / spread) ** 2 * np.array([0.0, 1.0, 1.0])
+        return self._cost(surface)
+
+    def _cost(self, surface: Surface) -> float:
+        data = np.vdot(self._weights, self.misses(surface) ** 2)
+        return float(data + self._precision @ surface.lens**2)
+
+    def _links(self, surface: Surface) -> "_Links":
+        if self._last is None or self._last.surface is not surface:
+            mesh = self.mesh
+            points = surface.points(mesh.image).transpose(2, 0, 1)
+            chords = np.stack([mesh.along(axis) for axis in points])
+            nearness = np.maximum(1 + surface.lens[0] * mesh.midway(surface.relief), 0.05)
+            images = _dots(chords[:2], chords[:2])
+            widths = images + LEAST_WIDTH * self.end_on * nearness**2
+            slopes = 0.5 / (nearness * np.sqrt(widths))
+            self._last = _Links(surface, chords, images + chords[2] ** 2, nearness, widths, slopes)
+        return self._last
+
+    def _linearize(self, surface: Surface) -> Step[Surface]:
+        mesh, links, roots = self.mesh, self._links(surface), np.sqrt(self._weights)
+        residuals = roots * self.misses(surface)
+        pulls, shrinking = 2 * roots * links.slopes, residuals / links.widths
+        across, by_rise = (pulls - shrinking) * links.chords[:2], pulls * links.chords[2]
+        by_nearness = (
+            -residuals / links.nearness - shrinking * LEAST_WIDTH * self.end_on * links.nearness
+        )
+        by_scales = pulls * (self.lengths(surface) + self._bows)
+
+        slants = surface.slants(mesh.image).transpose(2, 0, 1)
+        by_ends = [
+            sign * (_dots(across, slants.take(end, axis=2)) + by_rise)
+            + by_nearness * surface.lens[0] / 2
+            for sign, end in zip((-1, 1), mesh.pairs.T, strict=True)
+        ]
+        by_frames = np.empty((*roots.shape, 1 + self.basis.shape[2]))
+        by_frames[..., 0] = by_scales * self.zooms
+        np.matmul(np.dstack(by_ends)[:, :, None], self._ends, out=by_frames[:, :, None, 1:])
+        by_lens = np.zeros((*roots.shape, self.lens_size))
+        if self.lens_size:
+            spreading = mesh.along(surface.relief[..., None] * mesh.image).transpose(2, 0, 1)
+            by_lens[..., 0] = _dots(across, spreading) + by_nearness * mesh.midway(surface.relief)
+            by_lens[..., 1:] = -(across * links.chords[2])[: self.lens_size - 1].transpose(1, 2, 0)
+        by_lengths = by_scales / (np.linalg.norm(by_scales, axis=0) + 1e-300)
+        system = FrameSystem(by_frames, by_lens, by_lengths, self._precision[: self.lens_size])
+
+        def step(damping: float) -> tuple[Surface, float]:
+            frames, lens = system.step(residuals, surface.lens[: self.lens_size], damping)
+            moved = Surface(
+                surface.relief + (self.basis @ frames[:, 1:, None])[..., 0],
+                surface.scales * np.exp(np.clip(frames[:, 0], -1, 1)),
+                surface.lens + np.pad(lens, (0, 3 - len(lens))),
+            )
+            return moved, self._cost(moved)
 
         return step
 
-    def _residuals(self, logs: Array) -> tuple[Array, Array]:
-        """(M,) residuals at the best lengths, and their slopes by the squared distances."""
-        ranges = np.exp(logs)
-        near, far = ranges[self.first], ranges[self.second]
-        squares, slopes = (near - far) ** 2 + near * far * self.chords, self.gains / (near * far)
-        lengths = np.bincount(self.edges, slopes**2 * squares) / np.bincount(self.edges, slopes**2)
-        return slopes * (squares - lengths[self.edges]), slopes
 
-    def _jacobian(self, logs: Array, residuals: Array, slopes: Array) -> tuple[Array, Array]:
-        """(F, E, K) derivatives by the coefficients, and (F, E) unit ones by each edge's length."""
-        near, far = np.exp(logs[self.first]), np.exp(logs[self.second])
-        shared = near * far * self.chords
-        by_near = slopes * (2 * near * (near - far) + shared) - residuals
-        by_far = slopes * (2 * far * (far - near) + shared) - residuals
-        rows = by_near[:, None] * self.basis[self.first] + by_far[:, None] * self.basis[self.second]
-        units = slopes / np.sqrt(np.bincount(self.edges, slopes**2))[self.edges]
-        return self._table(rows), self._table(units)
+@dataclass(frozen=True, eq=False)
+class _Links:
+    """All (F, E), before the frames' scales.
 
-    def _step(self, jacobian: Array, lengths: Array, residuals: Array, damping: float) -> Array:
-        """(F, K), by conjugate gradients in unknowns that make each frame's own block white."""
-        blocks = transposed(jacobian) @ jacobian
-        level = np.einsum("fii->f", blocks).mean() / blocks.shape[1]
-        blocks += (damping + 1e-9) * level * np.eye(blocks.shape[1])
-        roots = transposed(np.linalg.inv(np.linalg.cholesky(blocks)))
-        whitened = jacobian @ roots
-        target = -(self._table(residuals)[:, None] @ whitened).ravel()
-        coupling = transposed(whitened * lengths[..., None]).reshape(len(target), -1)
-        step = conjugate_gradients(
-            lambda x: x - coupling @ (x @ coupling), target, tolerance=1e-3, iterations=100
-        )
-        return (roots @ step.reshape(len(roots), -1, 1))[..., 0]
+    Attributes:
+        chords: (3, F, E) from end to end.
+        squares: of their lengths.
+        nearness: the depth, over that of the frame's middle.
+        widths: the squared length across the line of sight.
+        slopes: of a link's miss by its squared length.
+    """
 
-    def _table(self, values: Array) -> Array:
-        table = np.zeros((len(self.parts), self.edges.max() + 1, *values.shape[1:]))
-        table[self.node_frames[self.first], self.edges] = values
-        return table
+    surface: Surface
+    chords: Array
+    squares: Array
+    nearness: Array
+    widths: Array
+    slopes: Array
+
+
+def _dots(first: Array, second: Array) -> Array:
+    return np.einsum("afe,afe->fe", first, second)

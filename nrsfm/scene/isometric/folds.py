@@ -1,0 +1,147 @@
+"""Which way each part of a surface bends.
+
+A link's length tells how much its ends differ in depth, but not which is nearer, and descent never
+turns a fold over. Only one choice of all the signs gives a smooth relief. Finding it is phase
+retrieval, which alternating projections solve from enough starts: random ones, and the frames
+before and after. Of each frame's solutions, those are taken that also make the smoothest motion.
+"""
+
+from dataclasses import replace
+
+import numpy as np
+
+from nrsfm.core.arrays import Array, spread_indices
+from nrsfm.core.linalg import svd, transposed
+from nrsfm.optim import robust
+from nrsfm.scene.isometric.mesh import CAUCHY_SCALE
+from nrsfm.scene.isometric.smooth_surface import SmoothFit, Surface
+
+STARTS, PROJECTIONS = 8, 8
+# A random start mixes this many of the lowest powers.
+START_POWERS = 9
+# Each frame's best relief is carried this many frames each way.
+REACH = 4
+# Where the surface is flat and faces the camera, both folds fit alike, and the one that continues
+# the frames beside it wins. Time weighs as much as this share of a frame's links.
+CONTINUITY = 0.05
+# An odd power of two views' likeness, so that a view follows those that are nearly its twins.
+CLOSE = 31
+
+
+def refolded(fit: SmoothFit, surface: Surface, lengths: Array, rng: np.random.Generator) -> Surface:
+    """The surface with the best reliefs found, given the links' (F, E) squared lengths."""
+    search, basis = _Search(fit, surface, lengths), fit.basis
+    present = transposed(basis) @ surface.relief[..., None]
+    mixes = rng.standard_normal((len(basis), basis.shape[2], STARTS))
+    mixes[:, 2:] /= 2
+    mixes[:, START_POWERS:] = 0
+    mixes *= np.sqrt(fit.mesh.seen.sum(axis=1))[:, None, None] / 4
+    reliefs, costs = search.settled(np.dstack([present, -present, mixes]))
+    frames = np.arange(len(basis))
+    carried = reliefs[frames, :, costs.argmin(axis=1), None].repeat(2, axis=2)
+    for _ in range(REACH):
+        onward, back = carried[np.maximum(frames - 1, 0), :, 0], carried[..., 1]
+        beside = np.dstack([onward, back[np.minimum(frames + 1, frames[-1])]])
+        carried, more = search.settled(transposed(basis) @ beside)
+        reliefs, costs = np.dstack([reliefs, carried]), np.hstack([costs, more])
+
+    seen = fit.mesh.seen[..., None]
+    before, after = reliefs[:-1] * seen[1:], reliefs[1:] * seen[:-1]
+    products = transposed(before) @ after
+    moves = (before**2).sum(axis=1)[:, :, None] + (after**2).sum(axis=1)[:, None]
+    moves -= 2 * (products if surface.lens[0] else np.abs(products))
+    best = costs.argmin(axis=1)
+    usual = np.median(moves[frames[:-1], best[:-1], best[1:]]) + 1e-12
+    weight = CONTINUITY * np.count_nonzero(fit.mesh.weights) / len(frames)
+    path = _cheapest_path(costs, weight * np.log1p(np.maximum(moves, 0) / usual))
+    return replace(surface, relief=reliefs[frames, :, path])
+
+
+def _cheapest_path(costs: Array, steps: Array) -> Array:
+    """(F,) choices by Viterbi's method, from their (F, S) costs and the (F − 1, S, S) steps'."""
+    totals, sources = costs[0], []
+    for own, step in zip(costs[1:], steps, strict=True):
+        through = totals[:, None] + step
+        sources.append(through.argmin(axis=0))
+        totals = own + through.min(axis=0)
+    path = [totals.argmin()]
+    for source in reversed(sources):
+        path.append(source[path[-1]])
+    return np.array(path[::-1])
+
+
+class _Search:
+    """Alternating projections between the links' two possible rises and the smooth reliefs."""
+
+    def __init__(self, fit: SmoothFit, surface: Surface, lengths: Array) -> None:
+        mesh, self._basis, self._inverse = fit.mesh, fit.basis, surface.lens[0]
+        self._rises, self._middles = mesh.along(fit.basis), mesh.midway(fit.basis)
+        images, slants = mesh.along(mesh.image), mesh.midway(surface.slants(mesh.image))
+        self._lengths, self._weights = lengths[..., None], mesh.weights[..., None]
+        self._images, self._mixed, self._stretch = (
+            np.einsum("fea,fea->fe", *pair)[..., None]
+            for pair in ((images, images), (images, slants), (slants, slants))
+        )
+        self._stretch += 1
+        self._widths = self._images + fit.end_on
+        # A link that lies across the line of sight says little of its rise.
+        steep = np.maximum(self._lengths - self._images, 0) + 0.1 * self._lengths
+        weighted = transposed(self._rises * (self._weights * steep / self._widths))
+        normal = weighted @ self._rises
+        ridge = 1e-6 * np.einsum("fii->f", normal).mean() / normal.shape[1]
+        self._fits = np.linalg.inv(normal + ridge * np.eye(normal.shape[1])) @ weighted
+        self._noise = 0.0
+
+    def settled(self, starts: Array) -> tuple[Array, Array]:
+        """(F, P, S) reliefs from (F, K, S) coefficients, and their (F, S) costs, in which a link
+        counts about 1."""
+        for turn in range(PROJECTIONS + 1):
+            if not turn or (self._inverse and turn % 2 == 0):
+                nearness = 1 + self._inverse * self._middles @ starts if self._inverse else 1
+                # The two rises that keep a link's length lie `reach` to each side of `level`.
+                level = -nearness * self._mixed / self._stretch
+                squares = (self._lengths - nearness**2 * self._images) / self._stretch + level**2
+                reach = np.sqrt(np.maximum(squares, 0))
+            offsets = self._rises @ starts - level
+            if turn < PROJECTIONS:
+                starts = self._fits @ (level + np.copysign(reach, offsets))
+        misses = (offsets**2 - squares) ** 2 * (self._weights / self._widths)
+        if not self._noise:
+            least = misses[np.arange(len(misses)), :, misses.sum(axis=1).argmin(axis=1)]
+            self._noise = robust.deviation(np.sqrt(least[self._weights[..., 0] > 0])) + 1e-12
+        costs = robust.losses("cauchy", misses / self._noise**2, CAUCHY_SCALE).sum(axis=1)
+        return self._basis @ starts, costs
+
+
+def mirror_signs(points: Array, seen: Array, ordered: Array) -> Array:
+    """(F,) factors on the depths of (F, P, 3) affine views that make them one subject's.
+
+    The points are centred, and 0 unless `seen`. Where (F − 1,) `ordered` says that a frame
+    continues into the next, so do its depths. Runs of such frames then take the mirror image that
+    is more like the others.
+    """
+    signs, depths = np.ones(len(points)), np.where(seen, points[..., 2], np.nan)
+    runs, some = np.cumsum(np.append(0, ~ordered)), spread_indices(len(points), 100)
+    firsts = np.flatnonzero(np.diff(runs, prepend=-1))
+    for frame in np.flatnonzero(ordered) + 1:
+        # Several earlier frames bridge a poor one. And a flat sheet that turns through the frontal
+        # view has its depths pass through 0, which only their trend shows.
+        earlier = depths[max(frame - 4, firsts[runs[frame]]) : frame]
+        guesses = np.vstack([earlier, 2 * earlier[1:][-1:] - earlier[-2:-1]])
+        same, mirrored = (_least_variance(guesses - sign * depths[frame]) for sign in (1, -1))
+        signs[frame] = -1.0 if mirrored < same else 1.0
+        depths[frame] *= signs[frame]
+    # The determinant of two views' moments is positive if they are bent the same way.
+    sizes = np.sqrt(np.abs(np.linalg.det(transposed(points) @ points))) + 1e-300
+    likeness = np.linalg.det(np.einsum("fpa,gpb->fgab", points, points[some], optimize=True))
+    likeness = np.clip(likeness * np.outer(signs / sizes, (signs / sizes)[some]), -1, 1) ** CLOSE
+    votes = np.add.reduceat(likeness, firsts)
+    totals = np.abs(votes).sum(axis=1, keepdims=True) + 1e-300
+    votes /= np.sqrt(totals * (np.abs(votes).sum(axis=0) + 1e-300))
+    return signs * np.where(svd(votes)[0][:, 0] < 0, -1.0, 1.0)[runs]
+
+
+def _least_variance(rows: Array) -> float:
+    """Among the rows that have a few entries other than NaN."""
+    rows = rows[np.isfinite(rows).sum(axis=1) >= 4]
+    return float(np.nanvar(rows, axis=1).min(initial=np.inf))

@@ -1,0 +1,120 @@
+"""What a surface's problems share under any camera: landmarks, their edges, and the result."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from nrsfm.core.arrays import Array
+from nrsfm.core.coverage import Coverage, named, scattered
+from nrsfm.core.data import Tracks
+from nrsfm.core.errors import InputError
+from nrsfm.core.estimate import Estimate
+from nrsfm.core.linalg import transposed
+from nrsfm.core.summary import Monitor
+from nrsfm.geometry.rotations import nearest_rotation
+from nrsfm.geometry.surface import carried_over, landmarks, neighbour_edges, unrolled
+from nrsfm.scene.isometric.mesh import Mesh
+
+# Long clips get fewer landmarks, so that memory stays bounded.
+MOST_NODES = 250_000
+# A whole region can be bent wrongly at no cost in length, which the normal equations cannot see.
+# On simulated sheets that error is about this share of the surface's rms radius.
+BENDING_ERROR = 0.015
+
+
+@dataclass(frozen=True, eq=False)
+class Landmarks:
+    """The L points that are solved for, in the F frames that the tracks tie together.
+
+    Attributes:
+        kept: (all frames,) booleans.
+        visible: (F, P) booleans, of all points.
+        chosen: (L,) indices, in an order that gives neighbours close numbers.
+        pairs: (E, 2) rising pairs of positions among those.
+        seen: (F, L) booleans: visible, and so is a neighbour.
+        weights: (F, E) of the links, 0 where an end is hidden.
+    """
+
+    data: Tracks
+    monitor: Monitor
+    kept: Array
+    visible: Array
+    chosen: Array
+    pairs: Array
+    seen: Array
+    weights: Array
+
+    @classmethod
+    def of(cls, data: Tracks, most: int, neighbours: int, monitor: Monitor) -> "Landmarks":
+        from scipy.sparse import csr_array
+        from scipy.sparse.csgraph import reverse_cuthill_mckee
+
+        coverage = Coverage.of(data.visible, monitor)
+        visible, usable = data.visible[coverage.frames], np.flatnonzero(coverage.points)
+        seen, image = visible[:, usable], data.tracks[np.ix_(coverage.frames, usable)]
+        image[~seen] = np.nan
+        image -= np.nanmean(image, axis=1, keepdims=True)
+        chosen = landmarks(image, min(most, max(100, int(MOST_NODES / seen.mean(axis=1).sum()))))
+        pairs = neighbour_edges(np.nan_to_num(image[:, chosen]), seen[:, chosen], neighbours)
+        if not len(pairs):
+            raise InputError("no two distinct points are seen together twice; give longer tracks")
+        ends = tuple(pairs.T.astype(np.int32))
+        order = reverse_cuthill_mckee(csr_array((np.ones(len(pairs)), ends), (len(chosen),) * 2))
+        chosen, pairs = usable[chosen[order]], np.sort(np.argsort(order)[pairs], axis=1)
+
+        first, second = data.weights[np.ix_(coverage.frames, chosen)].T[pairs.T]
+        weights = (2 * first * second / np.maximum(first + second, 1e-300)).T
+        frames, edges = np.nonzero(weights)
+        linked = np.zeros((len(weights), len(chosen)), bool)
+        linked[frames, pairs[edges, 0]] = linked[frames, pairs[edges, 1]] = True
+        return cls(data, monitor, coverage.frames, visible, chosen, pairs, linked, weights)
+
+    def mesh(self, image: Array, lengths: Array) -> Mesh:
+        """From the landmarks' (F, L, 2) image, and rough (E,) lengths of the edges."""
+        coordinates = unrolled(self.pairs, lengths, len(self.chosen))
+        image = np.where(self.seen[..., None], image, 0.0)
+        return Mesh(image, self.seen, self.pairs, self.weights, coordinates).evened()
+
+    def estimate(self, shapes: Array, spread: Array, wrong: Array) -> Estimate:
+        """From (F, P, 3) points in the camera's frame, their (F, P) standard deviations, and
+        which observations are `wrong`. Points that are NaN are carried over from other frames."""
+        shapes = filled(shapes, spread)
+        lost = np.asarray(np.isnan(shapes[..., 0]).any(axis=0) & self.visible.any(axis=0))
+        if lost.any():
+            self.monitor.warn(
+                f"{named('point', lost)}: no neighbour is seen in some frames; left as NaN there"
+            )
+        shapes, spread = scattered(shapes, self.kept), scattered(spread, self.kept)
+        rotations, translations = _poses(shapes, self.data.rotations)
+        shapes = (shapes - translations[:, None]) @ rotations
+        radius = np.sqrt(3 * np.nanmean(shapes**2))
+        return Estimate(
+            shapes=shapes,
+            rotations=rotations,
+            translations=translations,
+            scales=np.ones(len(shapes)),
+            uncertainty=np.hypot(spread, BENDING_ERROR * radius),
+            outliers=scattered(wrong, self.kept) == 1,
+        )
+
+
+def filled(shapes: Array, spread: Array) -> Array:
+    """The (F, P, 3) shapes with their hidden points, whose (F, P) `spread` is set too."""
+    whole, typical = shapes.copy(), np.nanmedian(spread)
+    for frame in np.flatnonzero(np.isnan(shapes[..., 0]).any(axis=1)):
+        points, places, misfits = carried_over(shapes, int(frame))
+        whole[frame, points] = places
+        spread[frame, points] = np.hypot(misfits, typical)
+    return whole
+
+
+def _poses(shapes: Array, rotations: Array | None) -> tuple[Array, Array]:
+    """Rotations (F, 3, 3) and translations (F, 3) that hold camera-frame shapes still."""
+    placed = ~np.isnan(shapes[..., :1])
+    known = np.where(placed, shapes, 0.0)
+    centres = known.sum(axis=1) / np.maximum(placed.sum(axis=1), 1)
+    if rotations is None:
+        centred = (known - centres[:, None]) * placed
+        reference = centred[placed.sum(axis=(1, 2)).argmax()]
+        rotations = nearest_rotation(transposed(centred) @ reference)
+    return rotations, centres

@@ -1,0 +1,107 @@
+"""Landmarks with edges between them, and polynomials in coordinates on their surface."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from nrsfm.core.arrays import Array
+from nrsfm.core.linalg import transposed
+from nrsfm.optim import robust
+
+# Of the robust losses, in standard deviations.
+CAUCHY_SCALE = 4.0
+# In rms radii: a smaller error may be the polynomials' own, and is never taken for a wrong track.
+LEAST_OUTLIER = 0.08
+
+
+@dataclass(frozen=True, eq=False)
+class Mesh:
+    """P landmarks, joined by E edges. A link is an edge in one of the F frames.
+
+    Attributes:
+        image: (F, P, 2) in rms radii, 0 where hidden.
+        seen: (F, P) booleans.
+        pairs: (E, 2).
+        weights: (F, E), 0 where an end is hidden.
+        coordinates: (P, 2) of order 1, on the surface laid flat.
+    """
+
+    image: Array
+    seen: Array
+    pairs: Array
+    weights: Array
+    coordinates: Array
+
+    def thinned(self, most: int) -> "Mesh":
+        """With about that many of the edges."""
+        # Multiples of the golden ratio sample them evenly.
+        kept = np.arange(len(self.pairs)) * 0.618034 % 1 < most / len(self.pairs)
+        return replace(self, pairs=self.pairs[kept], weights=self.weights[:, kept])
+
+    def evened(self) -> "Mesh":
+        """With the coordinates moved to where polynomials in them fit the images best.
+
+        Shortest paths zigzag, and their errors would make a smooth relief look rough.
+        """
+        mesh, weights, degree = self, self.seen * 1.0, self._warp_degree
+        for _ in range(3):
+            warps, errors, weights = mesh._warps(weights)
+            steps = 1e-6 * np.array([[1, 0], [0, 1], [0, 0]])[:, None]
+            powers = polynomials(mesh.coordinates + steps, degree)
+            slopes = ((powers[:2] - powers[2]) / 1e-6)[:, None] @ warps
+            rows = slopes.transpose(2, 0, 1, 3).reshape(len(powers[0]), 2, -1)
+            weighted = rows * np.repeat(weights.T, 2, axis=1)[:, None]
+            pulls = weighted @ errors.transpose(1, 0, 2).reshape(len(rows), -1, 1)
+            moves = np.linalg.solve(weighted @ transposed(rows) + 1e-2 * np.eye(2), pulls)[..., 0]
+            mesh = replace(mesh, coordinates=mesh.coordinates + np.clip(moves, -0.05, 0.05))
+        return mesh
+
+    def misplaced(self) -> Array:
+        """(F, P) booleans: far from where a smooth image of the surface has the point."""
+        weights = self.seen * 1.0
+        for _ in range(5):
+            _, errors, weights = self._warps(weights)
+        return self.seen & (weights < 0.2) & (np.linalg.norm(errors, axis=2) > LEAST_OUTLIER)
+
+    def without(self, hidden: Array) -> "Mesh":
+        """With (F, P) more points hidden."""
+        weights = self.weights * (self.midway(hidden * 1.0) == 0)
+        image = self.image * ~hidden[..., None]
+        return replace(self, image=image, seen=self.seen & ~hidden, weights=weights)
+
+    def along(self, values: Array) -> Array:
+        """(F, E, ...) changes of (F, P, ...) values along the links."""
+        return values.take(self.pairs[:, 1], axis=1) - values.take(self.pairs[:, 0], axis=1)
+
+    def midway(self, values: Array) -> Array:
+        """(F, E, ...) their means over the two ends."""
+        return (values.take(self.pairs[:, 1], axis=1) + values.take(self.pairs[:, 0], axis=1)) / 2
+
+    @property
+    def _warp_degree(self) -> int:
+        """Few points could follow any polynomial."""
+        return min(6, int(0.7 * np.sqrt(self.seen.sum(axis=1).mean())))
+
+    def _warps(self, weights: Array) -> tuple[Array, Array, Array]:
+        """(F, K, 2) polynomials that fit the images under (F, P) weights, their (F, P, 2) errors,
+        and Cauchy's weights for those."""
+        powers = polynomials(self.coordinates, self._warp_degree)
+        warps = regression(powers, weights) @ self.image
+        errors = self.image - powers @ warps
+        squares = np.einsum("fpa,fpa->fp", errors, errors)
+        scale = CAUCHY_SCALE * robust.image_deviation(squares[self.seen]) + 1e-12
+        return warps, errors, self.seen * robust.reweights("cauchy", squares, scale)
+
+
+def polynomials(coordinates: Array, degree: int) -> Array:
+    """(..., K) of (..., 2) coordinates, by rising degree with the constant first."""
+    powers = np.polynomial.chebyshev.chebvander(coordinates, degree)
+    totals, across = np.tril_indices(degree + 1)
+    return powers[..., 0, across] * powers[..., 1, totals - across]
+
+
+def regression(powers: Array, weights: Array) -> Array:
+    """(F, K, P) maps from values to the coefficients of (P, K) powers, under (F, P) weights."""
+    weighted = weights[:, None] * powers.T
+    ridge = 1e-4 * np.diag(np.arange(powers.shape[1]) + 1e-6)
+    return np.linalg.inv(weighted @ powers + ridge) @ weighted
