@@ -10,10 +10,14 @@ from nrsfm import io
 from nrsfm.core.errors import InputError
 from nrsfm.core.estimate import Estimate
 from nrsfm.core.summary import Monitor
+from nrsfm.geometry.rotations import MIRROR
+from nrsfm.scene.isometric.frame_system import FrameSystem
 from nrsfm.scene.isometric.link_system import LinkSystem
 from nrsfm.scene.isometric.newton import Limit, Strain
 from nrsfm.scene.isometric.problem import Isometric
 from nrsfm.simulate.scenes import Damage, make_scene
+
+AFFINE = {"problem": "isometric-affine", "stages": [{"solver": "isometric-newton"}]}
 
 
 def sheet(frames=10, points=100, **damage):
@@ -81,6 +85,76 @@ def test_a_focal_length_stands_in_for_intrinsics():
     np.testing.assert_allclose(result.shapes, nrsfm.reconstruct(scene, "isometric").shapes)
     with pytest.raises(InputError, match="--intrinsics"):
         nrsfm.reconstruct(scene.tracks, "isometric")
+
+
+def test_the_lens_is_estimated():
+    scene = sheet(frames=16)
+    blind, settings = replace(scene, intrinsics=None), {"problem.calibrate": True}
+    best = error(nrsfm.reconstruct(scene, "isometric"), scene)
+    sized = replace(blind, image_size=2 * scene.intrinsics[:2, 2])
+    result = nrsfm.reconstruct(sized, "isometric", settings=settings)
+    np.testing.assert_allclose(result.intrinsics, scene.intrinsics, rtol=0.03, atol=1e-9)
+    assert error(result, scene) < 2 * best
+
+
+def test_without_noise_the_principal_point_is_found_too():
+    scene = make_scene("sheet", 12, 150, model="pinhole", seed=1)
+    result = nrsfm.reconstruct(scene.tracks, "isometric", settings={"problem.calibrate": True})
+    np.testing.assert_allclose(result.intrinsics, scene.intrinsics, atol=15)
+
+
+def test_frames_in_time_order_help_each_other():
+    scene = make_scene("sheet", 40, 60, model="pinhole", damage=Damage(noise=0.006))
+    shuffled = scene.select_frames(np.random.default_rng(0).permutation(scene.frames))
+    ordered, apart = (error(nrsfm.reconstruct(s, "isometric"), s) for s in (scene, shuffled))
+    assert ordered < 0.9 * apart
+
+
+@pytest.mark.parametrize(
+    ("damage", "camera"),
+    [
+        ({}, {}),
+        ({"occlude": 0.2}, {"model": "weak-perspective"}),
+        ({"outliers": 0.02}, {"turn": 90}),
+    ],
+    ids=str,
+)
+def test_a_dense_sheet_seen_from_afar_has_no_reversed_folds(damage, camera):
+    scene = make_scene("sheet", 30, 400, seed=21, damage=Damage(noise=0.002, **damage), **camera)
+    result = nrsfm.reconstruct(scene.tracks, AFFINE)
+    assert result.converged and not result.warnings
+    assert nrsfm.evaluate(result, scene, ["relative-clip"])["relative-clip"] < 0.03
+    assert np.nanmedian(np.abs(result.reprojection - scene.tracks)) < 0.5
+
+
+def test_known_cameras_settle_the_mirror_image():
+    scene = make_scene("sheet", 14, 80, turn=60)
+    for mirror in (np.ones(3), MIRROR):
+        rotations = mirror[:, None] * scene.rotations * mirror
+        data = replace(scene, rotations=rotations, truth=None)
+        shapes = nrsfm.reconstruct(data, AFFINE, known_cameras=True).shapes
+        assert np.linalg.norm(shapes - scene.truth * mirror) < 0.1 * np.linalg.norm(scene.truth)
+
+
+def test_affine_views_in_no_order_are_warned_of():
+    scene = make_scene("sheet", 14, 60, path="snapshots", turn=100)
+    assert "depth may be reversed" in " ".join(nrsfm.reconstruct(scene, AFFINE).warnings)
+
+
+def test_the_step_of_frames_and_lens_solves_the_least_squares_problem():
+    rng = np.random.default_rng(0)
+    by_frames, by_lens = rng.normal(size=(4, 30, 5)), rng.normal(size=(4, 30, 3))
+    by_lengths, residuals = rng.normal(size=(2, 4, 30))
+    by_lengths /= np.linalg.norm(by_lengths, axis=0)
+    residuals -= by_lengths * (by_lengths * residuals).sum(axis=0)
+    precision, lens = np.array([0.0, 4.0, 9.0]), rng.normal(size=3)
+    own = np.einsum("fek,fg->fegk", by_frames, np.eye(4)).reshape(120, -1)
+    lengths = (by_lengths[..., None] * np.eye(30)).reshape(120, -1)
+    prior = np.pad(np.diag(precision**0.5), ((0, 0), (20, 30)))
+    dense = np.vstack([np.hstack([own, by_lens.reshape(120, -1), lengths]), prior])
+    best = np.linalg.lstsq(dense, -np.append(residuals, precision**0.5 * lens))[0]
+    step = FrameSystem(by_frames, by_lens, by_lengths, precision).step(residuals, lens, 0.0)
+    np.testing.assert_allclose(np.append(*step), best[:23], atol=2e-3)
 
 
 @pytest.mark.parametrize("phase", ["limit", "strain"])

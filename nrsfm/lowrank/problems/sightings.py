@@ -69,11 +69,6 @@ class Sightings:
     def ties(self) -> Incidence:
         return Incidence(self.seen.frame, self.seen.track)
 
-    frames = property(lambda self: self.seen.frame)
-    points = property(lambda self: self.seen.track)
-    image = property(lambda self: self.seen.xy)
-    weights = property(lambda self: self.seen.weight)
-
     def table(self) -> tuple[Array, Array]:
         """(F, P, 2) places and (F, P) weights, both 0 where hidden."""
         image, weights = np.zeros((*self.shape, 2)), np.zeros(self.shape)

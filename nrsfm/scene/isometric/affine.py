@@ -24,7 +24,6 @@ from nrsfm.scene.isometric.folds import mirror_signs, refolded
 from nrsfm.scene.isometric.landmarks import Landmarks, filled
 from nrsfm.scene.isometric.mesh import Mesh
 from nrsfm.scene.isometric.smooth_surface import STEPS, SmoothFit, Surface
-from nrsfm.scene.timeline import continuing, in_time_order
 
 # A stiffer surface would prefer wrong folds, and a softer one could not tell them from right ones.
 DEGREES = (6, 6, 8)
@@ -117,14 +116,12 @@ class AffineTerm(DataTerm):
 
     def _mirrors(self, points: Array, seen: Array) -> Array:
         """(F,) signs of the depths. Only known cameras tell the clip from its mirror image."""
-        landmarks, takes = self._landmarks, self._views.takes
+        landmarks = self._landmarks
         counts = np.maximum(seen.sum(axis=1), 1)[:, None, None]
         points = (points - points.sum(axis=1, keepdims=True) / counts) * seen[..., None]
         ordered = np.zeros(len(points) - 1, bool)
-        if in_time_order(self._image, seen):
-            ordered = (
-                continuing(self._image, seen, None if takes is None else takes[landmarks.kept]) > 0
-            )
+        if landmarks.continuity is not None:
+            ordered = landmarks.continuity > 0
         else:
             landmarks.monitor.warn(
                 "the frames are in no time order, so depth may be reversed in some: each takes the "

@@ -1,6 +1,7 @@
 """What a surface's problems share under any camera: landmarks, their edges, and the result."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -10,16 +11,22 @@ from nrsfm.core.data import Tracks
 from nrsfm.core.errors import InputError
 from nrsfm.core.estimate import Estimate
 from nrsfm.core.linalg import transposed
+from nrsfm.core.selection import select_points
 from nrsfm.core.summary import Monitor
 from nrsfm.geometry.rotations import nearest_rotation
 from nrsfm.geometry.surface import carried_over, landmarks, neighbour_edges, unrolled
+from nrsfm.geometry.views import Views
 from nrsfm.scene.isometric.mesh import Mesh
+from nrsfm.scene.timeline import continuing, in_time_order
 
 # Long clips get fewer landmarks, so that memory stays bounded.
 MOST_NODES = 250_000
 # A whole region can be bent wrongly at no cost in length, which the normal equations cannot see.
 # On simulated sheets that error is about this share of the surface's rms radius.
 BENDING_ERROR = 0.015
+# Smoothing in time moves the points by at most this many of their standard deviations, lest quick
+# motion be taken for noise.
+MOST_STEADYING = 1.5
 
 
 @dataclass(frozen=True, eq=False)
@@ -69,6 +76,17 @@ class Landmarks:
         linked[frames, pairs[edges, 0]] = linked[frames, pairs[edges, 1]] = True
         return cls(data, monitor, coverage.frames, visible, chosen, pairs, linked, weights)
 
+    @cached_property
+    def continuity(self) -> Array | None:
+        """(F − 1,) 1 where a frame continues into the next; None if they are in no time order."""
+        views = Views.of(select_points(self.data, self.chosen))
+        points = views.points[self.kept]
+        if not in_time_order(points, self.seen):
+            return None
+        return continuing(
+            points, self.seen, None if views.takes is None else views.takes[self.kept]
+        )
+
     def mesh(self, image: Array, lengths: Array) -> Mesh:
         """From the landmarks' (F, L, 2) image, and rough (E,) lengths of the edges."""
         coordinates = unrolled(self.pairs, lengths, len(self.chosen))
@@ -87,6 +105,13 @@ class Landmarks:
         shapes, spread = scattered(shapes, self.kept), scattered(spread, self.kept)
         rotations, translations = _poses(shapes, self.data.rotations)
         shapes = (shapes - translations[:, None]) @ rotations
+        if self.continuity is not None:
+            whole = ~np.isnan(shapes[self.kept]).any(axis=(0, 2))
+            frames = np.flatnonzero(self.kept)
+            breaks = (self.continuity == 0) | (np.diff(frames) > 1)
+            for shot in np.split(frames, np.flatnonzero(breaks) + 1):
+                part = np.ix_(shot, whole)
+                shapes[part] = steadied(shapes[part], MOST_STEADYING * np.nanmedian(spread))
         radius = np.sqrt(3 * np.nanmean(shapes**2))
         return Estimate(
             shapes=shapes,
@@ -106,6 +131,21 @@ def filled(shapes: Array, spread: Array) -> Array:
         whole[frame, points] = places
         spread[frame, points] = np.hypot(misfits, typical)
     return whole
+
+
+def steadied(shapes: Array, most: float) -> Array:
+    """(F, P, 3) shapes after a smoothing spline in time, which moves them by an rms of `most` at
+    most. Generalized cross-validation sets its stiffness."""
+    from scipy.fft import dct, idct
+
+    if len(shapes) < 6 or not shapes.size:
+        return shapes
+    waves = dct(shapes, axis=0, norm="ortho")
+    bending = (2 - 2 * np.cos(np.pi * np.arange(len(shapes)) / len(shapes))) ** 2
+    kept = 1 / (1 + np.geomspace(1e-3, 1e4, 22)[:, None] * bending)
+    changes = (1 - kept) ** 2 @ np.einsum("fpa,fpa->f", waves, waves) / shapes[..., 0].size
+    scores = np.where(changes < most**2, changes / (1 - kept).sum(axis=1) ** 2, np.inf)
+    return idct(waves * kept[scores.argmin(), :, None, None], axis=0, norm="ortho")
 
 
 def _poses(shapes: Array, rotations: Array | None) -> tuple[Array, Array]:
