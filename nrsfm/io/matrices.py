@@ -49,11 +49,14 @@ def matrix_of(tracks: Tracks) -> Matrix:
         points = tracks.truth
     size = points.shape[2]
     weights = None if tracks.confidence is None else np.repeat(tracks.confidence, size, axis=1)
-    names = tracks.point_names
+    names, numbers = tracks.point_names, tracks.frame_numbers
+    is_counted = np.array_equal(numbers, np.arange(tracks.frames))
     return Matrix(
         points.reshape(tracks.frames, -1),
         weights=None if weights is None else np.nan_to_num(weights),
         column_names=names and tuple(f"{name}_{axis}" for name in names for axis in "xyz"[:size]),
+        row_names=None if is_counted else tuple(map(str, numbers.tolist())),
+        index_name="" if is_counted else "frame",
         point_size=size,
         notes=tracks.notes,
     )
@@ -77,7 +80,17 @@ def tracks_of(matrix: Matrix, values: Array) -> Tracks:
         points[..., :2],
         truth=points if size == 3 else None,
         point_names=headings and tuple(_point_name(heading) for heading in headings[::size]),
+        frame_indices=_frame_numbers(matrix),
     )
+
+
+def _frame_numbers(matrix: Matrix) -> Array | None:
+    """The rows' names, if they are rising whole numbers and no times."""
+    names = matrix.row_names or ()
+    if "time" in matrix.index_name.lower() or not all(n.isdecimal() and len(n) < 16 for n in names):
+        return None
+    numbers = np.array(list(map(int, names)))
+    return numbers if names and (np.diff(numbers) > 0).all() else None
 
 
 def _point_name(heading: str) -> str:

@@ -209,6 +209,20 @@ def test_long_rows_of_points_then_frames_with_a_score_or_a_total(saved):
     assert_array_equal(io.load(saved(files.long_csv() + "99,Total,5,6\n")).tracks, pixels())
 
 
+def test_individuals_may_list_their_points_in_another_order(saved):
+    keys = [("A", name) for name in NAMES] + [("B", name) for name in NAMES[::-1]]
+    header = [f"{who}:{name}_{axis}" for who, name in keys for axis in "xy"]
+    values = np.hstack([FULL + 500, FULL[:, ::-1]]).reshape(20, -1).tolist()
+    tracks = io.load(saved([header, *values]), individual="B")
+    assert_array_equal(tracks.tracks[:, tracks.point_names.index("nose")], FULL[:, 0])
+
+
+def test_frame_numbers_pass_through_a_matrix(saved, tmp_path):
+    rows = long_rows(lambda f, p: [f + 70, p, *pixels()[f, p]])
+    io.save(io.load_matrix(saved([["frame", "point", "x", "y"], *rows])), tmp_path / "a.h5")
+    assert io.load_tracks(tmp_path / "a.h5").frame_indices.tolist() == list(range(70, 90))
+
+
 def test_a_matrix_has_a_row_for_a_skipped_frame(saved):
     lines = files.wide_csv().split("\n")
     matrix = io.load_matrix(saved("\n".join(lines[:6] + lines[8:])))

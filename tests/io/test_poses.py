@@ -238,7 +238,8 @@ def test_netcdf_as_xarray_saves_it_in_any_order_of_axes(engine, tmp_path):
         {**dict(zip(axes, labels, strict=True)), "space": ["x", "y"]},
         {"fps": 30.0, "time_unit": "seconds"},
     )
+    dataset["views"] = dataset["confidence"] * 0 + 3
     dataset.transpose("keypoints", "space", ...).to_netcdf(tmp_path / "a.nc", engine=engine)
-    tracks = io.load(tmp_path / "a.nc", individual="jerry")
+    (tracks,) = io.load_views(tmp_path / "a.nc", individual="jerry")
     assert_array_equal(tracks.tracks, values[1, ..., :2])
     assert (tracks.fps, tracks.frame_indices[0], tracks.point_names) == (30, 100, COCO.point_names)

@@ -1,5 +1,7 @@
 """Every track file of the public data opens with the right frames, points and gaps, unasked."""
 
+import shutil
+
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
@@ -60,6 +62,17 @@ POSES = {
 def test_pose_estimators(public_data, name):
     tracks = io.load(public_data / "trackers" / name)
     assert (tracks.frames, tracks.point_names[0], tracks.points, len(tracks.edges)) == POSES[name]
+
+
+@pytest.mark.parametrize("name, layout", [("balance", "body-25b"), ("shelf", "body-25")])
+def test_real_openpose_folders(public_data, name, layout, tmp_path):
+    archive = public_data / "trackers" / f"{name}_openpose.zip"
+    if not archive.exists():
+        pytest.skip("the prepared sets are absent")
+    shutil.unpack_archive(archive, tmp_path)
+    for view in io.load_views(tmp_path):
+        assert f"--layout {layout};" in f"{view.notes[0]};"
+        assert view.visible.any(axis=1).mean() > 0.8
 
 
 @pytest.mark.parametrize("name", TRACKS)

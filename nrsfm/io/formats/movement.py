@@ -47,7 +47,11 @@ def read(content: Any, request: Request) -> Tracks | Views:
         return values.transpose([axes.index(axis) for axis in wanted]).astype(float)
 
     def labels(axis: str, count: int) -> list[str]:
-        found = [values for key, (_, values) in variables.items() if key.removesuffix("s") == axis]
+        found = [
+            values
+            for key, (axes, values) in variables.items()
+            if axes == [axis] == [key.removesuffix("s")]
+        ]
         return (found[0] if found else np.arange(count)).astype(str).tolist()
 
     points = arranged(name, _AXES)
@@ -106,7 +110,7 @@ def _from_hdf5(nodes: Any, request: Request) -> tuple[Labelled, dict[str, Any]]:
         for name, node in datasets.items()
         if attribute(node, "CLASS")
     }
-    present = {name.removesuffix("s") for name in datasets}
+    present = {name.removesuffix("s") for name, node in datasets.items() if node.ndim == 1}
     variables: Labelled = {}
     for name, node in datasets.items():
         numbers = np.ravel(node.attrs.get("_Netcdf4Coordinates", ())).tolist()

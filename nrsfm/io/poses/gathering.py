@@ -107,8 +107,7 @@ def gather(poses: Poses, request: Request) -> Tracks:
         grid = np.full((len(clip), starts[-1], *values.shape[2:]), np.nan)
         for individual, own, start in zip(chosen, owned, starts, strict=False):
             rows = np.searchsorted(clip, poses.frames[individual.poses])
-            body = values[individual.poses]
-            grid[rows, start : start + len(own)] = body if len(own) == len(every) else body[:, own]
+            grid[rows, start : start + len(own)] = values[individual.poses[:, None], own]
         return grid
 
     def renumbered(pairs: Array | None) -> Array | None:

@@ -122,6 +122,8 @@ def choose(
             or not (individual.is_nameless or (seen == 0 and wanted.lower() == "each"))
         ]
         rest = len(found) - len(kept)
+        if len(found) == 1:
+            return kept, f"individual {kept[0].name} of "
         return kept, f"all individuals{f' but {rest} that are hardly seen' * bool(rest)} of "
     if wanted.isdecimal() and len(wanted) < 10 and int(wanted) < len(found):
         return [found[int(wanted)]], f"individual {found[int(wanted)].name} of "

@@ -1,6 +1,7 @@
 """Wide tables: one row for each frame, with columns such as nose_x, or DeepLabCut's levels."""
 
 import re
+from collections.abc import Callable, Iterable
 from dataclasses import replace
 
 import numpy as np
@@ -69,40 +70,30 @@ def _read(sheet: Sheet, bodies: Bodies, roles: Roles, rows: Array, request: Requ
     request.budget.take("the table of frames by points", (len(bodies), len(rows), len(names), 3))
     used: set[int] = set()
 
-    def gathered(*axes: str, needs: str = "all") -> Array | None:
-        has = [set(axes) <= point.keys() for body in bodies.values() for point in body.values()]
-        if not (all(has) if needs == "all" else any(has)):
+    def gathered(*axes: str, needs: Callable[[Iterable[bool]], bool] = all) -> Array | None:
+        """(bodies × rows, P, axes), if as many points have these axes as it `needs`."""
+        if not needs(
+            set(axes) <= point.keys() for body in bodies.values() for point in body.values()
+        ):
             return None
         grid = np.full((len(bodies), len(rows), len(names), len(axes)), np.nan)
         for own, body in zip(grid, bodies.values(), strict=True):
-            found = {
-                name: [point[a] for a in axes]
-                for name, point in body.items()
-                if set(axes) <= point.keys()
-            }
-            wanted = [column for columns in found.values() for column in columns]
-            used.update(
-                c for c in wanted if c not in sheet.texts or not np.isnan(sheet.values[:, c]).all()
-            )
-            own[:, [places[name] for name in found]] = sheet.values[rows[:, None], wanted].reshape(
-                len(rows), -1, len(axes)
-            )
+            found = [name for name, point in body.items() if set(axes) <= point.keys()]
+            wanted = [body[name][axis] for name in found for axis in axes]
+            used.update(wanted)
+            cells = sheet.values[rows[:, None], wanted].reshape(len(rows), -1, len(axes))
+            own[:, [places[name] for name in found]] = cells
         return grid.reshape(-1, len(names), len(axes))
 
     points = next(grid for axes in ("xyz", "xy") if (grid := gathered(*axes)) is not None)
-    confidence, truth = gathered("confidence", needs="any"), gathered(*"XYZ")
-    if (occluded := gathered("hidden", needs="any")) is not None:
+    confidence, truth = gathered("confidence", needs=any), gathered(*"XYZ")
+    if (occluded := gathered("hidden", needs=any)) is not None:
         points[occluded[..., 0] > 0.5] = np.nan
     hidden, reasons = row_keys.hidden_rows(sheet, roles, rows)
     points[np.tile(hidden, len(bodies))] = np.nan
     clock, identities = _keys(sheet, bodies, roles, rows, request)
-    tracks_of = {h[:-6]: c for c, h in enumerate(sheet.header[-1]) if h.lower().endswith("track")}
-    for index, slot in enumerate(bodies):
-        if _SLOT.fullmatch(slot) and identities:
-            column = tracks_of.get(slot)
-            own = [""] * len(rows) if column is None else _names(sheet, column, rows)
-            identities[index * len(rows) : (index + 1) * len(rows)] = own
-            used.update([] if column is None else [column])
+    if all(map(_SLOT.fullmatch, bodies)):
+        identities = _in_slots(sheet, bodies, rows, used)
     is_deeplabcut = any(row[0].lower() == "bodyparts" for row in sheet.header)
     first = next(iter(next(iter(bodies.values())).values()))
     depth = first.get("Z", first.get("z"))
@@ -126,6 +117,11 @@ def _read(sheet: Sheet, bodies: Bodies, roles: Roles, rows: Array, request: Requ
     )
     tracks = gather(poses, request)
     request.notes[-1] += "".join(f"; rows hidden {reason}" for reason in reasons if hidden.any())
+    used -= {
+        c
+        for c in sheet.texts
+        if np.isnan(sheet.values[:, c]).all() and not sheet.heading(c).endswith("track")
+    }
     request.notes[-1] += row_keys.left_out(sheet, used | set(roles.values()))
     return tracks
 
@@ -156,6 +152,18 @@ def _keys(
             raise row_keys.duplicate(sheet, roles, rows[repeated[0]], "an animal")
         identities = [""] * len(rows)
     return clock, [who for who in bodies for _ in rows] if any(bodies) else identities
+
+
+def _in_slots(sheet: Sheet, slots: Iterable[str], rows: Array, used: set[int]) -> list[str]:
+    """Who fills each slot in each row, by columns such as `inst0.track`, which become `used`."""
+    columns = {h[:-6]: c for c, h in enumerate(sheet.header[-1]) if h.endswith("track")}
+    used.update(columns[slot] for slot in slots if slot in columns)
+    nameless = [""] * len(rows)
+    return [
+        name
+        for slot in slots
+        for name in (_names(sheet, columns[slot], rows) if slot in columns else nameless)
+    ]
 
 
 def _names(sheet: Sheet, column: int, rows: Array) -> list[str]:
