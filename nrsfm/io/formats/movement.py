@@ -115,7 +115,9 @@ def _from_hdf5(nodes: Any, request: Request) -> tuple[Labelled, dict[str, Any]]:
     for name, node in datasets.items():
         numbers = np.ravel(node.attrs.get("_Netcdf4Coordinates", ())).tolist()
         axes = [names.get(number, "").removesuffix("s") for number in numbers]
-        if len(axes) != node.ndim or "" in axes:
+        if node.ndim == 1 and len(axes) != 1:
+            axes = [name.removesuffix("s")]
+        elif len(axes) != node.ndim or "" in axes:
             axes = [
                 a for a in _USUAL_ORDER if a in present and (a != "space" or name != "confidence")
             ]
