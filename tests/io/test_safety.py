@@ -145,6 +145,12 @@ def test_a_tiny_file_that_declares_a_huge_array(write, shape, tmp_path):
         io.load(tmp_path / "file")
 
 
+def test_a_numpy_header_that_declares_gigabytes(tmp_path):
+    (tmp_path / "a.npy").write_bytes(b"\x93NUMPY\x02\x00\xff\xff\xff\xff{}")
+    with pytest.raises(InputError, match="impossible length"):
+        io.load(tmp_path / "a.npy")
+
+
 def test_a_crowd_of_nameless_poses_is_refused(tmp_path):
     (tmp_path / "a").write_text(pose_files.openpose_frame([(0, np.ones((2, 3)))] * 201))
     with pytest.raises(InputError, match="201 nameless poses in one frame, past the limit"):

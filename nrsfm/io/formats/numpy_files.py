@@ -13,6 +13,7 @@ from nrsfm.core.errors import InputError
 from nrsfm.io.limits import Budget
 from nrsfm.io.variables import Variables, columns_of, densified
 
+_LONGEST_HEADER = 2**20
 _PICKLED = "holds pickled Python objects, which could run code; save plain arrays with numpy.savez"
 
 
@@ -69,6 +70,12 @@ def write_npz(fields: Mapping[str, Any], path: Path) -> None:
 
 def _read_array(file: IO[bytes], name: str, budget: Budget) -> Array | None:
     first_version = npy.read_magic(file) == (1, 0)
+    if not first_version:
+        # NumPy takes memory for a header of any declared length before it checks that.
+        start = file.tell()
+        if int.from_bytes(file.read(4), "little") > _LONGEST_HEADER:
+            raise ValueError("its header has an impossible length")
+        file.seek(start)
     read_header = npy.read_array_header_1_0 if first_version else npy.read_array_header_2_0
     shape, _, dtype = read_header(file)
     if dtype.hasobject:
