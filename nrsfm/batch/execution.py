@@ -17,6 +17,7 @@ from nrsfm.batch.commands import check_config, command_module
 from nrsfm.batch.degradation import Degradation
 from nrsfm.batch.job import Job, Outcome
 from nrsfm.batch.scoring import read_elsewhere, score
+from nrsfm.core.config.presets import load_preset
 from nrsfm.core.data import Matrix, Tracks
 from nrsfm.core.errors import InputError
 
@@ -28,6 +29,8 @@ def import_libraries(job: Job) -> None:
     if not job.plugins and not job.elsewhere:
         with suppress(InputError):
             check_config(job.config, job.command)
+    if job.preset:
+        load_preset(job.command, job.preset[0])
 
 
 def execute(job: Job, staging: Path) -> Outcome:

@@ -1,11 +1,15 @@
 """The configs that ship with the package."""
 
+from functools import cache
 from pathlib import Path
 from typing import Any
+
+from nrsfm.core.config.validation import plain
 
 COMMANDS = ("reconstruct", "complete")
 
 
+@cache
 def preset_paths(command: str) -> dict[str, Path]:
     """The presets of a command, by name."""
     package = Path(__file__).parents[2]
@@ -15,6 +19,11 @@ def preset_paths(command: str) -> dict[str, Path]:
 
 
 def load_preset(command: str, name: str) -> dict[str, Any]:
+    return plain(_parsed(preset_paths(command)[name]))
+
+
+@cache
+def _parsed(path: Path) -> Any:
     from ruamel.yaml import YAML
 
-    return YAML(typ="safe").load(preset_paths(command)[name].read_text(encoding="utf-8"))
+    return YAML(typ="safe").load(path.read_text(encoding="utf-8"))
