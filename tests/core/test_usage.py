@@ -32,7 +32,7 @@ KINDS = {"problem": PROBLEMS, "regularizer": REGULARIZERS, "solver": SOLVERS}
 OUT_OF_REACH = {"iterations", "tolerance", "camera_bases", "least_depth", "side", "coverage"}
 OUT_OF_REACH |= {"cauchy_scale", "temporal", "skeleton", "virtual_points", "starts"}
 OUT_OF_REACH |= {"pose-reshaped.landmarks", "isometric.landmarks", "em.landmarks"}
-OUT_OF_REACH |= {"truncated-nuclear.weight"}
+OUT_OF_REACH |= {"isometric-affine.landmarks", "truncated-nuclear.weight"}
 
 
 @cache
