@@ -1,0 +1,34 @@
+"""The shipped prior for people, and whether tracks are a person's.
+
+It was learned by scripts/make_human_prior from data of mocap.cs.cmu.edu, a database that was
+created with funding from NSF EIA-0196217.
+"""
+
+from collections.abc import Sequence
+from functools import cache
+from importlib.resources import files
+
+import numpy as np
+
+from nrsfm.core.body_layouts import side_and_joint
+from nrsfm.core.pose_prior import PosePrior, pose_prior_from_arrays
+from nrsfm.scene.priors.matching import matched
+
+JOINTS = ("shoulder", "elbow", "wrist", "hip", "knee", "ankle")
+LIMBS = [f"{side}_{joint}" for joint in JOINTS for side in ("left", "right")]
+OF_ANIMALS = ("tail", "paw", "hoof", "hock", "wither", "snout", "muzzle", "wing", "beak", "hind")
+
+
+@cache
+def human_prior() -> PosePrior:
+    with (files(__package__) / "human.npz").open("rb") as file, np.load(file) as arrays:
+        return pose_prior_from_arrays(dict(arrays))
+
+
+def names_a_person(names: Sequence[str] | None) -> bool:
+    """Whether they have the twelve limb joints of every human layout, and no animal's parts."""
+    if names is None or len(set(names)) < len(names):
+        return False
+    if any(word in side_and_joint(name)[1] for name in names for word in OF_ANIMALS):
+        return False
+    return bool((matched(names, LIMBS) >= 0).sum() == len(LIMBS))

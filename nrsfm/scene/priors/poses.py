@@ -1,0 +1,110 @@
+"""3D clips as one collection of poses: of one size, with up along z, and with their tree."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from nrsfm.core.arrays import Array, spread_indices
+from nrsfm.core.linalg import svd
+from nrsfm.geometry.rotations import nearest_rotation
+from nrsfm.scene.priors.encoding import centred
+
+# Frames of a clip that its size, its lengths and its axis are read from.
+SAMPLE = 200
+# A branch's cost is its length's deviation plus this share of the length: neighbours before
+# distant points that are as steady.
+NEARNESS = 0.03
+
+
+@dataclass(frozen=True, eq=False)
+class Poses:
+    """Attributes:
+    points: (N, P, 3) centred, in each clip's rms radii; 0 where unknown.
+    known: (N, P) booleans.
+    clips: (N,) rising numbers.
+    """
+
+    points: Array
+    known: Array
+    clips: Array
+
+    @classmethod
+    def of(cls, clips: Sequence[Array], ups: Sequence[Array | None]) -> "Poses":
+        """From (F, P, 3) clips with NaN in their gaps, and each one's up if it is known."""
+        known = [~np.isnan(clip.sum(axis=2)) for clip in clips]
+        shapes = [_normalized(clip, mask) for clip, mask in zip(clips, known, strict=True)]
+        axes = _completed_axes(shapes, known, ups)
+        points = [shape @ _with_z(axis) for shape, axis in zip(shapes, axes, strict=True)]
+        numbers = np.repeat(np.arange(len(clips)), [len(clip) for clip in clips])
+        return cls(np.concatenate(points, dtype=np.float32), np.concatenate(known), numbers)
+
+    def __len__(self) -> int:
+        return len(self.points)
+
+    def __getitem__(self, which: Array) -> "Poses":
+        return Poses(self.points[which], self.known[which], self.clips[which])
+
+    def tree(self) -> tuple[Array, Array, Array]:
+        """The branches, lengths and strains of a `PosePrior`, by Prim's algorithm."""
+        lengths, deviations = self._distances()
+        costs = np.where(lengths > 0, deviations + NEARNESS * lengths, 1e3)
+        inside = [int(np.argmin(np.where(lengths > 0, lengths, lengths.max()).sum(axis=1)))]
+        branches = []
+        while len(inside) < len(costs):
+            costs[:, inside[-1]] = np.inf
+            row, child = np.unravel_index(np.argmin(costs[inside]), (len(inside), len(costs)))
+            branches.append((inside[row], int(child)))
+            inside.append(int(child))
+        ends = tuple(np.transpose(branches))
+        lengths = np.maximum(lengths[ends], 1e-3)
+        return np.array(branches), lengths, deviations[ends] / lengths
+
+    def _distances(self) -> tuple[Array, Array]:
+        """(P, P) mean distances, and their mean deviations within a clip; 0 if never known."""
+        sums = np.zeros((3, self.known.shape[1], self.known.shape[1]))
+        for frames in np.split(np.arange(len(self)), np.flatnonzero(np.diff(self.clips)) + 1):
+            some = self[frames[spread_indices(len(frames), SAMPLE)]]
+            both = some.known[:, :, None] & some.known[:, None]
+            spans = np.linalg.norm(some.points[:, :, None] - some.points[:, None], axis=3) * both
+            counts, total = both.sum(axis=0), spans.sum(axis=0)
+            sums += counts, total, (np.abs(spans - total / np.maximum(counts, 1)) * both).sum(0)
+        return sums[1] / np.maximum(sums[0], 1), sums[2] / np.maximum(sums[0], 1)
+
+
+def turns_of(clips: Sequence[Array]) -> list[Array]:
+    """The (F, 3, 3) rotations from their common mean shape to centred (F, P, 3) clips."""
+    mean = max((clip[len(clip) // 2] for clip in clips), key=np.count_nonzero)
+    for _ in range(5):
+        turns = [nearest_rotation(clip.mT @ mean) for clip in clips]
+        mean = np.concatenate([c @ t for c, t in zip(clips, turns, strict=True)]).mean(axis=0)
+    return turns
+
+
+def _normalized(clip: Array, known: Array) -> Array:
+    points = np.stack([centred(axis, known) * known for axis in np.nan_to_num(clip).T.mT], axis=2)
+    squares = (points**2).sum(axis=(1, 2)) / np.maximum(known.sum(axis=1), 1)
+    return points / np.sqrt(np.median(squares[squares > 0]))
+
+
+def _with_z(axis: Array) -> Array:
+    """A rotation whose last column is the axis."""
+    axis = axis / np.linalg.norm(axis)
+    first = np.cross(axis, np.eye(3)[np.argmin(np.abs(axis))])
+    first /= np.linalg.norm(first)
+    return np.column_stack([first, np.cross(axis, first), axis])
+
+
+def _completed_axes(
+    shapes: list[Array], known: list[Array], ups: Sequence[Array | None]
+) -> list[Array]:
+    """Each clip's up. One that is not given is the mean direction of the body's own up: that of
+    the other clips, or else the direction in the body that its turns move least."""
+    given = [(index, up) for index, up in enumerate(ups) if up is not None]
+    if len(given) == len(ups):
+        return [up for _, up in given]
+    fullest = [np.argsort(-mask.sum(axis=1), kind="stable")[: -(-len(mask) // 2)] for mask in known]
+    samples = [s[f[spread_indices(len(f), SAMPLE)]] for s, f in zip(shapes, fullest, strict=True)]
+    means = [turns.mean(axis=0) for turns in turns_of(samples)]
+    own = sum(up @ means[index] for index, up in given) if given else svd(np.vstack(means))[2][0]
+    return [mean @ own if up is None else up for mean, up in zip(means, ups, strict=True)]
