@@ -1,0 +1,56 @@
+"""Whether the default's depths may stand, or a stage for one camera must follow it."""
+
+from collections.abc import Sequence
+from typing import Literal
+
+from nrsfm.core.body_layouts import layout_named
+from nrsfm.core.config.schema import Stage
+from nrsfm.core.data import Tracks
+from nrsfm.core.estimate import Estimate
+from nrsfm.core.pose_prior import PosePrior
+from nrsfm.planner.reconstruction import Plan
+from nrsfm.scene.priors.people import human_prior, names_a_person
+from nrsfm.scene.tripod.posed import Trial
+from nrsfm.scene.tripod.support import Support
+
+Wish = PosePrior | Literal["human", "none"] | None
+
+
+def follow_up(
+    data: Tracks, stages: Sequence[Stage], estimate: Estimate, prior: Wish, fixed_camera: bool
+) -> Plan | None:
+    """The stage to add once the planned `stages` have given `estimate`; None if it may stand."""
+    asked = fixed_camera or prior not in (None, "none")
+    if not asked and (data.rotations is not None or stages[-1].solver.name != "em"):
+        return None
+    support = Support.of(estimate, data)
+    stands = support is not None and support.stands
+    if not asked and (support is None or (stands and not layout_named(data.point_names or ()))):
+        return None
+    poses, mirrored, notes = _poses(data, estimate, prior)
+    if not fixed_camera and poses == "none" and stands:
+        return None
+    # Only an affine camera's result can simply be reflected.
+    only_mirror = stands and not fixed_camera and not (mirrored and estimate.intrinsics is not None)
+    if only_mirror and not (mirrored or asked):
+        return None
+    stage = {
+        "problem": {"type": "one-camera", "fixed": fixed_camera, "earlier_focal": stands},
+        "regularizer": {"type": "depth-prior", "poses": poses},
+        "solver": {"type": "tripod", "only_mirror": only_mirror},
+    }
+    return Plan({"stages": [stage]}, notes)
+
+
+def _poses(data: Tracks, estimate: Estimate, wish: Wish) -> tuple[str, bool, list[str]]:
+    """The setting `poses`, whether that prior opposes the estimate's depths, and notes."""
+    if wish == "none" or (wish is None and not names_a_person(data.point_names)):
+        return "none", False, []
+    prior = wish if isinstance(wish, PosePrior) else human_prior()
+    trial = Trial.of(prior, data, estimate)
+    if wish is not None:
+        return "given" if wish is prior else "human", trial.opposed, []
+    if not trial.fits:
+        return "none", False, ["prior: none, since only the names are a person's, not the tracks"]
+    note = "prior: people, since the names and the tracks are a person's; --prior none does without"
+    return "human", trial.opposed, [note]

@@ -1,0 +1,153 @@
+"""Depths with no pose prior: the mean of three accounts, each weighted by how well it does.
+
+The accounts are an earlier stage's depths, a plane that the subject moves in, and flat. Each is
+refined under one objective. Where an arbitrary start does as well as an account, the tracks do not
+support that account, and little is kept but what all starts agree on.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from nrsfm.core.arrays import Array
+from nrsfm.scene.factors import neighbours
+from nrsfm.scene.tripod.depths import Depths, carried_over
+from nrsfm.scene.tripod.footage import Footage
+from nrsfm.scene.tripod.mirror import mirror_odds
+from nrsfm.scene.tripod.plane import ranges_on, steadiest_plane
+from nrsfm.scene.tripod.refining import Refinement
+from nrsfm.scene.tripod.support import DEEPEST, Earlier, Support
+
+FRAMES, PARTNERS = 120, 4
+# The difference in cost for each point that makes one account e times as likely as another.
+TEMPERATURE = 0.2
+# Against flat, before any is tried.
+EARLIER_ODDS, PLANE_ODDS = 2.0, 4.0
+# The slope of the arbitrary starts.
+TILT = 0.3
+# How far flat is turned from facing the camera towards the image plane.
+TOWARDS_IMAGE = 0.3
+# For each account, the share that is kept of what refining it changes. More gains on average,
+# and now and then ends worse than flat.
+KEPT = np.array([0.5, 0.15, 0.5])
+# What each account leaves unexplained, as a share of the vague prior's depth, and of its own.
+UNEXPLAINED, OWN_ERROR = np.array([0.55, 0.4, 0.9]), 0.5
+
+
+@dataclass(frozen=True, eq=False)
+class Guess:
+    """Attributes:
+    means: (F, P) ranges within each frame.
+    variances: (F, P) of those.
+    shares: of the earlier depths, of the plane and of flat.
+    error: roughly, as a share of a flat subject's.
+    mirror: the log odds that the earlier depths have the right sign.
+    """
+
+    means: Array
+    variances: Array
+    shares: Array
+    error: float
+    mirror: float
+
+
+@dataclass(frozen=True, eq=False)
+class _Trial:
+    """A start's ranges once they are refined, and their log odds."""
+
+    ranges: Array
+    odds: float
+
+
+def guess_depths(
+    footage: Footage,
+    vague: Array,
+    earlier: Earlier | None,
+    support: Support | None,
+    names: Sequence[str] | None,
+) -> Guess:
+    """`vague` is the (P, P) `vague_covariance`."""
+    some, frames = footage.thinned(FRAMES)
+    ends = neighbours.nearest_pairs(neighbours.image_reach(some.rays.T), PARTNERS)
+    prior = Depths(np.zeros(some.visible.shape), some.sizes[:, None, None] ** 2 * vague)
+
+    def tried(start: Array) -> _Trial:
+        refinement = Refinement.starting(some, prior, start)
+        refinement.learn(ends)
+        return _Trial(some.centred(refinement.ranges), -refinement.score() / TEMPERATURE)
+
+    best, likely = steadiest_plane(some, ends)
+    plane, on_plane = ranges_on(likely, footage), tried(ranges_on(best, some))
+    trials = [tried(TILT * some.image[..., axis]) for axis in range(2)]
+    arbitrary = np.logaddexp(trials[0].odds, trials[1].odds) - np.log(2)
+    odds = np.array([-np.inf, np.log(PLANE_ODDS) + on_plane.odds, arbitrary])
+    found, refined, mirror = 0 * plane, 0 * on_plane.ranges, 0.0
+    if earlier is not None and support is not None:
+        found = footage.centred(footage.sizes[:, None] * earlier.depths)
+        found *= DEEPEST / max(np.sqrt(_inner(found[frames], found[frames], some)), DEEPEST)
+        trials += (both := [tried(found[frames]), tried(-found[frames])])
+        odds[0] = np.log(EARLIER_ODDS * support.odds) + max(trial.odds for trial in both)
+        mirror = both[0].odds - both[1].odds + mirror_odds(footage, earlier, names)
+        if odds[1] > odds[0]:
+            mirror += 4 * _correlation(found[frames], plane[frames], some)
+        found, refined = np.copysign(1, mirror) * found, both[int(mirror < 0)].ranges
+
+    shares = _shares(odds, support if earlier else None)
+    agreed = _consensus(trials, some, plane[frames] if shares[1] > 0.3 else None)
+    changes = np.array([refined - found[frames], on_plane.ranges - plane[frames], agreed])
+    accounts = np.array([found, plane, TOWARDS_IMAGE * ranges_on(np.eye(3)[2], footage)])
+    # Where the earlier depths stand, refining them under a cruder model would only do harm.
+    kept = KEPT * [not (support and support.stands), 1, 1]
+    accounts += carried_over(kept[:, None, None] * changes, frames, footage)
+    return _mixed(accounts, shares, footage, vague, support, float(mirror))
+
+
+def _shares(odds: Array, support: Support | None) -> Array:
+    if support is not None and (support.stands or support.turns_enough):
+        return np.eye(3)[0]
+    shares = np.exp(odds - odds.max())
+    shares /= shares.sum()
+    return shares + shares[0] * (1 - support.credence if support else 0) * np.array([-1, 0, 1])
+
+
+def _consensus(trials: list[_Trial], some: Footage, plane: Array | None) -> Array:
+    """What the trials share but for their sign: that of the plane, or else of the better ones."""
+    products = np.array([[_inner(a.ranges, b.ranges, some) for a in trials] for b in trials])
+    values, vectors = np.linalg.eigh(products)
+    signs, odds = np.sign(vectors[:, -1]), np.array([trial.odds for trial in trials])
+    mean = np.tensordot(signs, [trial.ranges for trial in trials], 1) / len(trials)
+    side = signs @ np.exp((odds - odds.max()) / 2) if plane is None else _inner(mean, plane, some)
+    return np.sign(side) * mean * values[-1] / (values.sum() + 1e-30)
+
+
+def _mixed(
+    accounts: Array,
+    shares: Array,
+    footage: Footage,
+    vague: Array,
+    support: Support | None,
+    mirror: float,
+) -> Guess:
+    """The mean and the variance of a mixture of (3, F, P) accounts, each with its own error."""
+    errors = np.array([min(support.error, 1.0) if support else 1.0, 1.0, 1.0])
+    means = np.tensordot(shares, accounts, 1)
+    own = (OWN_ERROR * errors[:, None, None] * accounts) ** 2
+    variances = np.tensordot(shares, (accounts - means) ** 2 + own, 1)
+    # A subject that has turned has shown how deep it is at most.
+    unseen = np.interp(support.turn if support else 0.0, [0.2, 0.4], [1.1, 0.6])
+    spreads = 0.3 * np.diag(vague) + 0.7 * np.diag(vague).mean()
+    left = unseen**2 * shares @ (UNEXPLAINED * errors) ** 2
+    variances += left * np.outer(footage.sizes**2, spreads)
+    return Guess(means, variances, shares, float(np.sqrt(shares @ errors**2)), mirror)
+
+
+def _inner(these: Array, those: Array, footage: Footage) -> float:
+    """The mean product of two sets of (F, P) ranges, in radii."""
+    products = these * those / footage.sizes[:, None] ** 2
+    return float(np.average(products, weights=footage.visible + 1e-6))
+
+
+def _correlation(these: Array, those: Array, footage: Footage) -> float:
+    sizes = _inner(these, these, footage) * _inner(those, those, footage)
+    return _inner(these, those, footage) / (sizes**0.5 + 1e-12)
