@@ -1,4 +1,4 @@
-"""Whether frames are in time order, and where the cuts are, from the tracks alone."""
+"""Whether frames are in time order, where the cuts are, and what continuity says of signs."""
 
 import numpy as np
 
@@ -58,6 +58,47 @@ def frame_distances(points: Array, visible: Array, lag: int) -> Array:
         quartile = sizes[np.arange(len(now)), (3 * np.maximum(counts - 1, 0)) // 4]
         distances[now[:, 0]] = np.where(counts >= 3, quartile, np.nan)
     return distances
+
+
+def smoothest_signs(
+    vectors: Array, continuity: Array, reversals: Array | float, costs: Array
+) -> tuple[Array, Array]:
+    """Which frames of N series of (N, K, F) vectors to negate, so that they move smoothly.
+
+    Viterbi's algorithm, on the rms change of speed and a little of the speed. Speed alone would
+    make a vector bounce off zero instead of passing through it.
+
+    Args:
+        continuity: (F − 1,) or (N, F − 1), 0 where frames do not follow on.
+        reversals: the price of changing sign after each frame, of the same shape.
+        costs: (2, F) or (2, N, F) of keeping each frame, and of negating it.
+
+    Returns:
+        (N, F) booleans, and their (N,) total costs.
+    """
+    count, size, frames = vectors.shape
+    signs = np.array([1.0, -1.0])
+    costs = np.broadcast_to(costs.reshape(2, -1, frames), (2, count, frames))
+    steps = signs[:, None, None, None] * vectors[..., 1:] - vectors[..., :-1]
+    backs = signs[:, None, None, None] * steps
+    bends = np.linalg.norm(steps[None, ..., 1:] - backs[:, None, ..., :-1], axis=3)
+    bends *= continuity[..., 1:] * continuity[..., :-1] / np.sqrt(size)
+    moves = 0.3 * np.linalg.norm(steps, axis=2) * continuity / np.sqrt(size)
+    moves[1] += reversals
+    # A state is the signs of two successive frames.
+    changed = np.array([[0, 1], [1, 0]])
+    entries = np.moveaxis(moves[changed] + costs[None, ..., 1:], -1, 0)
+    turns = np.moveaxis(bends[changed[:, :, None], changed[None]], -1, 0)
+    totals, choices = entries[0] + costs[:, None, :, 0], []
+    for turn, entry in zip(turns, entries[1:], strict=True):
+        first, second = totals[:, :, None] + turn
+        choices.append(second < first)
+        totals = np.minimum(first, second) + entry
+    before, last = np.divmod(totals.reshape(4, count).argmin(axis=0), 2)
+    path, each = [last, before], np.arange(count)
+    for choice in reversed(choices):
+        path.append(choice[path[-1], path[-2], each].astype(int))
+    return np.array(path[::-1], bool).T, totals.min(axis=(0, 1))
 
 
 def _typical(distances: Array) -> float:

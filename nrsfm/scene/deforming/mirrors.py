@@ -1,63 +1,63 @@
-"""Undoing depth reversals between neighbouring frames.
+"""Keeping one mirror image throughout a clip.
 
-An affine camera cannot tell a frame's depths from their opposites, and a flat or symmetric shape
-may not either. Continuity can.
+An affine camera cannot tell a frame's depths from their opposites. Continuity can, except across a
+cut, or where the subject passes quickly through the image plane. Likeness to the mean shape can,
+except for a flat or symmetric subject. So both are weighed together.
 """
 
 import numpy as np
 
 from nrsfm.core.arrays import Array
-from nrsfm.geometry.rotations import MIRROR
+from nrsfm.core.linalg import transposed
+from nrsfm.geometry.rotations import MIRROR, nearest_rotation
 from nrsfm.scene.deforming.clip import Clip
-from nrsfm.scene.timeline import shot_numbers
+from nrsfm.scene.timeline import smoothest_signs
 
 # What a reversal must save at least, in rms radii, beyond the image's own change of speed.
 LEAST_BENEFIT = 0.02
+# The weight of a frame's distance from the mean shape, beside its depths' change of speed. More
+# lets fewer frames of the other handedness overrule a smooth join.
+LIKENESS = 0.5
 
 
 def unflip(clip: Clip, rotations: Array, continuity: Array) -> Array:
-    """Mirror frames so that the depths move smoothly, and return which (F,) were mirrored.
+    """Mirror the frames that need it, with their (3, 3, F) rotations; returns which (F,) did."""
+    points, frames = clip.posterior.shapes, len(clip.distances)
+    image = np.pad(np.diff(clip.distances * clip.image, 2, axis=2), ((0, 0), (0, 0), (1, 1)))
+    jolts = np.sqrt((image**2).mean(axis=1)).sum(axis=0)
+    jolts[1:-1] *= continuity[1:] * continuity[:-1]
+    reversals = (LEAST_BENEFIT + jolts[1:] + jolts[:-1]) * continuity
 
-    Between two cuts, the sign that most frames had is kept. A mirrored frame's (3, 3, F) rotation
-    is also reflected through the plane in which the shape is flattest, and so stays a rotation.
-    """
-    reversals = _reversals(clip, continuity)
-    signs = np.cumprod(np.append(1.0, np.where(reversals, -1.0, 1.0)))
-    shots = shot_numbers(continuity)
-    flipped = signs * np.where(np.bincount(shots, signs) < 0, -1, 1)[shots] < 0
+    def choose(misfits: Array) -> tuple[Array, float]:
+        flipped, cost = smoothest_signs(clip.depths[None], continuity, reversals, misfits)
+        return flipped[0], float(cost[0])
+
+    def mirrored(flipped: Array) -> Array:
+        return np.where(flipped[:, None, None], MIRROR, 1.0) * points
+
+    mean = (points @ rotations.transpose(2, 0, 1)).mean(axis=0)
+    flipped, cost = choose(LIKENESS * _misfits(points, mean))
+    # The mean is no fair judge if it was learned from both mirror images, so the choice of
+    # continuity alone gets a mean of its own.
+    smoothest = choose(1e-9 * np.outer([0, 1], np.ones(frames)))[0]
+    if (smoothest != flipped).any():
+        shapes, rival = mirrored(smoothest), mean
+        for _ in range(3):
+            rival = (shapes @ nearest_rotation(transposed(shapes) @ rival)).mean(axis=0)
+        other, other_cost = choose(LIKENESS * _misfits(points, rival))
+        if other_cost < cost:
+            flipped, mean = other, rival
     if flipped.any():
-        mean = np.einsum("abf,apf->bp", rotations, clip.posterior.points)
-        normal = np.linalg.eigh(mean @ mean.T)[1][:, 0]
-        reflection = np.eye(3) - 2 * np.outer(normal, normal)
-        turned = np.einsum("a,abf,bc->acf", MIRROR, rotations[..., flipped], reflection)
-        rotations[..., flipped] = turned
+        turned = nearest_rotation(transposed(mirrored(flipped)[flipped]) @ mean)
+        rotations[..., flipped] = turned.transpose(1, 2, 0)
         clip.depths = np.where(flipped, -clip.depths, clip.depths)
     return flipped
 
 
-def _reversals(clip: Clip, continuity: Array) -> Array:
-    """(F − 1,) booleans, by dynamic programming on the depths' speed and acceleration.
-
-    Speed alone would make a flat shape bounce off the image plane instead of turning through it.
-    """
-
-    def size(moves: Array) -> Array:
-        return np.sqrt((moves**2).sum(axis=-2) / moves.shape[-2])
-
-    depths, signs = clip.depths, np.array([1.0, -1.0])[:, None, None]
-    steps = signs * depths[:, 1:] - depths[:, :-1]
-    backs = depths[:, 1:] - signs * depths[:, :-1]
-    both = continuity[1:] * continuity[:-1]
-    bends = size(steps[None, ..., 1:] - backs[:, None, :, :-1]) * both
-    image_bends = size(np.diff(clip.distances * clip.image, 2, axis=2)).sum(axis=0) * both
-    costs = 0.3 * size(steps) * continuity
-    costs[1] += LEAST_BENEFIT + np.convolve(image_bends, [1, 1]) if len(both) else LEAST_BENEFIT
-    totals, choices = costs[:, 0], []
-    for bend, cost in zip(bends.transpose(2, 0, 1), costs.T[1:], strict=True):
-        options = totals[:, None] + bend
-        choices.append(options.argmin(axis=0))
-        totals = options.min(axis=0) + cost
-    path = [totals.argmin()]
-    for choice in reversed(choices):
-        path.append(choice[path[-1]])
-    return np.array(path[::-1], bool)
+def _misfits(points: Array, mean: Array) -> Array:
+    """(2, F) rms distances of (F, P, 3) shapes from the mean, as they are and mirrored."""
+    moments = transposed(points) @ mean
+    values = np.sqrt(np.abs(np.linalg.eigvalsh(transposed(moments) @ moments)))
+    handed = np.sign(np.linalg.det(moments)) * values[:, 0]
+    squares = (points**2).sum(axis=(1, 2)) + (mean**2).sum() - 2 * values[:, 1:].sum(axis=1)
+    return np.sqrt(np.abs(squares + np.outer([-2, 2], handed)) / len(mean))
