@@ -1,6 +1,6 @@
 """Tracks in normalized units, as every camera problem sees them."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -18,6 +18,7 @@ class Views:
     camera, and on the plane z = 1 for a pinhole.
 
     Attributes:
+        source: the tracks that these are views of.
         points: (F, P, 2), 0 where hidden.
         weights: (F, P), 0 where hidden.
         offsets: (F, 2).
@@ -30,6 +31,7 @@ class Views:
         takes: (F,) how many jumps in the frame numbers come before each frame.
     """
 
+    source: Tracks
     points: Array
     weights: Array
     offsets: Array
@@ -52,6 +54,7 @@ class Views:
         unit = float(np.sqrt(np.vdot(points, points) / visible.sum()))
         points /= unit
         return cls(
+            data,
             points,
             data.weights,
             offsets,
@@ -62,6 +65,12 @@ class Views:
             Skeleton.of(data),
             takes=_takes(data.frame_numbers),
         )
+
+    def renewed(self, data: Tracks) -> "Views":
+        """The same camera's views of other tracks."""
+        if data is self.source:
+            return self
+        return replace(Views.of(data, self.intrinsics, self.scaled), focal_known=self.focal_known)
 
 
 def _takes(numbers: Array) -> Array:

@@ -10,6 +10,7 @@ from nrsfm.core.summary import Monitor
 from nrsfm.geometry.views import Views
 from nrsfm.planner.reconstruction_sample import Sample
 from nrsfm.scene.deforming.em import EM
+from nrsfm.scene.deforming.faults import mend
 from nrsfm.scene.deforming.objective import steadiest_pairs
 from nrsfm.scene.deforming.screening import Usable
 from nrsfm.scene.deforming.settings import Learned, Pinhole
@@ -83,10 +84,14 @@ def _shows_perspective(sample: Sample, free: _Reading) -> bool:
 
 def _read(views: Views) -> _Reading:
     """Run the learned prior briefly, with whatever `views` leaves open about the camera free."""
-    views = Usable.of(views).restrict(views)
+    usable = Usable.of(views)
+    still = mend(views.source).still[usable.points]
+    views = usable.restrict(views)
     solver = EM(landmarks=LANDMARKS)
     settings = Learned(patches=(7,), pairs=0, temporal=False, skeleton=False)
-    learner = solver.sequence(views, solver.choose(views), settings, lambda *_: None).begin(FRAMES)
+    learner = solver.sequence(views, solver.choose(views, still), settings, lambda *_: None).begin(
+        FRAMES
+    )
     learner.learn_whole(9)
     learner.learn_parts(12)
     clip = learner.clip

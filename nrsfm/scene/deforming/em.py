@@ -20,6 +20,7 @@ from nrsfm.core.summary import Monitor, Stop, Summary
 from nrsfm.geometry.views import Views
 from nrsfm.lowrank.cameras.affine import exact_cameras
 from nrsfm.scene.deforming.cleaning import clean_tracks
+from nrsfm.scene.deforming.faults import Mended, mend
 from nrsfm.scene.deforming.landmarks import choose_landmarks, lift
 from nrsfm.scene.deforming.learning import Freedom, Learner
 from nrsfm.scene.deforming.screening import Usable
@@ -52,7 +53,7 @@ class EM(Solver):
     landmarks: int = setting(
         64, "Tracks of over 1.5 times this many points are solved on this many of them.", ge=8
     )
-    robust: bool = setting(True, "Find outliers, and leave them out.")
+    robust: bool = setting(True, "Find outliers and faulty tracks, and leave them out.")
     learn: bool = setting(
         True, "false applies the prior of --prior or of an earlier stage as it is."
     )
@@ -64,10 +65,16 @@ class EM(Solver):
 
     def solve(self, term: Any, regularizer: Learned, monitor: Monitor) -> tuple[Estimate, Summary]:
         monitor.limit = None
-        usable = Usable.of(term.views)
-        views = usable.restrict(term.views)
+        mended = self._mended(term.views, monitor)
+        views = term.views.renewed(mended.data)
+        usable = Usable.of(views)
+        views = usable.restrict(views)
         given = None if self.learn else _checked_prior(term.previous.prior, usable)
-        landmarks = self.choose(views) if given is None else np.asarray(given.landmarks)
+        landmarks = (
+            self.choose(views, mended.still[usable.points])
+            if given is None
+            else np.asarray(given.landmarks)
+        )
         sequence = self.sequence(
             views, landmarks, regularizer, lambda value, step: monitor.record(value, change=step)
         )
@@ -91,15 +98,29 @@ class EM(Solver):
         prior = replace(prior, landmarks=landmarks, seen=usable.points, perspective=perspective)
         estimate = replace(solution.estimate(views), prior=prior)
         _report(monitor, solution, views, estimate)
-        estimate = usable.extend(estimate, sequence.continuity is not None, monitor)
+        estimate = usable.extend(estimate, sequence.continuity is not None, monitor, mended.faulty)
         return estimate, monitor.summary(Stop.CONVERGED if rested else Stop.ITERATION_LIMIT)
 
-    def choose(self, views: Views) -> Array:
-        """The points that EM itself runs on."""
-        count = views.weights.shape[1]
-        if count <= 1.5 * self.landmarks:
-            return np.arange(count)
-        return choose_landmarks(views.points, views.weights, self.landmarks)
+    def _mended(self, views: Views, monitor: Monitor) -> Mended:
+        if not self.robust:
+            return Mended(views.source, views.weights < 0, np.zeros(views.source.points, bool))
+        mended = mend(views.source)
+        for line in mended.notes:
+            monitor.note(line)
+        for line in mended.warnings:
+            monitor.warn(line)
+        return mended
+
+    def choose(self, views: Views, still: Array) -> Array:
+        """The points that EM itself runs on.
+
+        One that stands `still` in the image would be explained best by a camera that does too.
+        """
+        pool = np.flatnonzero(~still | (4 * still.sum() > len(still) - 4))
+        if len(pool) <= 1.5 * self.landmarks:
+            return pool
+        part = pool if len(pool) < len(still) else slice(None)
+        return pool[choose_landmarks(views.points[:, part], views.weights[:, part], self.landmarks)]
 
     def sequence(
         self,

@@ -54,13 +54,17 @@ class Usable:
     def cut(self, values: Array) -> Array:
         return values[np.ix_(self.frames, self.points)]
 
-    def extend(self, estimate: Estimate, ordered: bool, monitor: Monitor) -> Estimate:
-        """Put the points and frames that were left out back in."""
+    def extend(
+        self, estimate: Estimate, ordered: bool, monitor: Monitor, faulty: Array
+    ) -> Estimate:
+        """Put the points and frames that were left out back in, and mark the (F, P) `faulty`."""
         per_point = {
             name: getattr(estimate, name) for name in ("shapes", "uncertainty", "outliers")
         }
         if not self.points.all():
-            monitor.warn(f"{named('point', ~self.points)}: never seen, so NaN in the result")
+            for cause, blamed in (("never seen", False), ("all faulty", True)):
+                if (lost := ~self.points & (faulty.any(axis=0) == blamed)).any():
+                    monitor.warn(f"{named('point', lost)}: {cause}, so NaN in the result")
             for name, values in per_point.items():
                 per_point[name] = scattered(values.swapaxes(0, 1), self.points).swapaxes(0, 1)
         poses = {name: getattr(estimate, name) for name in ("rotations", "translations", "scales")}
@@ -76,7 +80,7 @@ class Usable:
                 fields["rotations"][missing] = nearest_rotation(fields["rotations"][missing])
                 fields["uncertainty"][missing] += np.nanstd(fields["shapes"])
                 fields["outliers"][missing] = 0
-        fields["outliers"] = fields["outliers"] == 1
+        fields["outliers"] = (fields["outliers"] == 1) | faulty
         return replace(estimate, **fields)
 
     def _interpolated(self, values: Array) -> Array:
