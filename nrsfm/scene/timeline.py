@@ -60,6 +60,24 @@ def frame_distances(points: Array, visible: Array, lag: int) -> Array:
     return distances
 
 
+def stationary_weights(ratios: Array, order: int) -> tuple[Array, Array]:
+    """Precisions of a series' values and of its differences of this order, which together give
+    it a variance of 1, and its differences the variances `ratios`.
+
+    One over each variance would count the same evidence twice, and smooth too hard.
+    """
+    powers = (2 * np.sin(np.pi * (np.arange(500) + 0.5) / 1000)) ** (2 * order)
+    stiffness = np.geomspace(1e8, 1e-3, 100)
+    spectra = 1 / (1 + stiffness[:, None] * powers)
+    variances = spectra.mean(axis=1)
+    table = np.log((spectra * powers).mean(axis=1) / variances)
+    values, differences = (
+        np.exp(np.interp(np.log(np.maximum(ratios, 1e-12)), table, np.log(column)))
+        for column in (variances, variances * stiffness)
+    )
+    return values, differences
+
+
 def smoothest_signs(
     vectors: Array, continuity: Array, reversals: Array | float, costs: Array
 ) -> tuple[Array, Array]:

@@ -15,7 +15,11 @@ from nrsfm.lowrank.fill import fill_gaps
 from nrsfm.optim.chain import solve_chain
 from nrsfm.optim.chunks import Chunk, map_chunks, overlapping_chunks
 from nrsfm.scene.model import Scene
+from nrsfm.scene.timeline import stationary_weights
 
+# The most that a faint mode's acceleration varies, beside its place. Anything rougher is taken for
+# noise, from which it could not be told.
+ROUGHEST = 0.1
 ITERATIONS = 12
 LEARNING_FRAMES = 1200
 CHUNK = 2000
@@ -125,16 +129,21 @@ def clean_tracks(points: Array, weights: Array, continuity: Array | None, robust
     `continuity` (F − 1,) is 1 where a frame continues into the next; None if frames are unordered.
     """
     frames = len(points)
-    if (weights > 0).all() and (noise := _roughness(points, continuity)) < NEGLIGIBLE_NOISE:
+    noise, worst = _roughness(points, continuity) if (weights > 0).all() else (np.inf, np.inf)
+    if noise < NEGLIGIBLE_NOISE and worst < LEAST_OUTLIER:
         return Cleaned(points, np.full(weights.shape, noise**2), weights < 0, noise)
+    # Real jitter of a few points would otherwise raise the noise, and be smoothed away.
+    most = (1.5 * noise) ** 2 if (weights == 1).all() else np.inf
     bends = None if continuity is None else np.append(continuity[:-1] * continuity[1:], [0, 0])
     if frames <= LEARNING_FRAMES:
-        _, smoothed, data = _learn(points, weights, bends, robust)
+        _, smoothed, data = _learn(Detections(points, weights, most, robust), bends)
         return Cleaned(
             smoothed.shapes, smoothed.variances, np.less(data.inliers, 0.5), data.noise**0.5
         )
     sample, sample_bends = _in_runs(bends, _learning_frames(frames, bends is not None))
-    model, _, data = _learn(points[sample], weights[sample], sample_bends, robust, LEARNING_RUN)
+    model, _, data = _learn(
+        Detections(points[sample], weights[sample], most, robust), sample_bends, LEARNING_RUN
+    )
     cleaned = Cleaned(np.empty_like(points), np.empty(weights.shape), weights < 0, data.noise**0.5)
     margin = 0 if bends is None else MARGIN
     length = min(RUN + 2 * margin, frames)
@@ -157,10 +166,10 @@ def clean_tracks(points: Array, weights: Array, continuity: Array | None, robust
     return cleaned
 
 
-def _roughness(points: Array, continuity: Array | None) -> float:
-    """An upper bound on the noise of complete tracks, which even one outlier raises.
+def _roughness(points: Array, continuity: Array | None) -> tuple[float, float]:
+    """The noise of complete tracks, or more; and their largest outlier.
 
-    It is what remains of a coordinate once the other points, or the frames around it, have
+    Each is what remains of a coordinate once the other points, or the frames around it, have
     predicted it.
     """
     rows = transposed(points - points.mean(axis=1, keepdims=True))
@@ -170,7 +179,7 @@ def _roughness(points: Array, continuity: Array | None) -> float:
         rows = np.diff(rows, 4, axis=0)[unbroken] / np.sqrt(70)
     rows = rows.reshape(-1, count)
     if len(rows) < 2 * count:
-        return float(np.sqrt(np.mean(rows**2))) if len(rows) else np.inf
+        return (float(np.sqrt(np.mean(rows**2))) if len(rows) else np.inf), 0.0
     covariance = rows.T @ rows / len(rows)
     centring = np.eye(count) - 1 / count
     # The ridge keeps a direction that only one outlier excites from explaining that outlier.
@@ -179,9 +188,7 @@ def _roughness(points: Array, continuity: Array | None) -> float:
     )
     worst = np.abs(rows @ precision / np.diag(precision)).max()
     typical = np.sqrt(max(np.linalg.eigvalsh(covariance)[max(count // 5, 1)], 0.0))
-    return float(
-        max(typical, NEGLIGIBLE_NOISE * worst / LEAST_OUTLIER if worst > LEAST_OUTLIER else 0)
-    )
+    return float(typical), float(worst)
 
 
 def _learning_frames(frames: int, ordered: bool) -> Array:
@@ -201,20 +208,21 @@ def _in_runs(bends: Array | None, runs: Array) -> tuple[Array, Array | None]:
 
 
 def _learn(
-    points: Array, weights: Array, bends: Array | None, robust: bool, run: int | None = None
+    given: Detections, bends: Array | None, run: int | None = None
 ) -> tuple[_Model, _Smoothed, Detections]:
-    frames, count = weights.shape
+    """The `given` noise is the most that it can be."""
+    frames, count = given.weights.shape
     # Hidden points start as good guesses, which the wide first ridge allows for.
     smoothed = _Smoothed(
-        fill_gaps(points, weights),
+        fill_gaps(given.points, given.weights),
         within=np.zeros((frames, count, count)),
         ahead=np.zeros((frames, count, 0 if bends is None else 2 * count)),
     )
-    found = Detections(points, weights, 0.0, robust)
+    found = replace(given, noise=0.0)
     for least in np.geomspace(0.05, 0.1 * NEGLIGIBLE_NOISE, ITERATIONS) ** 2:
         # Noise is overstated at first, or the covariances would take it for signal.
-        data = replace(found, noise=max(least, found.noise))
-        model = _fitted(smoothed, bends, 0.1 * least)
+        data = replace(found, noise=max(least, min(found.noise, given.noise)))
+        model = _fitted(smoothed, bends, 0.1 * least, data.noise)
         smoothed = _smooth(model, data, smoothed, bends, run)
         found = data.fit(smoothed)
     return model, smoothed, replace(found, noise=data.noise)
@@ -231,24 +239,28 @@ def _apply(
     return smoothed, np.asarray(data.inliers)
 
 
-def _fitted(smoothed: _Smoothed, bends: Array | None, ridge: float) -> _Model:
+def _fitted(smoothed: _Smoothed, bends: Array | None, ridge: float, noise: float) -> _Model:
     """The M-step."""
     points, count = smoothed.shapes, smoothed.shapes.shape[1]
     centring = np.eye(count) - 1 / count
 
-    def precision(samples: Array, spread: Array, total: float, ridge: float) -> Array:
+    def covariance(samples: Array, spread: Array, total: float, ridge: float) -> Array:
         rows = transposed(samples).reshape(-1, count)
-        covariance = centring @ (rows.T @ rows / 2 + spread) @ centring / total
-        return centring @ np.linalg.inv(covariance + ridge * np.eye(count)) @ centring
+        return centring @ (rows.T @ rows / 2 + spread) @ centring / total + ridge * np.eye(count)
 
-    places = precision(points, smoothed.within.sum(axis=0), len(points), ridge)
+    places = covariance(points, smoothed.within.sum(axis=0), len(points), ridge)
+    whitening = np.linalg.inv(np.linalg.cholesky(places))
     if bends is None or not bends.any():
-        return _Model(places, None)
+        return _Model(centring @ whitening.T @ whitening @ centring, None)
     bands = _bands(bends)
     cross = np.einsum("lf,fplq->pq", bands[1:], smoothed.ahead.reshape(-1, count, 2, count))
     spread = np.tensordot(bands[0], smoothed.within, 1) + cross + cross.T
     bent = np.diff(points, 2, axis=0) * bends[:-2, None, None]
-    return _Model(places, precision(bent, spread, bends.sum(), 0.1 * ridge))
+    accelerations = covariance(bent, spread, bends.sum(), 0.1 * ridge)
+    ratios, modes = np.linalg.eigh(whitening @ accelerations @ whitening.T)
+    modes = centring @ whitening.T @ modes
+    ratios = np.maximum(np.minimum(ratios, ROUGHEST), ratios - 6 * noise * (modes**2).sum(axis=0))
+    return _Model(*((modes * weights) @ modes.T for weights in stationary_weights(ratios, 2)))
 
 
 def _smooth(

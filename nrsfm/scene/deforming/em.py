@@ -18,19 +18,17 @@ from nrsfm.core.parts import Offer, Solver, setting
 from nrsfm.core.prior import ShapePrior
 from nrsfm.core.summary import Monitor, Stop, Summary
 from nrsfm.geometry.views import Views
-from nrsfm.lowrank.cameras.affine import exact_cameras
 from nrsfm.scene.deforming.cleaning import clean_tracks
 from nrsfm.scene.deforming.faults import Mended, mend
 from nrsfm.scene.deforming.landmarks import choose_landmarks, lift
-from nrsfm.scene.deforming.learning import Freedom, Learner
+from nrsfm.scene.deforming.learning import Freedom
 from nrsfm.scene.deforming.screening import Usable
+from nrsfm.scene.deforming.selection import learn
 from nrsfm.scene.deforming.sequence import Sequence
 from nrsfm.scene.deforming.settings import Learned
 from nrsfm.scene.deforming.solution import Solution, steadiest_frame
 from nrsfm.scene.deforming.uncertainty import Evidence, total_deviations
 from nrsfm.scene.timeline import continuing, in_time_order
-
-WHOLE_ITERATIONS, PART_ITERATIONS = 16, 30
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -79,8 +77,9 @@ class EM(Solver):
             views, landmarks, regularizer, lambda value, step: monitor.record(value, change=step)
         )
         if given is None:
-            sequence = _held_if_exact(sequence, monitor)
-            trained = self._learn(sequence, _warm_start(term.previous, usable, views, landmarks))
+            start = _warm_start(term.previous, usable, views, landmarks)
+            sequence, trained, choice = learn(sequence, self.learning_frames, start)
+            monitor.note(f"prior: {choice}")
             prior = trained.objective.prior(sequence.cleaned.noise)
             perspective = trained.clip.perspective
         else:
@@ -151,29 +150,6 @@ class EM(Solver):
             Freedom(known is None, views.scaled, perspective),
             record,
         )
-
-    def _learn(self, sequence: Sequence, start: tuple[Array, Array] | None) -> Learner:
-        # Neighbouring frames of a video say nearly the same.
-        informative = sequence.frames if sequence.continuity is None else sequence.frames // 3
-        learner = sequence.begin(self.learning_frames or np.clip(informative, 120, 1000), start)
-        if start is None:
-            learner.learn_whole(WHOLE_ITERATIONS)
-        learner.learn_parts(PART_ITERATIONS)
-        return learner
-
-
-def _held_if_exact(sequence: Sequence, monitor: Monitor) -> Sequence:
-    """An exactly linear model needs only its own Gaussian, which any other expert would bias."""
-    if sequence.freedom.perspective != 0:
-        return sequence
-    cameras = exact_cameras(sequence.cleaned.points, sequence.known)
-    if cameras is None:
-        return sequence
-    monitor.note(
-        "the tracks are exactly a few basis shapes, so only the whole shape's prior is used"
-    )
-    plain = replace(sequence.settings, patches=(), pairs=0, temporal=False, skeleton=False, blend=0)
-    return replace(sequence, known=cameras, settings=plain, freedom=Freedom(False, False, 0.0))
 
 
 def _checked_prior(prior: ShapePrior | None, usable: Usable) -> ShapePrior:

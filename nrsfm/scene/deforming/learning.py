@@ -82,6 +82,14 @@ class Learner:
             self.iterate(ridge, COLDEST**progress)
             self._run_ahead(MOMENTUM if index < iterations - 3 else 0.0)
 
+    def learn_linear(self, iterations: int) -> None:
+        """Tighten the Gaussian of the whole shape, with no other term."""
+        for index, ridge in enumerate(np.geomspace(PART_RIDGE, SETTLED_RIDGE, iterations)):
+            self._rescale()
+            self._fix_size()
+            self.iterate(ridge, 1.0)
+            self._run_ahead(MOMENTUM if index < iterations - 3 else 0.0)
+
     def settle_in(self) -> None:
         """Bring roughly posed frames into the range of a prior that was learned on others."""
         for slack in FIRST_SLACKS:
@@ -130,8 +138,15 @@ class Learner:
         self.clip.rescale(np.exp(size - np.log(self.clip.distances).mean()))
 
     def _rescale(self) -> None:
-        if self.freedom.scale and self.objective.pairs is not None:
-            _calibrate(self.clip, self.objective.pairs, scale=True, perspective=False)
+        """By the pairs, or by the mean shape if the subject has no parts that keep their size."""
+        objective, whole = self.objective, self.objective.whole
+        if self.freedom.scale and objective.pairs is not None:
+            _calibrate(self.clip, objective.pairs, scale=True, perspective=False)
+        elif self.freedom.scale and not objective.local:
+            whole.follow(self.clip.posterior)
+            mean = whole.patches.mean[0]
+            sizes = np.einsum("akf,ak->f", whole.aligned[0], mean) / np.vdot(mean, mean)
+            self.clip.rescale(1 / np.clip(sizes, np.exp(-LARGEST_STEP), np.exp(LARGEST_STEP)))
 
     def calibrate(self, ridge: float, sign_open: bool) -> None:
         """Update the distances and κ. A known κ is also left free until its sign has shown."""

@@ -71,6 +71,22 @@ class Sequence:
             continuity = (np.diff(self._shots[sample]) == 0).astype(float)
         return self._learner(clip, objective, continuity)
 
+    def resume(self, trained: Learner, everywhere: bool) -> Learner:
+        """A new learner from the depths of another: on the same frames, or on all."""
+        clip, continuity = trained.clip, trained.continuity
+        rotations = trained.objective.whole.rotations[0]
+        if everywhere and continuity is not None:
+            frames = slice(0, self.frames)
+            clip, continuity = self._clip(frames, clip.perspective), self.continuity
+            rotations = self._interpolate(trained, clip, frames)
+            rotations = rotations if self.known is None else self.known.transpose(1, 2, 0)
+            # Any frame's posterior is a better start than a vague one.
+            typical = trained.clip.covariance.mean(axis=2, keepdims=True)
+            clip.covariance = np.broadcast_to(typical, clip.covariance.shape)
+        objective = Objective.unlearned(self.settings, clip.posterior, rotations, self.skeleton)
+        objective.whole.turning = self.freedom.rotation
+        return self._learner(clip, objective, continuity)
+
     def finish(
         self,
         prior: ShapePrior,
