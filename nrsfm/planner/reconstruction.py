@@ -17,7 +17,6 @@ from nrsfm.planner.reconstruction_rigid import RigidFit, rigid_fit, rigid_stages
 from nrsfm.planner.reconstruction_sample import Sample
 from nrsfm.planner.reconstruction_surface import focal_search, surface_fit, surface_stage
 from nrsfm.planner.rigidity import EXACT
-from nrsfm.scene.deforming.faults import mend
 from nrsfm.scene.timeline import in_time_order
 
 FRAMES, POINTS, SUCCESSORS = 24, 80, 8
@@ -57,14 +56,14 @@ def plan(data: Tracks, settings: Settings, seed: int, prior: ShapePrior | None =
     if settings.model == "isometric":
         return _surface_as_set(data, given)
     if settings.model == "deforming":
-        return _deforming(data, given or choose_camera(mend(data).data), "as set")
+        return _deforming(data, given or choose_camera(data), "as set")
 
     sample, insist = Sample.of(data, FRAMES, POINTS, SUCCESSORS), settings.model == "rigid"
     if fit := rigid_fit(sample, given.model if given else "auto", seed, insist):
         return _rigid(sample, fit, given, insist)
     if insist:
         raise InputError("too few tracks overlap to fit a rigid scene; drop planner.model")
-    camera = given or choose_camera(mend(data).data)
+    camera = given or choose_camera(data)
     if camera.may_be_near and data.rotations is None and (surface := surface_fit(data, sample)):
         reason = f"since lengths on it change by only {surface.strain:.2%}"
         return _surface(surface.focal, given, reason)

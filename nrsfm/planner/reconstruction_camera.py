@@ -12,6 +12,7 @@ from nrsfm.planner.reconstruction_sample import Sample
 from nrsfm.scene.deforming.em import EM
 from nrsfm.scene.deforming.faults import mend
 from nrsfm.scene.deforming.objective import steadiest_pairs
+from nrsfm.scene.deforming.relays import lasting
 from nrsfm.scene.deforming.screening import Usable
 from nrsfm.scene.deforming.settings import Learned, Pinhole
 from nrsfm.scene.factors.pairs import Spans
@@ -58,7 +59,7 @@ class _Reading:
 
 def choose_camera(data: Tracks) -> CameraChoice:
     """The simplest model that a deforming subject's tracks allow."""
-    sample = Sample.of(data, FRAMES, POINTS)
+    sample = Sample.of(lasting(mend(data).data, LANDMARKS), FRAMES, POINTS)
     free = _read(Pinhole().build(sample.data, Estimate(), Monitor()).views)
     if _shows_perspective(sample, free):
         reason = (

@@ -37,6 +37,11 @@ def shot_numbers(continuity: Array) -> Array:
     return np.cumsum(np.append(0, continuity == 0))
 
 
+def lifetimes(visible: Array) -> tuple[Array, Array]:
+    """(P,) each track's first frame, and the one after its last; 0 if it is never seen."""
+    return visible.argmax(axis=0), (len(visible) - visible[::-1].argmax(axis=0)) * visible.any(0)
+
+
 def frame_distances(points: Array, visible: Array, lag: int) -> Array:
     """(F − lag,) the upper-quartile movement of a point over `lag` frames, less the translation.
 

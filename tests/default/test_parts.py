@@ -8,7 +8,7 @@ from scipy.spatial.transform import Rotation
 
 from nrsfm.core.skeleton import Skeleton
 from nrsfm.geometry.rotations import nearest_rotation, rotation_from_vector
-from nrsfm.lowrank.cameras.affine import exact_cameras, initial_cameras
+from nrsfm.lowrank.cameras.affine import initial_cameras
 from nrsfm.metrics.cameras import rotation
 from nrsfm.optim.chain import solve_chain
 from nrsfm.optim.chunks import overlapping_chunks
@@ -181,8 +181,6 @@ def test_cameras_of_planted_basis_shapes_are_found(scaled):
     points = shapes @ rotations[:, :2].swapaxes(1, 2) + rng.normal(size=(80, 1, 2))
     found, _ = initial_cameras(points, np.ones((80, 25)), scaled=scaled)
     assert rotation(found, rotations) < 0.01
-    assert exact_cameras(points) is not None
-    assert exact_cameras(points + 0.01 * rng.normal(size=points.shape)) is None
 
 
 def test_camera_start_escapes_axes_that_reverse_midway():

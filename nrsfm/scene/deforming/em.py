@@ -12,7 +12,6 @@ from typing import Any
 import numpy as np
 
 from nrsfm.core.arrays import Array
-from nrsfm.core.errors import InputError
 from nrsfm.core.estimate import Estimate
 from nrsfm.core.parts import Offer, Solver, setting
 from nrsfm.core.prior import ShapePrior
@@ -22,6 +21,8 @@ from nrsfm.scene.deforming.cleaning import clean_tracks
 from nrsfm.scene.deforming.faults import Mended, mend
 from nrsfm.scene.deforming.landmarks import choose_landmarks, lift
 from nrsfm.scene.deforming.learning import Freedom
+from nrsfm.scene.deforming.posing import matched
+from nrsfm.scene.deforming.relays import REACH, joined, relayed, short_life
 from nrsfm.scene.deforming.screening import Usable
 from nrsfm.scene.deforming.selection import learn
 from nrsfm.scene.deforming.sequence import Sequence
@@ -64,40 +65,50 @@ class EM(Solver):
     def solve(self, term: Any, regularizer: Learned, monitor: Monitor) -> tuple[Estimate, Summary]:
         monitor.limit = None
         mended = self._mended(term.views, monitor)
-        views = term.views.renewed(mended.data)
+        data, chains = joined(mended.data) if self.learn else (mended.data, None)
+        views = term.views.renewed(data)
         usable = Usable.of(views)
         views = usable.restrict(views)
-        given = None if self.learn else _checked_prior(term.previous.prior, usable)
-        landmarks = (
-            self.choose(views, mended.still[usable.points])
-            if given is None
-            else np.asarray(given.landmarks)
-        )
+
+        prior = None if self.learn else matched(term.previous.prior, data, usable.points, monitor)
+        if prior is None:
+            landmarks = self.choose(views, chains is None and mended.still[usable.points])
+        else:
+            landmarks = prior.landmarks
         sequence = self.sequence(
             views, landmarks, regularizer, lambda value, step: monitor.record(value, change=step)
         )
-        if given is None:
-            start = _warm_start(term.previous, usable, views, landmarks)
+
+        if prior is None:
+            start = None if chains is not None else _start(term.previous, usable, views, landmarks)
             sequence, trained, choice = learn(sequence, self.learning_frames, start)
             monitor.note(f"prior: {choice}")
             prior = trained.objective.prior(sequence.cleaned.noise)
             perspective = trained.clip.perspective
         else:
-            trained, prior, perspective = None, given, _carried_over(given, views)
+            trained, perspective = None, _carried_over(prior, views)
         solution, prior, rested = sequence.finish(
             prior, perspective, trained, self.iterations, self.tolerance
         )
+
         _judge(solution, sequence, monitor)
         if views.known_rotations is None:
             _orient(solution, prior, sequence.continuity)
-        if len(landmarks) < views.weights.shape[1]:
-            monitor.note(f"solved on {len(landmarks)} landmarks, and lifted to the other points")
+        if landmarks is None or len(landmarks) < views.weights.shape[1]:
+            solved = solution.points.shape[1]
+            monitor.note(f"solved on {solved} landmarks, and lifted to the other points")
             offsets = views.offsets / views.unit
             solution = lift(solution, views.points, views.weights, offsets, self.robust)
-        prior = replace(prior, landmarks=landmarks, seen=usable.points, perspective=perspective)
-        estimate = replace(solution.estimate(views), prior=prior)
+        estimate = solution.estimate(views)
         _report(monitor, solution, views, estimate)
-        estimate = usable.extend(estimate, sequence.continuity is not None, monitor, mended.faulty)
+        faulty = mended.faulty if chains is None else np.zeros_like(data.visible)
+        estimate = usable.extend(estimate, sequence.continuity is not None, monitor, faulty)
+        if chains is not None:
+            monitor.note(f"joined {len(chains)} reseeded tracks into {data.points}")
+            estimate = _parted(estimate, chains, mended)
+        elif landmarks is not None:
+            facts = {"landmarks": landmarks, "seen": usable.points, "perspective": perspective}
+            estimate = replace(estimate, prior=replace(prior, **facts))
         return estimate, monitor.summary(Stop.CONVERGED if rested else Stop.ITERATION_LIMIT)
 
     def _mended(self, views: Views, monitor: Monitor) -> Mended:
@@ -110,11 +121,15 @@ class EM(Solver):
             monitor.warn(line)
         return mended
 
-    def choose(self, views: Views, still: Array) -> Array:
-        """The points that EM itself runs on.
+    def choose(self, views: Views, still: Array | bool) -> Array | None:
+        """The points that EM itself runs on; None if no track lasts, and it needs its own.
 
         One that stands `still` in the image would be explained best by a camera that does too.
         """
+        visible = views.weights > 0
+        if short_life(visible) is not None:
+            return None
+        still = still | (visible.sum(axis=0) <= 2 * REACH)
         pool = np.flatnonzero(~still | (4 * still.sum() > len(still) - 4))
         if len(pool) <= 1.5 * self.landmarks:
             return pool
@@ -124,11 +139,16 @@ class EM(Solver):
     def sequence(
         self,
         views: Views,
-        landmarks: Array,
+        landmarks: Array | None,
         settings: Learned,
         record: Callable[[float, float], None],
     ) -> Sequence:
-        points, weights = views.points[:, landmarks], views.weights[:, landmarks]
+        if landmarks is None:
+            points = relayed(views.points, views.weights, self.landmarks // 2)
+            weights, skeleton = np.ones(points.shape[:2]), None
+        else:
+            points, weights = views.points[:, landmarks], views.weights[:, landmarks]
+            skeleton = views.skeleton and views.skeleton.among(landmarks)
         ordered = in_time_order(points, weights > 0)
         continuity = continuing(points, weights > 0, views.takes) if ordered else None
         cleaned = clean_tracks(
@@ -136,7 +156,6 @@ class EM(Solver):
         )
         perspective = 0.0 if views.intrinsics is None else views.unit if views.focal_known else None
         known = views.known_rotations
-        skeleton = views.skeleton and views.skeleton.among(landmarks)
         if skeleton and not ordered and np.isnan(skeleton.lengths).all():
             # A collection shows different individuals, whose bones differ.
             skeleton = None
@@ -152,18 +171,15 @@ class EM(Solver):
         )
 
 
-def _checked_prior(prior: ShapePrior | None, usable: Usable) -> ShapePrior:
-    if prior is None or prior.seen is None or prior.landmarks is None:
-        raise InputError("em with learn: false needs a prior; give --prior, or set learn to true")
-    seen = prior.seen
-    if len(seen) != len(usable.points):
-        raise InputError(
-            f"has {len(usable.points)} points, and the prior was learned on {len(seen)}; "
-            "give a prior of the same points, or drop --prior"
-        )
-    if (seen != usable.points).any():
-        raise InputError("shows other points than those that the prior has seen; drop --prior")
-    return prior
+def _parted(estimate: Estimate, chains: Array, mended: Mended) -> Estimate:
+    """Each given track with the points of the longer one that it is a part of."""
+    shapes, uncertainty, outliers = (
+        np.take(values, chains, axis=1)
+        for values in (estimate.shapes, estimate.uncertainty, estimate.outliers)
+        if values is not None
+    )
+    outliers = outliers & mended.data.visible | mended.faulty
+    return replace(estimate, shapes=shapes, uncertainty=uncertainty, outliers=outliers)
 
 
 def _carried_over(prior: ShapePrior, views: Views) -> float:
@@ -174,12 +190,14 @@ def _carried_over(prior: ShapePrior, views: Views) -> float:
     return float(np.copysign(views.unit, learned)) if views.focal_known else learned
 
 
-def _warm_start(
-    previous: Estimate, usable: Usable, views: Views, landmarks: Array
+def _start(
+    previous: Estimate, usable: Usable, views: Views, landmarks: Array | None
 ) -> tuple[Array, Array] | None:
     """Depths and rotations from an earlier stage's affine result, if there is a whole one."""
     shapes, rotations = previous.shapes, previous.rotations
-    if shapes is None or rotations is None or previous.intrinsics is not None or views.scaled:
+    if shapes is None or rotations is None or landmarks is None:
+        return None
+    if previous.intrinsics is not None or views.scaled:
         return None
     depths = usable.cut((shapes @ rotations[:, 2, :, None])[..., 0])[:, landmarks] / views.unit
     return (depths, rotations[usable.frames]) if np.isfinite(depths).all() else None

@@ -152,13 +152,15 @@ def _stuck(tracks: Array, seen: Array, repeats: Array) -> tuple[Array, Array]:
     still &= moving[:, None]
     suspects, starts = still.any(axis=0), still.argmax(axis=0)
     stuck = np.zeros_like(seen)
-    # Those that stop at about the same time are judged together.
-    groups = np.where(suspects, starts * 8 // len(rows), -1)
+    stops = len(rows) - seen[rows][::-1].argmax(axis=0)
+    # Those that stand still at about the same time are judged together.
+    groups = np.where(suspects, 9 * (starts * 8 // len(rows)) + stops * 8 // len(rows), -1)
     for group in np.unique(groups[suspects]):
         members = np.flatnonzero(groups == group)
-        ratios = _straying(points[starts[members].max() :], members, ~suspects)
+        span = slice(starts[members].max(), stops[members].min())
+        ratios = _straying(points[span], members, ~suspects)
         # No detector repeats itself exactly, but tracks may be relative to one of their points.
-        exact = ranges[starts[members].max() :, members][-LEAST_RUN:].max(axis=0) == 0
+        exact = repeats[:, members].any(axis=0)
         lost = members[ratios > np.where(exact, 1 / STRAYING, STRAYING)]
         stuck[:, lost] = np.arange(len(seen))[:, None] >= rows[starts[lost]]
     # Where tracks are rounded to pixels, any slow point repeats itself.
@@ -185,7 +187,7 @@ def _straying(points: Array, members: Array, others: Array) -> Array:
     rows = transposed(both).reshape(2 * len(both), -1)
     motion = svd(rows[:, : len(steady)])[0][:, :3]
     misfits = np.linalg.norm(rows - motion @ (motion.T @ rows), axis=0)
-    least = 1e-2 * np.linalg.norm(rows[:, : len(steady)]) / np.sqrt(len(steady))
+    least = 0.03 * np.linalg.norm(rows[:, : len(steady)]) / np.sqrt(len(steady))
     return misfits[len(steady) :] / (np.quantile(misfits[: len(steady)], 0.9) + least)
 
 

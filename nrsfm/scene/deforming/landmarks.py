@@ -11,6 +11,8 @@ from nrsfm.core.linalg import svd, transposed
 from nrsfm.lowrank.fill import fill_gaps
 from nrsfm.scene.deforming.cleaning import LEAST_OUTLIER, OUTLIER_DEVIATIONS
 from nrsfm.scene.deforming.solution import Solution
+from nrsfm.scene.deforming.uncertainty import GUESS
+from nrsfm.scene.timeline import lifetimes
 
 CANDIDATES = 2000
 MOST_MODES = 32
@@ -23,7 +25,7 @@ def choose_landmarks(points: Array, weights: Array, count: int) -> Array:
     seen = np.count_nonzero(weights, axis=0)
     # Sorting by a property of the tracks makes the choice independent of their order.
     order = np.argsort(np.einsum("fpa,fpa->p", points, points) / np.maximum(seen, 1))
-    order = order[seen[order] >= np.sort(seen)[-max(len(seen) // 2, count)]]
+    order = order[seen[order] >= np.sort(seen)[-max(len(seen) // 2, count) :][0]]
     pool = order[spread_indices(len(order), CANDIDATES)]
     frames = spread_indices(len(points), 100)[:, None]
     paths = fill_gaps(points[frames, pool], weights[frames, pool]).transpose(1, 0, 2)
@@ -49,9 +51,7 @@ def lift(solved: Solution, points: Array, weights: Array, offsets: Array, robust
     """
     frames, count = weights.shape
     _, values, right = svd(transposed(solved.points[..., :2]).reshape(2 * frames, -1))
-    noise = max(solved.noise, LEAST_NOISE)
-    # A combination of L landmarks has weights of about 1/√L each.
-    ridge = noise**2 * len(right.T) / 4
+    ridge = _noise_and_ridge(solved)[1]
     kept = right[: min(max(int((values**2 > 0.1 * ridge).sum()), 3), MOST_MODES)]
     modes = transposed(solved.points) @ kept.T
     lifted = Solution(
@@ -67,44 +67,59 @@ def lift(solved: Solution, points: Array, weights: Array, offsets: Array, robust
     sizes = values[: len(kept)]
     homes = kept.T * sizes
     width = max(BLOCK_ENTRIES // frames, 1)
-    for block in (slice(start, start + width) for start in range(0, count, width)):
-        slants = transposed(points[:, block] + offsets[:, None])
-        fitted, mixing, wrong = _fit(solved, modes, slants, weights[:, block], ridge, noise, robust)
-        lifted.points[:, block], lifted.outliers[:, block] = transposed(fitted), wrong
+    # Tracks that live at the same time are fitted together, on those frames alone.
+    starts, stops = lifetimes(weights > 0)
+    order = np.argsort(starts, kind="stable")
+    for start in range(0, count, width):
+        block = order[start : start + width] if starts.any() else slice(start, start + width)
+        alive = slice(starts[block].min(), stops[block].max())
+        slants = transposed(points[alive, block] + offsets[alive, None])
+        seen, mixing, wrong = _fit(solved, modes, alive, slants, weights[alive, block], robust)
+        fitted = modes @ mixing
+        if solved.noise < LEAST_NOISE:
+            np.copyto(
+                fitted[alive, :2], seen, where=((weights[alive, block] > 0) & ~wrong)[:, None]
+            )
+        lifted.points[:, block], lifted.outliers[alive, block] = transposed(fitted), wrong
         nearest = ((homes**2).sum(axis=1) - 2 * (mixing.T * sizes) @ homes.T).argmin(axis=1)
         lifted.uncertainty[:, block] = solved.uncertainty[:, nearest]
+    # Beyond its life, a track's place is extrapolated.
+    short = np.flatnonzero(stops - starts < frames)
+    beyond = np.maximum(
+        starts[short] - np.arange(frames)[:, None], np.arange(1, frames + 1)[:, None] - stops[short]
+    )
+    lifted.uncertainty[:, short] += GUESS * np.clip(beyond / (stops - starts)[short], 0, 1)
     return lifted
 
 
+def _noise_and_ridge(solved: Solution) -> tuple[float, float]:
+    noise = max(solved.noise, LEAST_NOISE)
+    # A combination of L landmarks has weights of about 1/√L each.
+    return noise, noise**2 * solved.points.shape[1] / 4
+
+
 def _fit(
-    solved: Solution,
-    modes: Array,
-    slants: Array,
-    weights: Array,
-    ridge: float,
-    noise: float,
-    robust: bool,
+    solved: Solution, modes: Array, alive: slice, slants: Array, weights: Array, robust: bool
 ) -> tuple[Array, Array, Array]:
-    """Points (F, 3, B), their (k, B) weights on (F, 3, k) modes, and (F, B) outliers."""
-    across = modes[:, :2]
-    flat = solved.distances[:, None, None] * (slants - solved.centres[..., None])
+    """For B points in n frames that are `alive`: their (n, 2, B) places across the view, their
+    (k, B) weights on (F, 3, k) modes, and (n, B) outliers."""
+    modes, (noise, ridge) = modes[alive], _noise_and_ridge(solved)
+    flat = solved.distances[alive, None, None] * (slants - solved.centres[alive, :, None])
     seen, wrong = flat, np.zeros(weights.shape, bool)
+    sightings = np.maximum(np.count_nonzero(weights, axis=0), 1)
     for round_ in range(4):
-        mixing = _regress(across, seen, weights * ~wrong, ridge)
-        fitted = modes @ mixing
+        mixing = _regress(modes[:, :2], seen, weights * ~wrong, ridge)
         if solved.perspective:
-            seen = flat + solved.perspective * slants * fitted[:, 2:]
-        squares = ((seen - fitted[:, :2]) ** 2).sum(axis=1) * (weights > 0)
+            seen = flat + solved.perspective * slants * (modes[:, 2:] @ mixing)
+        squares = ((seen - modes[:, :2] @ mixing) ** 2).sum(axis=1) * (weights > 0)
         # A gross error spoils its point's first fit, so the limit follows each point's own fit.
-        typical = np.maximum(squares.sum(axis=0, where=~wrong) / len(squares) / 4, noise**2)
+        typical = np.maximum(squares.sum(axis=0, where=~wrong) / sightings / 4, noise**2)
         before = wrong
         if robust:
             wrong = squares > OUTLIER_DEVIATIONS**2 * typical + LEAST_OUTLIER**2
         if (wrong == before).all() and (round_ >= 2 or not solved.perspective):
             break
-    if solved.noise < LEAST_NOISE:
-        np.copyto(fitted[:, :2], seen, where=((weights > 0) & ~wrong)[:, None])
-    return fitted, mixing, wrong
+    return seen, mixing, wrong
 
 
 def _regress(across: Array, seen: Array, weights: Array, ridge: float) -> Array:

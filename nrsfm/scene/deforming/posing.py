@@ -1,9 +1,14 @@
-"""Posing a learned shape model in frames that it has not seen, by searching all viewpoints."""
+"""A learned prior on frames that it has not seen: which point is which, and the viewpoint."""
+
+from dataclasses import replace
 
 import numpy as np
 
 from nrsfm.core.arrays import Array
-from nrsfm.core.prior import ShapePrior
+from nrsfm.core.data import Tracks
+from nrsfm.core.errors import InputError
+from nrsfm.core.prior import PairPrior, PatchPrior, ShapePrior
+from nrsfm.core.summary import Monitor
 from nrsfm.geometry.rotations import rotation_from_rows
 from nrsfm.scene.deforming.clip import Clip
 from nrsfm.scene.factors.patches import rigid_motions
@@ -12,6 +17,61 @@ from nrsfm.scene.systems.depths import along_rays
 VIEWPOINTS = 80
 # Wide enough to cover the gaps between viewpoints, and perspective.
 RIDGE = 5e-4
+
+
+def matched(prior: ShapePrior | None, data: Tracks, usable: Array, monitor: Monitor) -> ShapePrior:
+    """The prior over those of the (P,) `usable` points that it knows, by name or else by order."""
+    if prior is None or prior.seen is None or prior.landmarks is None:
+        raise InputError("em with learn: false needs a prior; give --prior, or set learn to true")
+    places = np.flatnonzero(prior.seen)[prior.landmarks]
+    theirs, ours = prior.names or (), data.point_names or ()
+    distinct = len(set(theirs)) == len(prior.seen) and len(set(ours)) == data.points
+    if distinct and set(theirs) & set(ours):
+        index = {name: place for place, name in enumerate(ours)}
+        places = np.array([index.get(theirs[place], -1) for place in places])
+    elif len(prior.seen) != data.points:
+        raise InputError(
+            f"has {data.points} points, and the prior was learned on {len(prior.seen)}; "
+            "give a prior of the same points, or name the points of both"
+        )
+    elif distinct:
+        monitor.warn("the prior shares no name with these points, so they are matched by order")
+    kept = np.flatnonzero((places >= 0) & usable[places])
+    if len(kept) < max(4, len(places) / 3):
+        raise InputError(
+            f"shows only {len(kept)} points of the prior's {len(places)}; check their names, "
+            "or drop --prior"
+        )
+    if len(kept) < len(places):
+        monitor.note(f"{len(places) - len(kept)} of the prior's points are not in these tracks")
+    kept = kept[np.argsort(places[kept])]
+    if not np.array_equal(kept, np.arange(len(places))):
+        prior = _marginal(prior, kept)
+    return replace(prior, landmarks=(np.cumsum(usable) - 1)[places[kept]], names=None)
+
+
+def _marginal(prior: ShapePrior, kept: Array) -> ShapePrior:
+    """Over these of its points, in this order. Patches and pairs that need others are dropped."""
+    count = len(prior.mean)
+    numbers = np.full(count, -1)
+    numbers[kept] = np.arange(len(kept))
+
+    def among(sets: Array, *values: Array) -> list[Array]:
+        whole = (numbers[sets] >= 0).all(axis=1)
+        return [a[whole] for a in (numbers[sets], *values)]
+
+    patches = [PatchPrior(*among(*each)) for each in prior.patches]
+    pairs = [each and PairPrior(*among(*each)) for each in (prior.pairs, prior.bones)]
+    pairs = [each if each and len(each.ends) else None for each in pairs]
+    centring = np.kron(np.eye(3), np.eye(count)[kept] - (numbers >= 0) / len(kept))
+    return replace(
+        prior,
+        mean=prior.mean[kept] - prior.mean[kept].mean(axis=0),
+        covariance=centring @ prior.covariance @ centring.T,
+        patches=tuple(each for each in patches if len(each.members)),
+        pairs=pairs[0],
+        bones=pairs[1],
+    )
 
 
 class Poser:

@@ -1,0 +1,141 @@
+"""Tracks that come and go, as from CoTracker or KLT, made into some that last the whole clip.
+
+A track that is seeded again where it was lost is joined to its successor. Otherwise a few landmarks
+are handed on from track to track, each as an affine combination of the tracks around it, which is
+the same in every view. Either step looks only at the tracks that are alive.
+"""
+
+import numpy as np
+
+from nrsfm.core.arrays import Array, spread_indices
+from nrsfm.core.data import Tracks
+from nrsfm.core.linalg import transposed
+from nrsfm.core.selection import select_points
+from nrsfm.scene.deforming.landmarks import choose_landmarks
+from nrsfm.scene.timeline import lifetimes
+
+# Tracks come and go if the typical one spans less than this share of the clip.
+SHORT_LIFE = 0.6
+# Frames on either side of a join that must lie on one parabola, and the longest gap in it.
+REACH = 3
+# A landmark follows this many tracks: more average out noise, fewer keep it on its own part.
+CARRIERS = 16
+
+
+def short_life(visible: Array) -> int | None:
+    """The frames that a typical observation's track spans, if the tracks come and go."""
+    starts, stops = lifetimes(visible)
+    spans = np.sort(stops - starts)
+    life = int(spans[np.searchsorted(np.cumsum(spans), spans.sum() / 2)])
+    return life if 2 * REACH <= life < SHORT_LIFE * visible.any(axis=1).sum() else None
+
+
+def joined(data: Tracks) -> tuple[Tracks, Array | None]:
+    """Longer tracks, and (P,) which of them each given one is a part of; None if none is joined.
+
+    Any track may start near the end of another by chance, so most of the ends must find a match.
+    """
+    visible = data.visible
+    if short_life(visible) is None:
+        return data, None
+    starts, stops = lifetimes(visible)
+    successors, taken = np.full(data.points, -1), np.zeros(data.points, bool)
+    tracks = np.where(visible[..., None], data.tracks, np.nan)
+    for _, earlier, later in sorted(_matches(tracks, starts, stops)):
+        if successors[earlier] < 0 and not taken[later]:
+            successors[earlier], taken[later] = later, True
+    if 2 * taken.sum() <= ((stops > 0) & (stops <= data.frames - REACH)).sum():
+        return data, None
+    heads = np.flatnonzero(~taken)
+    chains = np.cumsum(~taken) - 1
+    for track in np.argsort(starts):
+        if successors[track] >= 0:
+            chains[successors[track]] = chains[track]
+    frame, track = np.nonzero(visible)
+    longer = select_points(data, heads)
+    longer.tracks[frame, chains[track]] = data.tracks[frame, track]
+    if longer.confidence is not None and data.confidence is not None:
+        longer.confidence[frame, chains[track]] = data.confidence[frame, track]
+    return longer, chains
+
+
+def _matches(tracks: Array, starts: Array, stops: Array) -> list[tuple[float, int, int]]:
+    """Ends and starts that fit one parabola about as well as unbroken tracks do, and how well."""
+    from scipy.spatial import KDTree
+
+    found = []
+    for stop in np.unique(stops[stops >= REACH]):
+        for start in range(stop, min(stop + REACH, len(tracks) - REACH + 1)):
+            frames = np.r_[stop - REACH : stop, start : start + REACH]
+            defects = np.linalg.svd(np.vander(frames - stop, 3))[0][:, 3:].T
+            alive = np.flatnonzero((starts <= start) & (stops >= stop))
+            near = tracks[frames[:, None], alive]
+            before, after = (
+                np.einsum("df,fpa->pda", defects[:, half], near[half]).reshape(len(alive), -1)
+                for half in (slice(REACH), slice(REACH, None))
+            )
+            usual = np.linalg.norm(before + after, axis=1)
+            ending = (stops[alive] == stop) & np.isfinite(before[:, 0])
+            starting = (starts[alive] == start) & np.isfinite(after[:, 0])
+            if ending.any() and starting.any() and np.isfinite(usual).any():
+                misfits, nearest = KDTree(-after[starting]).query(before[ending])
+                misfits /= np.nanquantile(usual, 0.9) + 1e-300
+                pairs = zip(misfits, alive[ending], alive[starting][nearest], strict=True)
+                found += [pair for pair in pairs if pair[0] < 3]
+    return found
+
+
+def relayed(points: Array, weights: Array, count: int) -> Array:
+    """(F, L, 2) at most `count` landmarks that last, from (F, P, 2) tracks that do not."""
+    visible, middle = weights > 0, len(points) // 2
+    life = short_life(visible) or len(points)
+    memory, step = max(life // 2, 2), max(life // 8, 1)
+    around = slice(max(middle - memory // 2, 0), middle + memory // 2)
+    seen = visible[around].sum(axis=0)
+    pool = np.flatnonzero(seen >= max(min(np.sort(seen)[-count // 2 :]), 1))
+    chosen = pool[choose_landmarks(points[around, pool], weights[around, pool], count)]
+    landmarks, known = points[:, chosen], visible[:, chosen]
+    known[around] = True
+    for way, begin in ((1, around.stop), (-1, len(points) - around.start)):
+        paths, shown, targets = points[::way], visible[::way], landmarks[::way]
+        for now in range(begin, len(points), step):
+            ahead = slice(now, now + step)
+            guess = _carried(paths, shown, targets, slice(max(now - memory, 0), now), ahead)
+            targets[ahead] = np.where(known[::way][ahead, :, None], targets[ahead], guess)
+    return landmarks
+
+
+def _carried(points: Array, visible: Array, targets: Array, past: slice, ahead: slice) -> Array:
+    """Where (F, L, 2) targets go in the frames `ahead`, by the tracks that they were close to."""
+    alive = np.flatnonzero(visible[ahead].all(axis=0) & visible[past.stop - 1])
+    # A shorter memory, where too few tracks have lasted through it.
+    ages = np.cumprod(visible[past, alive][::-1], axis=0).sum(axis=0)
+    if not len(alive):
+        return targets[past.stop - 1]
+    age = np.sort(ages)[-max(len(ages) // 2, min(len(ages), 4))]
+    alive = alive[ages >= age]
+    alive, past = alive[spread_indices(len(alive), 2000)], slice(past.stop - age, past.stop)
+    paths, wanted, future = (
+        transposed(a).reshape(-1, a.shape[1]).T
+        for a in (points[past, alive], targets[past], points[ahead, alive])
+    )
+    apart = (paths**2).sum(axis=1) - 2 * wanted @ paths.T
+    nearest = np.argsort(apart, axis=1)[:, :CARRIERS]
+    centres = paths[nearest].mean(axis=1)
+    carriers = paths[nearest] - centres[:, None]
+    grams = carriers @ transposed(carriers)
+    # The tracks' noise is ridge enough. More would draw the landmarks together, step by step.
+    grams += (1e-6 * np.trace(grams, axis1=1, axis2=2)[:, None, None] + 1e-12) * np.eye(
+        len(grams.T)
+    )
+    mixing = np.linalg.solve(grams, carriers @ (wanted - centres)[..., None]) + 1 / nearest.shape[1]
+    return (mixing * future[nearest]).sum(axis=1).reshape(len(wanted), -1, 2).swapaxes(0, 1)
+
+
+def lasting(data: Tracks, count: int) -> Tracks:
+    """Tracks of the same subject that last the whole clip, if the given ones do not."""
+    data = joined(data)[0]
+    if short_life(data.visible) is None:
+        return data
+    landmarks = relayed(np.nan_to_num(data.tracks), data.weights, count)
+    return Tracks(landmarks, rotations=data.rotations, frame_indices=data.frame_indices)
