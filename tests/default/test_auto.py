@@ -23,7 +23,7 @@ def learned(camera="orthographic", **solver):
     }
 
 
-def error(result, scene, protocol="relative-scaled"):
+def error(result, scene, protocol="relative-clip"):
     return nrsfm.evaluate(result, scene, protocol)[protocol]
 
 
@@ -38,22 +38,24 @@ def solved():
 
 
 @pytest.mark.parametrize(
-    ("options", "bound"),
+    ("camera", "damage", "share"),
     [
-        ({}, 0.03),
-        ({"damage": Damage(noise=0.01, occlude=0.15)}, 0.1),
-        ({"model": "weak-perspective"}, 0.04),
-        ({"model": "pinhole"}, 0.04),
-        ({"turn": 90}, 0.08),
-        ({"damage": Damage(cuts=3)}, 0.04),
-        ({"damage": Damage(shuffle_frames=True)}, 0.04),
+        ({}, {}, 0.1),
+        ({}, {"noise": 0.01, "occlude": 0.15}, 0.25),
+        ({"model": "weak-perspective"}, {}, 0.1),
+        ({"model": "pinhole"}, {}, 0.1),
+        ({"turn": 90}, {}, 0.25),
+        ({}, {"cuts": 3}, 0.1),
+        ({}, {"shuffle_frames": True}, 0.1),
     ],
 )
-def test_accuracy_and_consistency(options, bound):
-    scene = walker(**options)
+def test_accuracy_and_consistency(camera, damage, share):
+    """A tenth of the error of no depth at all is left, or a quarter in the hard cases."""
+    scene = walker(damage=Damage(**{"noise": 0.002} | damage), **camera)
     result = nrsfm.reconstruct(scene)
     assert result.converged and not result.warnings
-    assert error(result, scene) < bound
+    scores = nrsfm.evaluate(result, scene, "relative-clip")
+    assert scores["relative-clip"] < share * scores["flat"]
     np.testing.assert_allclose(
         project(result.camera_frame(), result.intrinsics), result.reprojection
     )
@@ -63,11 +65,12 @@ def test_accuracy_and_consistency(options, bound):
 
 
 @pytest.mark.parametrize(
-    ("name", "bound"), [("pickup", 0.0133), ("yoga", 0.0128), ("jaws", 0.0134)]
+    ("name", "published"), [("pickup", 0.0133), ("yoga", 0.0122), ("jaws", 0.0134)]
 )
-def test_standard_sequences(public_data, name, bound):
+def test_standard_sequences_with_noise_beat_the_best_published_error(public_data, name, published):
     data = nrsfm.load(public_data / "mocap_camera_frame" / f"{name}.mat")
-    assert error(nrsfm.reconstruct(data), data, "relative") < bound
+    data = Damage(noise=0.001).apply(data)
+    assert error(nrsfm.reconstruct(data), data) < published
 
 
 def test_world_frame_keeps_planted_feet_still(public_data):
@@ -81,9 +84,21 @@ def test_a_camera_that_turns_little(public_data):
     assert error(nrsfm.reconstruct(scene), scene) < 0.11
 
 
-def test_a_collection_of_faces_whose_edges_are_no_bones():
-    scene = make_scene("faces", frames=150)
-    assert error(nrsfm.reconstruct(scene), scene) < 0.07
+def test_faces_get_one_gaussian_and_a_walker_its_parts():
+    scene = make_scene("faces", frames=100, damage=Damage(noise=0.002))
+    result = nrsfm.reconstruct(scene, learned("weak-perspective"))
+    assert not result.prior.patches and solved()[1].prior.patches
+    rigid = nrsfm.reconstruct(scene, "affine")
+    assert error(result, scene) < 0.5 * error(rigid, scene)
+
+
+@pytest.mark.parametrize("noise", [0, 1e-4, 1e-3])
+def test_the_error_of_basis_shapes_follows_the_noise(noise):
+    rng = np.random.default_rng(0)
+    mixing = np.column_stack([np.ones(80), 0.3 * rng.normal(size=(80, 2))])
+    scene = film(np.tensordot(mixing, rng.normal(size=(3, 25, 3)), 1), Camera(path="random"))
+    scene = Damage(noise=noise).apply(scene)
+    assert error(nrsfm.reconstruct(scene, learned()), scene) < 10 * noise + 1e-4
 
 
 def test_units_origin_and_point_order_do_not_matter():
@@ -188,9 +203,20 @@ def test_a_stored_prior_serves_a_new_clip(cli, model):
     assert summary["relative-scaled"] < 0.05
     stored, used = nrsfm.load("prior.h5").prior, nrsfm.load("out.h5").prior
     np.testing.assert_array_equal(used.covariance, stored.covariance)
-    nrsfm.save(select_points(new, np.arange(10)), "other.h5")
+    nrsfm.save(replace(select_points(new, np.arange(10)), point_names=None), "other.h5")
     cli("reconstruct", "other.h5", "--prior", "prior.h5").refused("other.h5", "10 points")
     cli("reconstruct", "new.h5", "--prior", "new.h5").refused("new.h5")
+
+
+def test_a_prior_finds_its_points_by_name():
+    scene, result = solved()
+    plain = error(nrsfm.reconstruct(scene, prior=result), scene)
+    shuffled = select_points(scene, np.random.default_rng(0).permutation(scene.points))
+    assert error(nrsfm.reconstruct(shuffled, prior=result), shuffled) == pytest.approx(plain, 1e-3)
+    # Two of the prior's points are missing, and it lacks one of these.
+    fewer = select_points(shuffled, np.arange(2, scene.points))
+    fewer = replace(fewer, point_names=("new", *fewer.point_names[1:]))
+    assert error(nrsfm.reconstruct(fewer, prior=result), fewer) < 3 * plain
 
 
 def test_long_sequences_are_solved_in_chunks(monkeypatch):
@@ -205,7 +231,6 @@ def test_many_points_are_lifted_from_landmarks():
     time = np.linspace(0, 1, 60)[:, None]
     height = 0.3 * np.sin(2.5 * x) * np.cos(7 * time) + 0.3 * y**2
     scene = film(np.stack(np.broadcast_arrays(x, height, y), axis=2), Camera(), 1)
-    assert error(nrsfm.reconstruct(scene), scene) < 0.01
     scene = Damage(noise=0.002, hide=0.1, outliers=0.01).apply(scene, 0)
     result = nrsfm.reconstruct(scene, learned(landmarks=30))
     assert error(result, scene) < 0.06

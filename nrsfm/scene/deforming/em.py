@@ -22,7 +22,7 @@ from nrsfm.scene.deforming.faults import Mended, mend
 from nrsfm.scene.deforming.landmarks import choose_landmarks, lift
 from nrsfm.scene.deforming.learning import Freedom
 from nrsfm.scene.deforming.posing import matched
-from nrsfm.scene.deforming.relays import REACH, joined, relayed, short_life
+from nrsfm.scene.deforming.relays import joined, relayed, short_life
 from nrsfm.scene.deforming.screening import Usable
 from nrsfm.scene.deforming.selection import learn
 from nrsfm.scene.deforming.sequence import Sequence
@@ -30,6 +30,9 @@ from nrsfm.scene.deforming.settings import Learned
 from nrsfm.scene.deforming.solution import Solution, steadiest_frame
 from nrsfm.scene.deforming.uncertainty import Evidence, total_deviations
 from nrsfm.scene.timeline import continuing, in_time_order
+
+# A point seen in a smaller share of the frames is mostly guessed, and would mislead its patches.
+SELDOM = 0.2
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -107,8 +110,8 @@ class EM(Solver):
             monitor.note(f"joined {len(chains)} reseeded tracks into {data.points}")
             estimate = _parted(estimate, chains, mended)
         elif landmarks is not None:
-            facts = {"landmarks": landmarks, "seen": usable.points, "perspective": perspective}
-            estimate = replace(estimate, prior=replace(prior, **facts))
+            prior = replace(prior, landmarks=landmarks, seen=usable.points, perspective=perspective)
+            estimate = replace(estimate, prior=prior)
         return estimate, monitor.summary(Stop.CONVERGED if rested else Stop.ITERATION_LIMIT)
 
     def _mended(self, views: Views, monitor: Monitor) -> Mended:
@@ -129,7 +132,7 @@ class EM(Solver):
         visible = views.weights > 0
         if short_life(visible) is not None:
             return None
-        still = still | (visible.sum(axis=0) <= 2 * REACH)
+        still = still | (visible.mean(axis=0) < SELDOM)
         pool = np.flatnonzero(~still | (4 * still.sum() > len(still) - 4))
         if len(pool) <= 1.5 * self.landmarks:
             return pool

@@ -64,19 +64,21 @@ def mend(data: Tracks) -> Mended:
     if hide(pinned := _clamped(tracks, seen)):
         warnings.append(f"{pinned.sum()} observations stick to the image's edge, and count as gaps")
     repeats = _repeats(tracks, seen)
-    frozen = (repeats | ~seen).all(axis=1) & seen.any(axis=1)
+    frozen = np.asarray((repeats | ~seen).all(axis=1) & seen.any(axis=1))
     if hide(frozen[:, None] & seen):
         warnings.append(
             f"{named('frame', frozen)}: the tracker repeats itself, which counts as a gap"
         )
     stuck, still = _stuck(tracks, seen, repeats & seen)
     if hide(stuck):
-        lost = stuck.any(axis=0)
+        lost = np.asarray(stuck.any(axis=0))
         labels = "" if names is None else f", {', '.join(np.array(names)[lost][:12])}"
         warnings.append(
             f"{named('point', lost)}{labels}: stuck in the image while the subject moves on, "
             f"so {stuck.sum()} observations are set aside"
         )
+    if still.any():
+        notes.append(f"{named('point', still)}: standing still in the image, and perhaps stuck")
     faulty = visible & ~seen
     if faulty.any():
         data = replace(data, tracks=np.where(seen[..., None], tracks, np.nan))
@@ -151,7 +153,7 @@ def _stuck(tracks: Array, seen: Array, repeats: Array) -> tuple[Array, Array]:
     still = (ranges < STILL * usual[:, None]) & jitters & (sightings > LEAST_RUN) & seen[rows]
     still &= moving[:, None]
     suspects, starts = still.any(axis=0), still.argmax(axis=0)
-    stuck = np.zeros_like(seen)
+    stuck, unproven = np.zeros_like(seen), np.zeros_like(suspects)
     stops = len(rows) - seen[rows][::-1].argmax(axis=0)
     # Those that stand still at about the same time are judged together.
     groups = np.where(suspects, 9 * (starts * 8 // len(rows)) + stops * 8 // len(rows), -1)
@@ -161,13 +163,14 @@ def _stuck(tracks: Array, seen: Array, repeats: Array) -> tuple[Array, Array]:
         ratios = _straying(points[span], members, ~suspects)
         # No detector repeats itself exactly, but tracks may be relative to one of their points.
         exact = repeats[:, members].any(axis=0)
+        unproven[members] = ratios > 1 / STRAYING
         lost = members[ratios > np.where(exact, 1 / STRAYING, STRAYING)]
         stuck[:, lost] = np.arange(len(seen))[:, None] >= rows[starts[lost]]
     # Where tracks are rounded to pixels, any slow point repeats itself.
     held = repeats & (repeats.sum(axis=0) + 1 < seen.sum(axis=0))
     if held.any() and _off_grid(points):
         stuck |= held
-    return stuck & seen, suspects & ~stuck.any(axis=0)
+    return stuck & seen, unproven & ~stuck.any(axis=0)
 
 
 def _straying(points: Array, members: Array, others: Array) -> Array:

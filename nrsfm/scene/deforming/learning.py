@@ -58,7 +58,7 @@ class Learner:
     record: Callable[[float, float], None]
     continuity: Array | None = None
     least_variance: float = 0.0
-    _last: Array = field(default_factory=lambda: np.zeros(()), init=False)
+    _last: Array | None = field(default=None, init=False)
 
     def learn_whole(self, iterations: int) -> None:
         """Only the Gaussian of the whole shape, with the cameras held at first."""
@@ -74,7 +74,8 @@ class Learner:
         for index, ridge in enumerate(np.geomspace(PART_RIDGE, SETTLED_RIDGE, iterations)):
             progress = index / iterations
             if index in (0, iterations // 4, iterations // 2):
-                self._last = np.where(self.unflip(), -self._last, self._last)
+                flipped = self.unflip()
+                self._last = None if self._last is None else self._last * (1 - 2 * flipped)
                 objective.group_patches(clip.posterior, by_depths=index > 0)
             if index in (iterations // 2, 3 * iterations // 4):
                 objective.group_pairs(clip.posterior, ridge)
@@ -129,7 +130,7 @@ class Learner:
     def _run_ahead(self, momentum: float) -> None:
         """Carry on along the last step. Plain EM crawls, since it learns its own errors."""
         plain = self.clip.depths / self.clip.distances
-        if self._last.ndim:
+        if self._last is not None:
             self.clip.depths = self.clip.distances * (plain + momentum * (plain - self._last))
         self._last = plain
 

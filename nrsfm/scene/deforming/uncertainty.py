@@ -18,7 +18,7 @@ NO_TURN, LITTLE_TURN = 0.05, 0.36
 FLAT = 0.06
 # In rms radii: about what an arbitrary guess of the depths is off by.
 GUESS = 0.25
-FACTOR = 1.1
+FACTOR = 0.95
 USUAL_LEVEL = 0.011
 WINDOW = 15
 # The spread of the viewing direction once the camera has circled the subject.
@@ -89,4 +89,4 @@ def total_deviations(depths: Array, image_variances: Array, evidence: Evidence) 
     shortfall = (FULL_TURN / max(evidence.turn, 0.3)) ** 3.8 - 1
     depths = np.minimum(depths * (1 + shortfall * min(evidence.deformation / GUESS, 1)), 2 * GUESS)
     # The smoother, too, has learned from what it smoothed.
-    return np.sqrt(depths**2 + 9 * image_variances + (GUESS**2 if evidence.ambiguity else 0.0))
+    return np.sqrt(depths**2 + 3 * image_variances + (GUESS**2 if evidence.ambiguity else 0.0))

@@ -1,0 +1,135 @@
+"""Planted faults of trackers are found, and sound tracks are left alone."""
+
+from dataclasses import replace
+from functools import cache
+
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+import nrsfm
+from nrsfm.core.selection import select_points
+from nrsfm.scene.deforming.faults import mend
+from nrsfm.scene.deforming.relays import joined, relayed
+from nrsfm.scene.timeline import smoothest_signs
+from nrsfm.simulate import degrade
+from nrsfm.simulate.scenes import Damage, make_scene, make_subject
+
+EM = {"problem": "orthographic", "stages": [{"regularizer": "learned", "solver": "em"}]}
+
+
+@cache
+def walker(seed=0):
+    return make_scene("walker", frames=120, turn=400, seed=seed, damage=Damage(noise=0.003))
+
+
+def error(scene):
+    return nrsfm.evaluate(nrsfm.reconstruct(scene, EM), scene, "relative-clip")["relative-clip"]
+
+
+@pytest.mark.parametrize("name", ["walker", "jumper", "animal", "faces", "sheet", "rigid"])
+@pytest.mark.parametrize("damage", [Damage(), Damage(noise=0.01, occlude=0.2, outliers=0.03)])
+def test_sound_tracks_are_left_alone(name, damage):
+    scene = make_scene(name, damage=damage)
+    assert not mend(scene).faulty.any()
+    assert not mend(replace(scene, tracks=scene.tracks.round())).faulty.any()
+
+
+def test_a_root_at_the_origin_and_planted_feet_are_not_stuck():
+    tracks = walker().tracks
+    assert not mend(nrsfm.Tracks(tracks - tracks[:, :1])).faulty.any()
+    shapes = make_subject("jumper", 200).shapes
+    from_a_foot = nrsfm.Tracks(300 * (shapes - shapes[:, -1:])[..., 1:])
+    assert not mend(degrade.add_noise(from_a_foot, 0.003)).faulty.any()
+
+
+@pytest.mark.parametrize("jitter", [0, 0.003])
+@pytest.mark.parametrize("seed", range(3))
+def test_stuck_tracks_are_set_aside_and_named(jitter, seed):
+    scene = degrade.add_noise(degrade.stick(walker(seed), 2, seed), jitter)
+    stuck, mended = np.isnan(scene.truth[..., 0]), mend(scene)
+    # Close to the axis of the turn, a track that jitters may be a true point.
+    assert not (jitter == 0 and mended.still.any())
+    stuck &= ~mended.still
+    assert (mended.faulty != stuck).sum() <= 0.05 * stuck.sum()
+    assert all(scene.point_names[p] in mended.warnings[0] for p in np.flatnonzero(stuck[-1]))
+
+
+def test_stuck_tracks_do_not_spoil_the_others():
+    scene = degrade.stick(walker(), 2)
+    others = select_points(walker(), np.flatnonzero(np.isfinite(scene.truth[-1, :, 0])))
+    assert error(scene) < 1.5 * error(others)
+
+
+def test_a_track_that_is_held_for_a_while_and_frozen_frames_are_gaps():
+    tracks = walker().tracks.copy()
+    tracks[21:40, 7], tracks[61:80] = tracks[20, 7], tracks[60]
+    np.testing.assert_array_equal(
+        mend(nrsfm.Tracks(tracks)).faulty, (tracks != walker().tracks).any(axis=2)
+    )
+
+
+@pytest.mark.parametrize("rounded", [False, True])
+def test_points_on_the_edge_of_the_image_are_gaps(rounded):
+    tracks = walker().tracks.round() if rounded else walker().tracks
+    edge = np.quantile(tracks[..., 0], 0.9).round()
+    mended = mend(nrsfm.Tracks(np.minimum(tracks, [edge, np.inf])))
+    np.testing.assert_array_equal(mended.faulty, tracks[..., 0] >= edge)
+
+
+def test_junk_at_low_confidence_is_hidden_but_small_weights_are_not():
+    confidence = np.where(np.arange(120)[:, None] // 30 == 1, 0.02, np.full(21, 0.9))
+    assert (mend(replace(walker(), confidence=confidence)).faulty == (confidence < 0.1)).all()
+    assert not mend(replace(walker(), confidence=100 * confidence)).faulty.any()
+
+
+@pytest.mark.parametrize("pairs", [slice(None), slice(-3, None)], ids=["sides", "legs"])
+def test_swapped_labels_are_put_back(pairs):
+    scene = walker()
+    tracks, frames = scene.tracks.copy(), np.r_[10, 25:29, 50, 70:76, 90, 105:107][:, None]
+    left, right = scene.symmetry[pairs].T
+    tracks[frames, left], tracks[frames, right] = tracks[frames, right], tracks[frames, left]
+    left_over = np.square(mend(nrsfm.Tracks(tracks)).data.tracks - scene.tracks).sum()
+    assert left_over < 0.05 * np.square(tracks - scene.tracks).sum()
+
+
+@given(st.integers(0, 1000))
+def test_smoothest_signs_match_brute_force(seed):
+    rng = np.random.default_rng(seed)
+    vectors, costs, continuity = rng.normal(size=(3, 6)), rng.random((2, 6)), rng.random(5) > 0.2
+
+    def total(negated):
+        signed = vectors * (1 - 2 * negated)
+        speeds, bends = (np.sqrt(np.mean(np.diff(signed, n) ** 2, axis=0)) for n in (1, 2))
+        smooth = 0.3 * speeds @ continuity + bends @ (continuity[1:] & continuity[:-1])
+        return smooth + 0.1 * np.abs(np.diff(negated)).sum() + costs[negated, np.arange(6)].sum()
+
+    found, cost = smoothest_signs(vectors[None], continuity.astype(float), 0.1, costs)
+    least = min(total(number >> np.arange(6) & 1) for number in range(64))
+    assert total(found[0].astype(int)) == pytest.approx(least) == cost[0]
+
+
+@pytest.mark.parametrize("seed", [2, 3])
+def test_an_occluded_walker_keeps_one_mirror_image(seed):
+    scene = make_scene("walker", seed=seed, damage=Damage(noise=0.01, occlude=0.25))
+    found = nrsfm.reconstruct(scene, EM).camera_frame()[..., 2]
+    true = (scene.truth @ scene.rotations.mT)[..., 2]
+    assert abs(np.sign((found * true).sum(axis=1)).mean()) > 0.96
+
+
+def test_reseeded_tracks_are_joined():
+    scene = degrade.shorten_lives(walker(), 0.25)
+    assert joined(scene)[0].points < 1.1 * walker().points
+    assert error(scene) < 2.5 * error(walker())
+
+
+def test_landmarks_are_handed_on_between_tracks_that_are_seeded_anywhere():
+    scene, rng = make_scene("rigid", 80, 400, model="orthographic"), np.random.default_rng(0)
+    ages = np.arange(80)[:, None] - rng.integers(-15, 75, 400)
+    alive = (ages >= 0) & (ages < 20)
+    short = nrsfm.Tracks(np.where(alive[..., None], scene.tracks, np.nan))
+    assert joined(short)[1] is None
+    landmarks = relayed(np.nan_to_num(short.tracks), short.weights, 12)
+    apart = np.abs(landmarks[:, :, None] - scene.tracks[:, None]).max(axis=(0, 3))
+    assert apart.min(axis=1).max() < 0.02 * scene.tracks.std(axis=1).mean()
