@@ -15,8 +15,10 @@ from nrsfm.core.prior import ShapePrior
 from nrsfm.planner.reconstruction_camera import CameraChoice, choose_camera
 from nrsfm.planner.reconstruction_rigid import RigidFit, rigid_fit, rigid_stages
 from nrsfm.planner.reconstruction_sample import Sample
-from nrsfm.planner.reconstruction_surface import focal_search, surface_fit, surface_stage
 from nrsfm.planner.rigidity import EXACT
+from nrsfm.planner.separate_motions import separate_motions_warning
+from nrsfm.planner.surface_choice import surface_as_set, surface_choice
+from nrsfm.scene.deforming.faults import mend
 from nrsfm.scene.timeline import in_time_order
 
 FRAMES, POINTS, SUCCESSORS = 24, 80, 8
@@ -42,10 +44,11 @@ class Settings:
 
 @dataclass
 class Plan:
-    """A config that holds the `stages`, and one line on each choice."""
+    """A config that holds the `stages`, one line on each choice, and any on what none suits."""
 
     config: dict[str, Any]
     notes: list[str] = field(default_factory=list)
+    warnings: list[str] = field(default_factory=list)
 
 
 def plan(data: Tracks, settings: Settings, seed: int, prior: ShapePrior | None = None) -> Plan:
@@ -54,20 +57,24 @@ def plan(data: Tracks, settings: Settings, seed: int, prior: ShapePrior | None =
     if prior is not None:
         return _with_prior(given, prior)
     if settings.model == "isometric":
-        return _surface_as_set(data, given)
+        chosen = surface_as_set(data, settings.camera)
+        return Plan({"stages": [chosen.stage]}, chosen.notes)
     if settings.model == "deforming":
-        return _deforming(data, given or choose_camera(data), "as set")
+        return _deforming(data, given or choose_camera(mend(data).data), "as set")
 
     sample, insist = Sample.of(data, FRAMES, POINTS, SUCCESSORS), settings.model == "rigid"
     if fit := rigid_fit(sample, given.model if given else "auto", seed, insist):
         return _rigid(sample, fit, given, insist)
     if insist:
         raise InputError("too few tracks overlap to fit a rigid scene; drop planner.model")
-    camera = given or choose_camera(data)
-    if camera.may_be_near and data.rotations is None and (surface := surface_fit(data, sample)):
-        reason = f"since lengths on it change by only {surface.strain:.2%}"
-        return _surface(surface.focal, given, reason)
-    return _deforming(data, camera, "since no rigid scene fits the tracks")
+    sound = mend(data).data
+    camera = given or choose_camera(sound)
+    if surface := surface_choice(data, sample, settings.camera, camera.may_be_near):
+        return Plan({"stages": [surface.stage]}, surface.notes)
+    deforming = _deforming(data, camera, "since no rigid scene fits the tracks")
+    if len(set(data.individuals or ())) < 2 and (line := separate_motions_warning(sound)):
+        deforming.warnings.append(line)
+    return deforming
 
 
 def _given_camera(data: Tracks, settings: Settings) -> CameraChoice | None:
@@ -95,26 +102,6 @@ def _rigid(sample: Sample, fit: RigidFit, given: CameraChoice | None, insist: bo
             f"loss: Cauchy, since about {fit.misfit.gross:.1%} of observations are far off"
         )
     return Plan({"stages": rigid_stages(sample, fit.camera, fit.robust)}, notes)
-
-
-def _surface(focal: float | None, given: CameraChoice | None, reason: str) -> Plan:
-    if focal is not None or given is None:
-        lens = f"with the focal length that leaves the least strain, {focal:.4g}"
-        given = CameraChoice("pinhole", lens)
-    return Plan({"stages": [surface_stage(focal)]}, _notes(f"isometric surface, {reason}", given))
-
-
-def _surface_as_set(data: Tracks, given: CameraChoice | None) -> Plan:
-    if given and given.model != "pinhole":
-        raise InputError("an isometric surface needs a pinhole camera; drop planner.camera")
-    if data.intrinsics is not None:
-        return _surface(None, given, "as set")
-    if (fit := focal_search(data)) is None:
-        raise InputError(
-            "an isometric surface needs a focal length, and the tracks do not show one; "
-            "give --intrinsics F,CX,CY"
-        )
-    return _surface(fit.focal, given, "as set")
 
 
 def _deforming(data: Tracks, camera: CameraChoice, reason: str) -> Plan:

@@ -59,7 +59,7 @@ class _Reading:
 
 def choose_camera(data: Tracks) -> CameraChoice:
     """The simplest model that a deforming subject's tracks allow."""
-    sample = Sample.of(lasting(mend(data).data, LANDMARKS), FRAMES, POINTS)
+    sample = Sample.of(lasting(data, LANDMARKS), FRAMES, POINTS)
     free = _read(Pinhole().build(sample.data, Estimate(), Monitor()).views)
     if _shows_perspective(sample, free):
         reason = (

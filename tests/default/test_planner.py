@@ -12,7 +12,6 @@ from nrsfm import io
 from nrsfm.planner.reconstruction import Settings, plan
 from nrsfm.planner.reconstruction_sample import Sample
 from nrsfm.planner.rigidity import Misfit, tracking_noise
-from nrsfm.simulate.degrade import shuffle_points
 from nrsfm.simulate.filming import film
 from nrsfm.simulate.scenes import Damage, make_scene
 
@@ -31,15 +30,12 @@ def choice(data, **settings):
     if problem["type"] == "rigid-weak-perspective":
         return "rigid", "weak-perspective" if problem["scaled"] else "orthographic"
     named = {"rigid-pinhole": ("rigid", "pinhole"), "isometric": ("isometric", "pinhole")}
+    named["isometric-affine"] = ("isometric", "weak-perspective")
     return named.get(problem["type"], ("deforming", problem["type"]))
 
 
 def uncalibrated(data):
     return replace(data, intrinsics=None)
-
-
-def focal_of(chosen):
-    return chosen.config["stages"][0]["problem"]["focal"]
 
 
 @pytest.mark.parametrize("camera", ["orthographic", "weak-perspective", "pinhole"])
@@ -89,24 +85,15 @@ def test_one_moving_limb_is_not_taken_for_outliers():
     assert choice(NOISY.apply(film(shapes)))[0] == "deforming"
 
 
-def test_a_sheet_is_a_surface_only_under_perspective():
-    assert choice(make_scene("paper", model="pinhole", damage=NOISY))[0] == "isometric"
-    assert choice(make_scene("paper")) == ("deforming", "orthographic")
-    assert choice(make_scene("sheet", 40, seed=3, damage=NOISY))[1] != "pinhole"
+@pytest.mark.parametrize("model", ["pinhole", "orthographic"])
+def test_paper_is_a_surface(model):
+    assert choice(make_scene("paper", model=model, damage=NOISY))[0] == "isometric"
 
 
 @pytest.mark.parametrize("name", ["stretch", "balloon", "faces"])
 def test_what_stretches_is_no_isometric_surface(name):
     scene = make_scene(name, model="pinhole", damage=NOISY, seed=2)
     assert choice(scene) == ("deforming", "pinhole")
-
-
-def test_a_surfaces_focal_length_is_found_whatever_the_units_order_and_origin():
-    scene = make_scene("paper", model="pinhole", damage=NOISY, seed=2)
-    focal = focal_of(planned(uncalibrated(scene)))
-    assert focal == pytest.approx(scene.intrinsics[0, 0], rel=0.1)
-    moved = nrsfm.Tracks(shuffle_points(scene).tracks / 1000 + [3, -7])
-    assert focal_of(planned(moved)) == pytest.approx(focal / 1000, rel=1e-4)
 
 
 def test_the_order_of_frames_is_recognized():
@@ -125,8 +112,7 @@ def test_settings_overrule_the_tracks():
     walker, house = make_scene("walker", 40), make_scene("rigid", 10, 20)
     assert choice(walker, model="rigid", camera="orthographic") == ("rigid", "orthographic")
     assert choice(house, model="deforming", camera="pinhole") == ("deforming", "pinhole")
-    with pytest.raises(nrsfm.InputError, match="--intrinsics"):
-        planned(walker, model="isometric")
+    assert choice(walker, model="isometric")[0] == "isometric"
 
 
 def test_a_sample_of_short_tracks_is_small_and_still_overlaps():

@@ -28,7 +28,7 @@ from nrsfm.scene.deforming.selection import learn
 from nrsfm.scene.deforming.sequence import Sequence
 from nrsfm.scene.deforming.settings import Learned
 from nrsfm.scene.deforming.solution import Solution, steadiest_frame
-from nrsfm.scene.deforming.uncertainty import Evidence, total_deviations
+from nrsfm.scene.deforming.uncertainty import Evidence, deviations
 from nrsfm.scene.timeline import continuing, in_time_order
 
 # A point seen in a smaller share of the frames is mostly guessed, and would mislead its patches.
@@ -208,11 +208,12 @@ def _start(
 
 def _judge(solution: Solution, sequence: Sequence, monitor: Monitor) -> None:
     """Complete the solution's uncertainty, and warn if its depths are a guess."""
-    evidence = Evidence.of(solution)
-    variances = sequence.cleaned.variances
-    solution.uncertainty = total_deviations(solution.uncertainty, variances, evidence)
-    if evidence.ambiguity:
-        monitor.warn(f"the tracks cannot determine depth, so it is a guess: {evidence.ambiguity}")
+    ambiguity, ordered = Evidence.of(solution).ambiguity, sequence.continuity is not None
+    solution.uncertainty = deviations(
+        solution, sequence.cleaned.variances, ordered, bool(ambiguity)
+    )
+    if ambiguity:
+        monitor.warn(f"the tracks cannot determine depth, so it is a guess: {ambiguity}")
 
 
 def _orient(solution: Solution, prior: ShapePrior, continuity: Array | None) -> None:

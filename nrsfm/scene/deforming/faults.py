@@ -29,6 +29,7 @@ STRAYING = 2.0
 SWAP_PRICE = 0.2
 # Frames and points that a test looks at, and the most points among which swaps are sought.
 SAMPLE, MOST_LABELS = 60, 150
+CLAMPED = "{} observations stick to the image's edge, and count as gaps"
 
 
 @dataclass(frozen=True, eq=False)
@@ -62,7 +63,7 @@ def mend(data: Tracks) -> Mended:
     if hide(junk := _unlikely(data.confidence, seen)):
         notes.append(f"{junk.sum()} detections have next to no confidence, and count as gaps")
     if hide(pinned := _clamped(tracks, seen)):
-        warnings.append(f"{pinned.sum()} observations stick to the image's edge, and count as gaps")
+        warnings.append(CLAMPED.format(pinned.sum()))
     repeats = _repeats(tracks, seen)
     frozen = np.asarray((repeats | ~seen).all(axis=1) & seen.any(axis=1))
     if hide(frozen[:, None] & seen):
@@ -96,6 +97,15 @@ def mend(data: Tracks) -> Mended:
             f"{swapped.any(axis=1).sum()} frames, as left for right, and were put back"
         )
     return Mended(data, faulty, still, tuple(notes), tuple(warnings))
+
+
+def without_clamped(data: Tracks) -> tuple[Tracks, list[str]]:
+    """That one step of `mend`, and its warnings, for pixels that are about to be undistorted."""
+    pinned = _clamped(data.tracks, data.visible)
+    if not pinned.any() or 2 * pinned.sum() > data.visible.sum():
+        return data, []
+    tracks = np.where(pinned[..., None], np.nan, data.tracks)
+    return replace(data, tracks=tracks), [CLAMPED.format(pinned.sum())]
 
 
 def _unlikely(confidence: Array | None, seen: Array) -> Array:

@@ -17,7 +17,8 @@ from nrsfm.scene.systems.depths import DepthSystem
 
 # Ridges, or variances added in every direction, as each phase starts and the second ends.
 WHOLE_RIDGE, PART_RIDGE, SETTLED_RIDGE = 3e-3, 3e-4, 3e-6
-MOMENTUM = 0.7
+# How far a step is carried on. EM crawls with less, and the loose first phase swings with more.
+MOMENTUM, FIRST_MOMENTUM = 0.85, 0.7
 # Variance added to a prior on frames that it was not learned on, at first and at last.
 FIRST_SLACKS, LAST_SLACK = (3e-4, 3e-5), 3e-6
 # The last inverse temperature: higher trusts the prior more, and stops EM sooner.
@@ -65,7 +66,7 @@ class Learner:
         for index, ridge in enumerate(np.geomspace(WHOLE_RIDGE, PART_RIDGE, iterations)):
             self.objective.whole.turning = self.freedom.rotation and index >= iterations // 3
             self.iterate(ridge, 1.0)
-            self._run_ahead(MOMENTUM)
+            self._run_ahead(FIRST_MOMENTUM)
 
     def learn_parts(self, iterations: int) -> None:
         """Add patches, and later pairs, regrouping them as the depths improve."""
@@ -80,7 +81,7 @@ class Learner:
             if index in (iterations // 2, 3 * iterations // 4):
                 objective.group_pairs(clip.posterior, ridge)
             self.calibrate(ridge, sign_open=progress < 0.4)
-            self.iterate(ridge, COLDEST**progress)
+            self.iterate(ridge, COLDEST ** ((1 + progress) / 2))
             self._run_ahead(MOMENTUM if index < iterations - 3 else 0.0)
 
     def learn_linear(self, iterations: int) -> None:
@@ -89,7 +90,7 @@ class Learner:
             self._rescale()
             self._fix_size()
             self.iterate(ridge, 1.0)
-            self._run_ahead(MOMENTUM if index < iterations - 3 else 0.0)
+            self._run_ahead(FIRST_MOMENTUM if index < iterations - 3 else 0.0)
 
     def settle_in(self) -> None:
         """Bring roughly posed frames into the range of a prior that was learned on others."""

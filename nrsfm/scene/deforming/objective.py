@@ -17,7 +17,7 @@ from nrsfm.scene.model import Factor, Scene
 from nrsfm.scene.systems.depths import DepthCovariance, DepthSystem
 
 # Weights beside that of the whole shape, and of each size of patch, which are 1.
-PAIR_WEIGHT = 0.2
+PAIR_WEIGHT = 0.25
 MOTION_WEIGHT = 0.7
 # A pair's length counts this much against it, beside the standard deviation of that length.
 PATCH_LENGTH_SHARE = 0.1

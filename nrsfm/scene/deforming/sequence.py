@@ -18,7 +18,7 @@ from nrsfm.scene.deforming.objective import Objective
 from nrsfm.scene.deforming.posing import Poser
 from nrsfm.scene.deforming.settings import Learned
 from nrsfm.scene.deforming.solution import Solution
-from nrsfm.scene.deforming.uncertainty import depth_deviations
+from nrsfm.scene.deforming.uncertainty import depth_variances
 from nrsfm.scene.timeline import shot_numbers
 
 # Entries of one (P, P, F) array in a chunk; about a dozen such arrays are alive at once.
@@ -110,6 +110,7 @@ class Sequence:
             np.empty((frames, count)),
             self.cleaned.outliers,
             self.cleaned.noise,
+            variances := np.empty((2, frames, count)),
         )
         whole = trained is not None and frames <= self._most_frames
         chunks = overlapping_chunks(frames, frames if whole else self._most_frames // 4, MARGIN)
@@ -127,8 +128,7 @@ class Sequence:
                 inner
             ]
             solution.distances[place] = learner.clip.distances[inner]
-            deviations = depth_deviations(learner.clip, earlier, self.continuity is not None)
-            solution.uncertainty[place] = deviations[inner]
+            variances[:, place] = np.stack(depth_variances(learner, earlier))[:, inner]
             return learner.objective.prior(self.cleaned.noise) if whole else prior, rested
 
         priors, rested = zip(*map_chunks(solve, chunks), strict=True)

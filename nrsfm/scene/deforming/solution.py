@@ -34,6 +34,7 @@ class Solution:
         uncertainty: (F, P) standard deviations.
         outliers: (F, P) booleans.
         noise: standard deviation of an observed coordinate.
+        variances: (2, F, P) of `uncertainty.depth_variances`.
     """
 
     points: Array
@@ -44,6 +45,7 @@ class Solution:
     uncertainty: Array
     outliers: Array
     noise: float
+    variances: Array | None = None
 
     def mirror(self) -> None:
         """Reverse every depth, which leaves the images as they are."""

@@ -1,8 +1,7 @@
-"""How far each point may be from the truth.
+"""How far each point may be from the truth, and whether the tracks determine depth at all.
 
-The posterior alone is no honest answer, since the prior was learned from the same depths. It is
-combined with how far the depths were still moving, and with how much the view turns, by a power
-law that was fitted to the errors on filmed motion capture and simulated subjects.
+The posterior takes the prior as known, though it was learned from the same tracks. How well it can
+be known along a frame's line of sight follows from the views in which like shapes were seen.
 """
 
 from dataclasses import dataclass
@@ -10,7 +9,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from nrsfm.core.arrays import Array, spread_indices
-from nrsfm.scene.deforming.clip import Clip
+from nrsfm.scene.deforming.learning import Learner
 from nrsfm.scene.deforming.solution import Solution
 
 # Spreads of the viewing direction: an even turn by θ gives about 0.29 θ, in radians.
@@ -18,11 +17,12 @@ NO_TURN, LITTLE_TURN = 0.05, 0.36
 FLAT = 0.06
 # In rms radii: about what an arbitrary guess of the depths is off by.
 GUESS = 0.25
-FACTOR = 0.95
-USUAL_LEVEL = 0.011
+# Errors of depth persist for about this many frames, over which their signs are pooled.
 WINDOW = 15
-# The spread of the viewing direction once the camera has circled the subject.
-FULL_TURN = 0.7
+MODES = 10
+# The variances of the depths, of their last drift and of the images each count this many times,
+# since neighbouring frames share their errors. Matched to filmed motion capture.
+DEPTH_INFLATION, DRIFT_INFLATION, IMAGE_INFLATION = 1.8, 3.0, 15.0
 
 
 @dataclass(frozen=True)
@@ -71,22 +71,45 @@ def _extents(vectors: Array) -> list[float]:
     return np.sqrt(np.abs(np.linalg.eigvalsh(vectors.T @ vectors / len(vectors)))).tolist()
 
 
-def depth_deviations(clip: Clip, earlier: Array, ordered: bool) -> Array:
-    """(F, P) for a camera that circles the subject, given (P, F) depths before the last phase."""
-    drift = (clip.depths - earlier).T ** 2
-    if ordered:
-        padded = np.pad(drift, ((WINDOW // 2, WINDOW // 2), (0, 0)), mode="edge")
-        drift = np.lib.stride_tricks.sliding_window_view(padded, WINDOW, axis=0).mean(axis=2)
-    variances = np.einsum("ppf->fp", clip.covariance)
-    return FACTOR * variances**0.28 * (drift + 0.05 * drift.mean() + 1e-10) ** 0.1
+def depth_variances(learner: Learner, earlier: Array) -> tuple[Array, Array]:
+    """(F, P) the posterior's, scaled by how unusual each frame is; and the squares of how far the
+    depths have moved since the (P, F) `earlier` ones."""
+    clip, whole, ordered = learner.clip, learner.objective.whole, learner.continuity is not None
+    deviations = whole.deviations()[0]
+    costs = (deviations * (whole.patches.precision[0] @ deviations)).sum(axis=0)[:, None] + 1e-9
+    variances = np.einsum("ppf->fp", clip.covariance) * _pooled(costs / costs.mean(), ordered)
+    return variances, _pooled((clip.depths - earlier).T ** 2, ordered)
 
 
-def total_deviations(depths: Array, image_variances: Array, evidence: Evidence) -> Array:
-    """(F, P) from `depth_deviations`, and the variances of the cleaned tracks."""
-    # The posterior's overall level says less of the error than its spread over the points does.
-    depths = depths * np.sqrt(USUAL_LEVEL / np.median(depths))
-    # What a short turn leaves open is the deformation, so a nearly rigid subject loses little.
-    shortfall = (FULL_TURN / max(evidence.turn, 0.3)) ** 3.8 - 1
-    depths = np.minimum(depths * (1 + shortfall * min(evidence.deformation / GUESS, 1)), 2 * GUESS)
-    # The smoother, too, has learned from what it smoothed.
-    return np.sqrt(depths**2 + 3 * image_variances + (GUESS**2 if evidence.ambiguity else 0.0))
+def leverages(solution: Solution, ordered: bool) -> Array:
+    """(F, 1): about 1 where like shapes were seen from all around, and more where they were not.
+
+    If shapes are sums of modes, and the modes are fitted to the images, this is the variance of a
+    frame's fitted depths, for each mode.
+    """
+    frames = len(solution.points)
+    aligned = (solution.points @ solution.rotations).reshape(frames, -1)
+    aligned -= aligned.mean(axis=0)
+    amounts = aligned @ np.linalg.eigh(aligned.T @ aligned)[1][:, -min(MODES, frames // 3) :]
+    amounts = np.column_stack([np.ones(frames), amounts / (amounts.std(axis=0) + 1e-12)])
+    along = (amounts[:, :, None] * solution.rotations[:, None, 2]).reshape(frames, -1)
+    across = (np.kron(amounts.T @ amounts, np.eye(3)) - along.T @ along) / frames
+    covariance = np.linalg.inv(across + 1e-3 * np.eye(len(across)))
+    variances = ((along @ covariance) * along).sum(axis=1, keepdims=True)
+    return _pooled(variances / amounts.shape[1], ordered)
+
+
+def deviations(solution: Solution, images: Array, ordered: bool, guessed: bool) -> Array:
+    """(F, P) standard deviations of the points, given the variances of their `images`."""
+    assert solution.variances is not None
+    posterior, drift = solution.variances
+    variances = DEPTH_INFLATION * leverages(solution, ordered) * posterior
+    variances += DRIFT_INFLATION * drift + IMAGE_INFLATION * images
+    return np.sqrt(np.minimum(variances, (2 * GUESS) ** 2) + guessed * GUESS**2)
+
+
+def _pooled(values: Array, ordered: bool) -> Array:
+    if not ordered:
+        return values
+    padded = np.pad(values, ((WINDOW // 2, WINDOW // 2), (0, 0)), mode="edge")
+    return np.lib.stride_tricks.sliding_window_view(padded, WINDOW, axis=0).mean(axis=2)
