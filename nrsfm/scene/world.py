@@ -1,25 +1,36 @@
-"""Which way is up, and where the floor is, as far as a subject's path and the cameras show it."""
+"""Which way is up, and where the floor is, as far as a subject's path and the cameras show it.
+
+Each kind of evidence is a quadratic form in the vertical: feet keep to the floor, a body travels
+level, left and right are equally high, a person stands upright, and a camera is rarely rolled. The
+vertical is the least eigenvector of their sum.
+"""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
 from nrsfm.core.arrays import Array, spread_indices
+from nrsfm.core.body_layouts import symmetry_of
 from nrsfm.geometry.rotations import rotation_from_rows
 from nrsfm.optim.robust import deviation, reweights
 
-# In radians: how far a camera on a tripod is from level, and a person's usual stance from upright.
+# In radians: how far from level a tripod is, and how far a body usually leans.
 ROLL, LEAN = np.radians(4.0), np.radians(5.0)
-# The lowest points of a clip count as this many independent contacts with the floor,
-CONTACTS = 10.0
-# which lie no more exactly in a plane than this, and in none if they stray further, in radii.
-FLATTEST, ROUGHEST = 0.02, 0.15
-# A vertical that is surer than this counts as shown.
-SURE = np.radians(5.0)
+# A clip's poses count as this many independent ones.
+POSES = 10.0
+# In radii: the least that the height of the feet, and that of a body's centre, is taken to vary.
+FEET_STRAY, CENTRE_STRAY = 0.05, 0.1
+# The lowest points are on no floor if their height varies more than this.
+ROUGHEST = 0.15
+# A vertical that the scene gives more surely than this counts as shown.
+SURE = np.radians(8.0)
+# A jump or a reach keeps to a plane too. So with no names to go by, the plane's normal must have
+# this cosine with what the cameras suggest.
+PLAUSIBLE = 0.6
 
-_FEET = re.compile("ankle|heel|foot", re.IGNORECASE)
+_FEET = re.compile("ankle|heel|foot|toe|paw|hoof", re.IGNORECASE)
 _SHOULDERS = re.compile("shoulder", re.IGNORECASE)
 _ANIMAL = re.compile("tail|paw|hoof|snout|wing", re.IGNORECASE)
 
@@ -29,13 +40,13 @@ class Ground:
     """Attributes:
     up: (3,) unit vector.
     height: of the subjects' lowest points along it.
-    grounds: what showed the vertical; empty if only the cameras' being level suggests it.
-    is_floor: whether those points keep to one plane.
+    shown: whether the scene shows the vertical; else it rests on the cameras' being level.
+    is_floor: whether it does, and those points keep to one height.
     """
 
     up: Array
     height: float
-    grounds: tuple[str, ...]
+    shown: bool
     is_floor: bool
 
     def world(self, shapes: Array, rotation: Array) -> tuple[Array, Array]:
@@ -50,78 +61,83 @@ class Ground:
 
 def find_ground(poses: Array, rotations: Array, names: Sequence[str] | None = None) -> Ground:
     """From (M, P, 3) poses of subjects, with gaps, and the cameras' (C, 3, 3) rotations."""
-    placed = np.isfinite(poses[..., 0]).sum(axis=1)
-    full = np.flatnonzero(placed >= 0.8 * placed.max())
-    poses = poses[full[spread_indices(len(full), 2000)]]
-    poses = poses[:, np.isfinite(poses[..., 0]).any(axis=0)] if names is None else poses
-    radius = (
-        float(np.sqrt(np.nanmean((poses - np.nanmean(poses, axis=1, keepdims=True)) ** 2) * 3))
-        or 1.0
-    )
-    stance = _stance(poses, names or ())
-    points = poses[np.isfinite(poses[..., 0])]
+    placed = np.isfinite(poses[..., 0])
+    full = np.flatnonzero(placed.sum(axis=1) == placed.sum(axis=1).max())
+    full = full[(placed[full] == placed[full[0]]).all(axis=1)]
+    names = [name for name, held in zip(names or (), placed[full[0]], strict=False) if held]
+    poses = poses[full[spread_indices(len(full), 2000)]][:, placed[full[0]]]
+    radius = float(np.sqrt(poses.var(axis=1).sum(axis=1).mean())) or 1.0
+    body = _Body(poses / radius, names)
     # Cameras mostly stand upright, and look down.
-    hint = -rotations[:, 1:].sum(axis=(0, 1)) if stance is None else stance
-    flattest = np.linalg.eigh(np.cov(points.T) + 1e-12 * np.eye(3))[1][:, 0]
-    starts = [flattest, -rotations[:, 1].sum(axis=0)] if stance is None else [stance]
-    fits = [_fitted(poses / radius, rotations, stance, start, hint) for start in starts]
-    _, up, contacts = min(fits, key=lambda fit: fit[0])
-    heights = contacts @ up
-    flat = deviation(heights - np.median(heights)) < ROUGHEST
-    extents = np.linalg.eigvalsh(_plane_precision(contacts, up))
-    shown = flat and extents[1] > SURE**-2
-    grounds = ("the floor",) * int(shown) + ("the subject's stance",) * (stance is not None)
-    return Ground(up, radius * float(np.quantile(heights, 0.25)), grounds, bool(flat and grounds))
-
-
-def _stance(poses: Array, names: Sequence[str]) -> Array | None:
-    """(3,) the usual direction from a person's feet to the shoulders."""
-    ends = (
-        [poses[:, [bool(part.search(name)) for name in names]] for part in (_SHOULDERS, _FEET)]
-        if names
-        else []
-    )
-    if not ends or not all(end.size for end in ends) or any(map(_ANIMAL.search, names)):
-        return None
-    rises = ends[0].mean(axis=1) - ends[1].mean(axis=1)
-    rises = rises[np.isfinite(rises[:, 0])]
-    up = np.median(rises, axis=0) if len(rises) else np.zeros(3)
-    return up / np.linalg.norm(up) if up.any() else None
-
-
-def _fitted(
-    poses: Array, rotations: Array, stance: Array | None, up: Array, hint: Array
-) -> tuple[float, Array, Array]:
-    """The cost, the vertical and the (M, 3) lowest points, from a start. Each kind of evidence is
-    a quadratic form in the vertical, so reweighting makes each round an eigenproblem."""
-    up = up / (np.linalg.norm(up) or 1.0)
-    for slack in (8.0, 4.0, 2.0, 1.0, 1.0, 1.0):
-        up = up * (np.sign(up @ hint) or 1.0)
-        contacts = poses[np.arange(len(poses)), np.nanargmin(poses @ up, axis=1)]
-        # A camera may lie on its side, so whichever of its axes is more nearly level counts.
-        sides = np.abs(rotations[:, :2] @ up).argmin(axis=1)
-        level = rotations[np.arange(len(rotations)), sides] / ROLL
-        rolls = (level @ up) ** 2
-        precision = (level.T * reweights("cauchy", rolls, slack)) @ level + _plane_precision(
-            contacts, up
+    hint = -rotations[:, 1:].sum(axis=(0, 1)) if body.stance is None else body.stance
+    hint = _unit(hint)
+    up, scene = _vertical(body.precision, rotations, hint)
+    if not body.named and up @ hint < PLAUSIBLE:
+        up, scene = _vertical(
+            lambda up: np.zeros((3, 3)), rotations, _unit(-rotations[:, 1].sum(axis=0))
         )
-        if stance is not None:
-            precision += (np.eye(3) - np.outer(stance, stance)) / LEAN**2
-        found = np.linalg.eigh(precision + 1e-6 * (np.eye(3) - np.outer(up, up)))[1][:, 0]
-        up = found * (np.sign(found @ up) or 1.0)
-    extents = np.linalg.eigvalsh(_plane_precision(contacts, up))
-    return (
-        float(np.log1p(rolls).sum() - CONTACTS / 4 * np.log1p(extents[1] / CONTACTS)),
-        up,
-        contacts,
-    )
+    heights = (body.poses @ up).min(axis=1)
+    shown = bool(np.linalg.eigvalsh(scene)[1] > SURE**-2)
+    flat = deviation(heights - np.median(heights)) < ROUGHEST
+    return Ground(up, radius * float(np.quantile(heights, 0.25)), shown, shown and flat)
 
 
-def _plane_precision(contacts: Array, up: Array) -> Array:
-    """(3, 3): what (M, 3) points that mostly lie on the floor say of its normal."""
-    away = contacts - np.median(contacts, axis=0)
-    heights = away @ up - np.median(away @ up)
-    roughness = max(deviation(heights), FLATTEST)
-    weights = reweights("cauchy", heights**2, 2 * roughness)
-    away -= np.average(away, axis=0, weights=weights)
-    return CONTACTS * (away.T * weights) @ away / weights.sum() / roughness**2
+def _vertical(
+    precision: Callable[[Array], Array], rotations: Array, hint: Array
+) -> tuple[Array, Array]:
+    """The vertical by the scene's `precision` and the cameras, and that precision under it."""
+    up, tripods = hint, np.zeros((3, 3))
+    for slack in (16.0, 8.0, 4.0, 2.0, 1.0, 1.0):
+        # The scene speaks first, since cameras may be mounted anyhow.
+        up = _least_axis(precision(up) + tripods, up, hint)
+        # One may lie on its side, so whichever of its axes is more nearly level counts.
+        level = rotations[np.arange(len(rotations)), np.abs(rotations[:, :2] @ up).argmin(axis=1)]
+        trust = reweights("cauchy", (level @ up / ROLL) ** 2, 2 * slack) ** 2
+        tripods = (level.T * trust) @ level / ROLL**2
+    return up, precision(up)
+
+
+class _Body:
+    """What (M, P, 3) poses of radius 1 say of the vertical."""
+
+    def __init__(self, poses: Array, names: Sequence[str]) -> None:
+        self.poses, self.stance = poses, None
+        self.feet, shoulders = (
+            poses[:, [i for i, name in enumerate(names) if part.search(name)]]
+            for part in (_FEET, _SHOULDERS)
+        )
+        self._steady = np.zeros((3, 3))
+        if self.feet.size and shoulders.size and not any(map(_ANIMAL.search, names)):
+            self.stance = _unit(np.median(shoulders.mean(axis=1) - self.feet.mean(axis=1), axis=0))
+            self._steady += (np.eye(3) - np.outer(self.stance, self.stance)) / LEAN**2
+        if len(sides := symmetry_of(names)):
+            across = _unit((poses[:, sides[:, 0]] - poses[:, sides[:, 1]]).sum(axis=1))
+            self._steady += across.T @ across / len(across) / LEAN**2
+        self.named = bool(len(sides) or self.feet.size)
+
+    def precision(self, up: Array) -> Array:
+        """(3, 3), with the lowest points and the outliers as they are under this vertical."""
+        precision = self._steady + _level(self.poses.mean(axis=1), up, CENTRE_STRAY)
+        if self.feet.size:
+            lowest = self.feet[np.arange(len(self.feet)), (self.feet @ up).argmin(axis=1)]
+            precision += _level(lowest, up, FEET_STRAY)
+        return precision
+
+
+def _level(points: Array, up: Array, least: float) -> Array:
+    """(3, 3): what (M, 3) points that mostly keep to one height say."""
+    heights = points @ up - np.median(points @ up)
+    stray = max(deviation(heights), least)
+    weights = reweights("cauchy", heights**2, 2 * stray)
+    away = points - np.average(points, axis=0, weights=weights)
+    return POSES * (away.T * weights) @ away / weights.sum() / stray**2
+
+
+def _least_axis(precision: Array, last: Array, hint: Array) -> Array:
+    """The least eigenvector, on the side of `hint`. What is left open stays as it `last` was."""
+    found = np.linalg.eigh(precision + 4 * (np.eye(3) - np.outer(last, last)))[1][:, 0]
+    return found * (np.sign(found @ hint) or 1.0)
+
+
+def _unit(vectors: Array) -> Array:
+    return vectors / np.maximum(np.linalg.norm(vectors, axis=-1, keepdims=True), 1e-300)

@@ -37,14 +37,16 @@ TURN, POSE, FOCAL, CENTRE, K1, LENS, OFFSET, WIDTH = (
     12,
 )
 # The scale of the Cauchy losses, in standard deviations.
-CAUCHY = 2.0
+CAUCHY = 1.0
 # By what share a bone's length varies: as is assumed at first, and at the least.
-USUAL_STRAIN, LEAST_STRAIN = 0.05, 0.01
+USUAL_STRAIN, LEAST_STRAIN = 0.05, 0.02
 # Standard deviations of a lens's parameters about the guess, with the principal point's as a share
 # of the focal length. Cameras with one image size are often of one make, and then differ by less.
 LENS_SPREAD = np.array([0.7, 0.01, 0.01, 0.15, 0.05])
 UNKNOWN_CENTRE = 0.2
 SAME_MAKE = np.array([0.07, np.inf, np.inf, 0.04, 0.02])
+# The standard deviation of the logarithm of a subject's extent along one axis, beside the others.
+EXTENT_SPREAD = 0.35
 
 
 @dataclass(frozen=True, eq=False)
@@ -133,8 +135,15 @@ class Fit:
 class Adjustment:
     """The objective on one sample, with `noise` as a detection's standard deviation in pixels."""
 
-    def __init__(self, sample: Sample, freedom: Freedom, bones: Bones, noise: float) -> None:
-        self.sample, self.freedom, self.bones, self.noise = sample, freedom, bones, noise
+    def __init__(
+        self, sample: Sample, freedom: Freedom, bones: Bones, noise: Array | float
+    ) -> None:
+        self.sample, self.freedom, self.bones, self.noise = (
+            sample,
+            freedom,
+            bones,
+            np.broadcast_to(noise, len(sample.seen))[:, None],
+        )
         seen = sample.seen
         self._speeds = sample.speeds[seen.camera, seen.frame, seen.track]
         self._bone_weights = _bone_weights(sample, bones.ends)
@@ -162,6 +171,7 @@ class Adjustment:
             seen.weight @ losses("cauchy", squares, CAUCHY)
             + np.vdot(self._bone_weights, losses("cauchy", strains**2, CAUCHY))
             + losses("cauchy", self._prior_errors(scene) ** 2, CAUCHY).sum()
+            + np.sum(self._flatness(scene)[0] ** 2)
         )
 
     def errors(self, scene: Scene) -> Array:
@@ -194,6 +204,18 @@ class Adjustment:
         return (np.log(spans.lengths) - fit.lengths[:, self.sample.subjects]) / self.bones.strains[
             :, None
         ]
+
+    def _flatness(self, scene: Scene) -> tuple[Array, Array]:
+        """(3,) standard errors of the poses' log extents from being equal, and their (3, M, 3P)
+        slopes by the points. Where nothing else decides, a subject is as deep as it is wide."""
+        weights = self.sample.shares[..., None] * self.sample.weights.any(axis=0)[..., None]
+        centres = (weights * scene.shapes).sum(axis=1) / np.maximum(weights.sum(axis=1), 1e-300)
+        away = scene.shapes - centres[:, None]
+        values, axes = np.linalg.eigh(np.tensordot(weights * away, away, ((0, 1), (0, 1))))
+        values += 1e-4 * values.sum() + 1e-300
+        slopes = np.einsum("mpk,ak->kmap", weights * (away @ axes) / values, axes)
+        errors, slopes = np.log(values) / (2 * EXTENT_SPREAD), slopes / EXTENT_SPREAD
+        return errors - errors.mean(), (slopes - slopes.mean(axis=0)).reshape(3, len(away), -1)
 
     def _prior_errors(self, scene: Scene) -> Array:
         return self._priors[0] @ lens_parameters(scene.cameras).ravel() - self._priors[1]
@@ -232,6 +254,10 @@ class Adjustment:
         diagonal += 1e-6 * diagonal.mean() + 1e-300
         responses = np.linalg.solve(blocks, border)
         taken = np.tensordot(border[..., :-1], responses, ((0, 1), (0, 1)))
+        # This prior is too weak to move a point, so it acts through the points' responses.
+        flatness, slopes = self._flatness(fit.scene)
+        slopes = -np.tensordot(slopes, responses[..., :-1], 2)
+        taken -= slopes.T @ np.column_stack([slopes, flatness])
         scales = np.diag(normal) + 1e-9 * np.trace(normal) / max(len(normal), 1) + 1e-300
         return (
             normal - taken[:, :-1],
@@ -251,7 +277,7 @@ class Adjustment:
         distances = np.array([camera.translations[0, 2] for camera in scene.cameras])
         by_cameras[..., FOCAL] += by_cameras[..., 5] * distances[seen.camera, None]
         by_points, by_cameras = (
-            a * (roots[..., None] / self.noise) for a in (found.by_points, by_cameras)
+            a * (roots / self.noise)[..., None] for a in (found.by_points, by_cameras)
         )
         errors *= roots
         pulls = np.einsum("nab,na->nb", by_points, errors)

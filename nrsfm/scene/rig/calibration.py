@@ -9,7 +9,8 @@ import numpy as np
 from nrsfm.core.arrays import Array
 from nrsfm.geometry.projection import homogeneous
 from nrsfm.optim.levenberg import LevenbergMarquardt
-from nrsfm.scene.model import Camera
+from nrsfm.scene.factors.reprojection import reprojection_errors
+from nrsfm.scene.model import Camera, Scene
 from nrsfm.scene.rig.adjustment import (
     FOCAL,
     POSE,
@@ -30,6 +31,9 @@ TRIAL_POSES, TRIAL_STEPS, FINALISTS = 30, 5, 3
 STEPS = 40
 # Two rigs are different solutions if a camera is turned by more than this, in degrees.
 DIFFERENT = 8.0
+# Long lenses see a scene from above just as they see its mirror image from below. The first is
+# taken to be ten times as likely.
+FROM_BELOW = 2 * np.log(10)
 
 
 @dataclass(frozen=True, eq=False)
@@ -89,11 +93,22 @@ def refined(
 ) -> tuple[Adjustment, LevenbergMarquardt[Fit]]:
     """The adjustment of all that is free, with the noise and bones that these cameras show."""
     for _ in range(2):
-        bones = Bones.measured(sample, triangulated(sample, cameras))
-        adjustment = Adjustment(sample, freedom, bones, noise_of(sample, cameras))
+        scene = triangulated(sample, cameras)
+        noise = noise_of(sample, cameras) * _unreliability(sample, scene)
+        adjustment = Adjustment(sample, freedom, Bones.measured(sample, scene), noise)
         descent = adjustment.run(cameras, STEPS)
         cameras = descent.state.scene.cameras
     return adjustment, descent
+
+
+def _unreliability(sample: Sample, scene: Scene) -> Array:
+    """(N,) factors on the noise: how far each camera usually misses each point."""
+    seen = sample.seen
+    misses = np.linalg.norm(reprojection_errors(scene, seen), axis=1)
+    logs = np.log(misses / (np.median(misses) + 1e-300) + 0.3) - np.log(1.3)
+    groups = seen.camera * scene.shapes.shape[1] + seen.track
+    means = np.bincount(groups, seen.weight * logs) / (np.bincount(groups, seen.weight) + 1)
+    return np.exp(means)[groups]
 
 
 def noise_of(sample: Sample, cameras: Sequence[Camera]) -> float:
@@ -128,12 +143,23 @@ def _ranked(
         sample, freedom, bones, min(noise_of(sample, fit.scene.cameras) for fit in fits)
     )
     descents = [judge.run(fit.scene.cameras, 3, 1e-3) for fit in fits]
+    rigs = [(each.state.scene.cameras, np.nan_to_num(each.cost, nan=np.inf)) for each in descents]
+    candidates = [
+        Candidate(cameras, cost + FROM_BELOW * _upward(cameras)) for cameras, cost in rigs
+    ]
     ranked: list[Candidate] = []
-    for descent in sorted(descents, key=lambda each: np.nan_to_num(each.cost, nan=np.inf)):
-        cameras = descent.state.scene.cameras
-        if all(turn_between(cameras, other.cameras).max() > DIFFERENT for other in ranked):
-            ranked.append(Candidate(cameras, descent.cost))
+    for each in sorted(candidates, key=lambda each: each.cost):
+        if all(turn_between(each.cameras, other.cameras).max() > DIFFERENT for other in ranked):
+            ranked.append(each)
     return ranked
+
+
+def _upward(cameras: Sequence[Camera]) -> float:
+    """From 0 if the cameras, taken to be level, look down, to 1 if they look up."""
+    across, down, ahead = np.concatenate([camera.rotations for camera in cameras]).swapaxes(0, 1)
+    vertical = np.linalg.eigh(across.T @ across)[1][:, 0]
+    pitch = np.mean(ahead @ vertical) * np.sign(np.mean(down @ vertical))
+    return float(1 - np.tanh(pitch / 0.2)) / 2
 
 
 def _extended(sample: Sample, cameras: list[Camera], freedom: Freedom) -> list[Camera]:

@@ -30,7 +30,7 @@ from nrsfm.scene.rig.footage import Footage
 from nrsfm.scene.rig.identities import followed
 
 # Fractions of a frame are used if they lower the reprojection's cost by this share.
-CLEARLY_BETTER = 0.05
+CLEARLY_BETTER = 0.04
 # A rig is in doubt if a camera's direction is less sure than this, in degrees, or if another
 # solution costs less than this much more.
 UNSURE, RIVAL = 5.0, 8.0
@@ -138,7 +138,7 @@ def _calibrated(footage: Footage, monitor: Monitor) -> Placed:
     if any(len(each.individuals) > 1 for each in footage.recordings):
         placed = _adjusted(_identified(placed.footage), freedom)
     found = placed.footage
-    agreement = verdict.Agreement.of(found.sample, found.cameras)
+    agreement = verdict.Agreement.of(found.sample, found.cameras, verdict.USUAL_GAP)
     way_out = "check that all files are of one session, and that no camera moved"
     if wrong := agreement.contradicted():
         # A stranger spoils the others' fit too, so only the worst one is known to be wrong.
@@ -158,7 +158,7 @@ def _calibrated(footage: Footage, monitor: Monitor) -> Placed:
         )
     unsure = np.degrees(np.linalg.norm(placed.deviations[:, TURN], axis=1)).max()
     doubt = None
-    if verdict.barely_moves(found.sample):
+    if found.sample.views < verdict.LEAST_VIEWS:
         doubt = "the subject barely moves"
     elif len(rigs) > 1 and rigs[1].cost < rigs[0].cost + RIVAL:
         doubt = "quite another rig fits the tracks as well"

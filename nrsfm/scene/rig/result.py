@@ -102,9 +102,9 @@ def _in_world(
     )
     if footage.calibrated:
         axis = np.where(np.abs(ground.up) > SAME_AXIS, np.sign(ground.up), 0.0)
-        return cameras, shapes, 1.0, (axis if axis.any() else ground.up) if ground.grounds else None
-    if ground.grounds:
-        monitor.note(f"world: z is up, as shown by {' and '.join(ground.grounds)}")
+        return cameras, shapes, 1.0, (axis if axis.any() else ground.up) if ground.shown else None
+    if ground.shown:
+        monitor.note("world: z is up, as the subject stands and travels")
     else:
         monitor.note(
             "world: the scene does not show the vertical, so z is up only if the cameras are level"

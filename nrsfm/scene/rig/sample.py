@@ -14,11 +14,13 @@ from nrsfm.scene.model import Clock
 from nrsfm.scene.rig.consensus import apparent_spans
 from nrsfm.scene.rig.recording import CONFIDENT, Recording
 
+# Doubtful detections are biased as well as noisy, so confidence counts by this power.
+CONFIDENCE_POWER = 3
 POSES, MOST_POINTS = 120, 30
 
 # A tracker repeats its error wherever the image repeats. So views of a point within this many
 # radii of each other count as one, and all the views of a point as at most this many.
-SAME_PLACE, MOST_VIEWS = 0.15, 20.0
+SAME_PLACE, MOST_VIEWS = 0.05, 50.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -104,7 +106,12 @@ class Sample:
 
     @cached_property
     def seen(self) -> Observations:
-        return Observations.of(self.xy, self.weights * self.shares)
+        return Observations.of(self.xy, self.weights**CONFIDENCE_POWER * self.shares)
+
+    @property
+    def views(self) -> float:
+        """How many independent views a point has, on average."""
+        return float(self.shares.sum() / max(np.count_nonzero(self.shares.sum(axis=0)), 1))
 
     def thinned(self, poses: int) -> "Sample":
         """Fewer poses, which together count for as much."""

@@ -24,7 +24,7 @@ WRONG_RATIO, HARMLESS_GAP = 3.0, 0.03
 # In degrees: rays that meet at less than this give no depth.
 LEAST_ANGLE = 6.0
 # A subject whose points count for fewer independent views than this each has barely moved.
-LEAST_VIEWS = 3.0
+LEAST_VIEWS = 4.0
 # A camera moves if a shift of its whole image is this share of its errors, and this many radii.
 SHIFT_SHARE, LEAST_SHIFT = 0.8, 0.03
 
@@ -37,16 +37,18 @@ class Agreement:
         gaps: the median gap between their rays, in the subject's radii.
         least: the same under the fundamental matrix that fits best.
         angles: the median one at which their rays meet, in degrees.
+        harmless: a gap that says nothing against a calibration.
     """
 
     gaps: Array
     least: Array
     angles: Array
+    harmless: Array
 
     @classmethod
-    def of(cls, sample: Sample, cameras: Sequence[Camera]) -> "Agreement":
+    def of(cls, sample: Sample, cameras: Sequence[Camera], allowed: float = 0.0) -> "Agreement":
         rays = Rays.of(cameras, sample.xy, sample.weights)
-        gaps, least, angles = np.full((3, len(cameras), len(cameras)), np.nan)
+        gaps, least, angles, harmless = np.full((4, len(cameras), len(cameras)), np.nan)
         for a, b in combinations(range(len(cameras)), 2):
             both = (rays.weights[[a, b]] > 0).all(axis=0)
             if both.sum() < LEAST_SHARED:
@@ -64,12 +66,15 @@ class Agreement:
             gaps[a, b] = gaps[b, a] = np.median(rays.gaps(a, b)) / radius
             least[a, b] = least[b, a] = np.sqrt(2) * np.median(distances)
             angles[a, b] = angles[b, a] = np.degrees(np.arccos(min(np.median(cosines), 1.0)))
-        return cls(gaps, least, angles)
+            # A matrix that is fitted to few places takes up the tracker's errors too.
+            views = max(sample.shares.ravel()[both].sum() / sample.shares.shape[1], 1)
+            harmless[a, b] = harmless[b, a] = max(HARMLESS_GAP + USUAL_GAP / views, allowed)
+        return cls(gaps, least, angles, harmless)
 
     @property
     def excess(self) -> Array:
         """(C, C) above 1 where a pair's gap is more than right cameras on one scene would leave."""
-        return self.gaps / np.clip(WRONG_RATIO * self.least, HARMLESS_GAP, UNRELATED_GAP)
+        return self.gaps / np.clip(WRONG_RATIO * self.least, self.harmless, UNRELATED_GAP)
 
     def contradicted(self) -> list[int]:
         """The cameras to leave out, the worst first, until the rest agree or only two remain."""
@@ -86,13 +91,6 @@ class Agreement:
                 break
             left.append(kept.pop(worst))
         return left
-
-
-def barely_moves(sample: Sample) -> bool:
-    return bool(
-        sample.shares.sum()
-        < LEAST_VIEWS * sample.shares.any(axis=0).sum() * len(np.unique(sample.subjects))
-    )
 
 
 def moving_cameras(sample: Sample, cameras: Sequence[Camera]) -> list[int]:
