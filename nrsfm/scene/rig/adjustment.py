@@ -208,7 +208,7 @@ class Adjustment:
     def _flatness(self, scene: Scene) -> tuple[Array, Array]:
         """(3,) standard errors of the poses' log extents from being equal, and their (3, M, 3P)
         slopes by the points. Where nothing else decides, a subject is as deep as it is wide."""
-        weights = self.sample.shares[..., None] * self.sample.weights.any(axis=0)[..., None]
+        weights = self.sample.shares[..., None] * (self.sample.weights.sum(axis=0) > 0)[..., None]
         centres = (weights * scene.shapes).sum(axis=1) / np.maximum(weights.sum(axis=1), 1e-300)
         away = scene.shapes - centres[:, None]
         values, axes = np.linalg.eigh(np.tensordot(weights * away, away, ((0, 1), (0, 1))))

@@ -138,15 +138,9 @@ def _calibrated(footage: Footage, monitor: Monitor) -> Placed:
     if any(len(each.individuals) > 1 for each in footage.recordings):
         placed = _adjusted(_identified(placed.footage), freedom)
     found = placed.footage
-    agreement = verdict.Agreement.of(found.sample, found.cameras, verdict.USUAL_GAP)
+    agreement = verdict.Agreement.of(found.sample, found.cameras)
     way_out = "check that all files are of one session, and that no camera moved"
-    if wrong := agreement.contradicted():
-        # A stranger spoils the others' fit too, so only the worst one is known to be wrong.
-        worst = (
-            int(np.nanmedian(agreement.least, axis=1).argmax())
-            if np.nanmax(agreement.least) > verdict.USUAL_GAP
-            else wrong[0]
-        )
+    if (worst := agreement.stranger()) is not None:
         monitor.warn(
             f"no pose of {found.names[worst]} fits the other cameras, so it was left out; {way_out}"
         )

@@ -17,16 +17,16 @@ from nrsfm.scene.rig.sample import Sample
 
 # Gaps between two cameras' rays, in the subject's radii. Trackers' errors give up to the first, and
 # unrelated tracks more than the second.
-USUAL_GAP, UNRELATED_GAP = 0.12, 0.2
+USUAL_GAP, UNRELATED_GAP = 0.09, 0.2
 # A calibration is wrong if it leaves this many times the gap that the best cameras would, and
-# more than this much.
-WRONG_RATIO, HARMLESS_GAP = 3.0, 0.03
+# more than this much; by the last more if the subject stands still.
+WRONG_RATIO, HARMLESS_GAP, STILL_GAP = 3.0, 0.03, 0.2
 # In degrees: rays that meet at less than this give no depth.
 LEAST_ANGLE = 6.0
 # A subject whose points count for fewer independent views than this each has barely moved.
 LEAST_VIEWS = 4.0
 # A camera moves if a shift of its whole image is this share of its errors, and this many radii.
-SHIFT_SHARE, LEAST_SHIFT = 0.8, 0.03
+SHIFT_SHARE, LEAST_SHIFT = 0.7, 0.03
 
 
 @dataclass(frozen=True, eq=False)
@@ -46,7 +46,7 @@ class Agreement:
     harmless: Array
 
     @classmethod
-    def of(cls, sample: Sample, cameras: Sequence[Camera], allowed: float = 0.0) -> "Agreement":
+    def of(cls, sample: Sample, cameras: Sequence[Camera]) -> "Agreement":
         rays = Rays.of(cameras, sample.xy, sample.weights)
         gaps, least, angles, harmless = np.full((4, len(cameras), len(cameras)), np.nan)
         for a, b in combinations(range(len(cameras)), 2):
@@ -68,7 +68,7 @@ class Agreement:
             angles[a, b] = angles[b, a] = np.degrees(np.arccos(min(np.median(cosines), 1.0)))
             # A matrix that is fitted to few places takes up the tracker's errors too.
             views = max(sample.shares.ravel()[both].sum() / sample.shares.shape[1], 1)
-            harmless[a, b] = harmless[b, a] = max(HARMLESS_GAP + USUAL_GAP / views, allowed)
+            harmless[a, b] = harmless[b, a] = HARMLESS_GAP + STILL_GAP / views
         return cls(gaps, least, angles, harmless)
 
     @property
@@ -91,6 +91,19 @@ class Agreement:
                 break
             left.append(kept.pop(worst))
         return left
+
+    def stranger(self) -> int | None:
+        """A camera that fits the others far worse than they fit each other, whatever its pose."""
+        for camera in np.argsort(-np.nan_to_num(self.gaps).sum(axis=1)).tolist():
+            own, rest = self.gaps[camera], np.delete(np.delete(self.gaps, camera, 0), camera, 1)
+            own, rest = own[np.isfinite(own)], rest[np.isfinite(rest)]
+            if len(own) and len(rest):
+                usual = np.median(rest)
+                if np.median(own) > np.clip(
+                    WRONG_RATIO * usual, HARMLESS_GAP, max(USUAL_GAP, 2 * usual)
+                ):
+                    return camera
+        return None
 
 
 def moving_cameras(sample: Sample, cameras: Sequence[Camera]) -> list[int]:
