@@ -9,6 +9,7 @@ from nrsfm.core.data import Tracks
 from nrsfm.core.estimate import Estimate
 from nrsfm.core.pose_prior import PosePrior
 from nrsfm.planner.reconstruction import Plan
+from nrsfm.scene.deforming.relays import short_life
 from nrsfm.scene.priors.people import human_prior, names_a_person
 from nrsfm.scene.tripod.posed import Trial
 from nrsfm.scene.tripod.support import Support
@@ -25,13 +26,16 @@ def follow_up(
         return None
     support = Support.of(estimate, data)
     stands = support is not None and support.stands
-    if not asked and (support is None or (stands and not layout_named(data.point_names or ()))):
+    firm = support is not None and support.beats_poses
+    if not asked and (support is None or (firm and not layout_named(data.point_names or ()))):
+        return None
+    if not asked and short_life(data.visible) is not None:
         return None
     poses, mirrored, notes = _poses(data, estimate, prior)
     if not fixed_camera and poses == "none" and stands:
         return None
     # Only an affine camera's result can simply be reflected.
-    only_mirror = stands and not fixed_camera and not (mirrored and estimate.intrinsics is not None)
+    only_mirror = firm and not fixed_camera and not (mirrored and estimate.intrinsics is not None)
     if only_mirror and not (mirrored or asked):
         return None
     stage = {
@@ -51,6 +55,6 @@ def _poses(data: Tracks, estimate: Estimate, wish: Wish) -> tuple[str, bool, lis
     if wish is not None:
         return "given" if wish is prior else "human", trial.opposed, []
     if not trial.fits:
-        return "none", False, ["prior: none, since only the names are a person's, not the tracks"]
-    note = "prior: people, since the names and the tracks are a person's; --prior none does without"
+        return "none", False, ["poses: no prior, since only the names are human, not the tracks"]
+    note = "poses: the human prior, since the names and the tracks fit it; --prior none declines"
     return "human", trial.opposed, [note]

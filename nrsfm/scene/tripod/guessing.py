@@ -104,7 +104,7 @@ def guess_depths(
 
 
 def _shares(odds: Array, support: Support | None) -> Array:
-    if support is not None and (support.stands or support.turns_enough):
+    if support is not None and support.stands:
         return np.eye(3)[0]
     shares = np.exp(odds - odds.max())
     shares /= shares.sum()

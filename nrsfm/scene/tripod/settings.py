@@ -7,11 +7,14 @@ import numpy as np
 
 from nrsfm.core.arrays import Array
 from nrsfm.core.data import Tracks
+from nrsfm.core.errors import InputError
 from nrsfm.core.estimate import Estimate
 from nrsfm.core.parts import DataTerm, Offer, Problem, Regularizer, setting
 from nrsfm.core.summary import Monitor
 from nrsfm.geometry.resection import centred_intrinsics
 from nrsfm.geometry.views import Views
+from nrsfm.scene.deforming.faults import mend
+from nrsfm.scene.deforming.relays import short_life
 
 # Where not even the image's size is known: the distance in radii, and in widths of the tracks.
 USUAL_RADII, USUAL_WIDTHS = 12.0, 1.5
@@ -22,12 +25,14 @@ class OneCameraTerm(DataTerm):
     """Attributes:
     views: through a pinhole, which is a usual one unless `lens` is known.
     lens: where its focal length is from.
+    data: without the (F, P) `faulty` observations.
     """
 
     views: Views
     lens: Literal["given", "estimated", "assumed"]
     fixed: bool
     data: Tracks
+    faulty: Array
     previous: Estimate
 
 
@@ -57,8 +62,14 @@ class OneCamera(Problem):
             lens, intrinsics = "estimated", estimate.intrinsics
         else:
             lens, intrinsics = "assumed", usual_intrinsics(data)
-        views = Views.of(data, intrinsics, scaled=True)
-        return OneCameraTerm(views, lens, self.fixed, data, estimate)
+        check_lasting(data)
+        mended = mend(data)
+        for line in mended.notes:
+            monitor.note(line)
+        for line in mended.warnings:
+            monitor.warn(line)
+        views = Views.of(mended.data, intrinsics, scaled=True)
+        return OneCameraTerm(views, lens, self.fixed, mended.data, mended.faulty, estimate)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -77,6 +88,14 @@ class DepthPrior(Regularizer):
     )
     bones: float = setting(1.0, "Weight of the terms on pairs that keep their length.", gt=0)
     motion: float = setting(1.0, "Weight of the terms on speed and acceleration in depth.", ge=0)
+
+
+def check_lasting(data: Tracks) -> None:
+    if short_life(data.visible) is not None:
+        raise InputError(
+            "its tracks come and go, and a fixed camera or a pose prior needs points that last; "
+            "drop --fixed-camera and --prior"
+        )
 
 
 def usual_intrinsics(data: Tracks) -> Array:

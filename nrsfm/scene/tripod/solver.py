@@ -86,7 +86,7 @@ class Tripod(Solver):
             affine = term.lens == "assumed"
             place = placing.in_pixels if affine else placing.through_pinhole
             estimate = place(found, views.intrinsics, run.rotations(affine))
-        estimate = usable.extend(estimate, footage.continuity is not None, monitor)
+        estimate = usable.extend(estimate, footage.continuity is not None, monitor, term.faulty)
         return replace(estimate, prior=term.previous.prior), monitor.summary(run.stop)
 
 

@@ -12,23 +12,23 @@ import numpy as np
 from nrsfm.core.arrays import Array, spread_indices
 from nrsfm.core.data import Tracks
 from nrsfm.core.estimate import Estimate
-from nrsfm.geometry.projection import project, to_camera_frame
+from nrsfm.geometry.projection import to_camera_frame
 from nrsfm.lowrank.cameras.upgrade import looking_along
 from nrsfm.scene.deforming.landmarks import choose_landmarks
 from nrsfm.scene.factors import neighbours
+from nrsfm.scene.timeline import in_time_order
 
 FRAMES, CANDIDATES, POINTS, PARTNERS = 150, 300, 45, 4
 # The error of the depths, as a share of a flat subject's, is about this times the share squared.
 ERROR_GROWTH = 3.6
-# Depths stand if they leave less than this share of the image's strain,
+# Depths stand if they leave less than this share of the image's strain; or if the view circles the
+# subject this evenly and by this many radians; or if it turns by this many times the deformation,
+# in a video and in a collection.
 EXPLAINED = 0.25
-# or if the view goes all round the subject, or turns by this many times the deformation.
-CIRCLED, NEARLY_RIGID = 0.64, 9.0
+EVEN, CIRCLED = 0.73, 1.2
+NEARLY_RIGID, ALIKE = 9.0, 1.5
 # The most rms depth that is believed, in radii of the image.
 DEEPEST = 0.8
-SHORT_TURNS = (0.22, 0.5)
-# Noise, in radii, that no tracker's tracks are below.
-CLEAN = 2e-3
 
 
 @dataclass(frozen=True, eq=False)
@@ -38,12 +38,10 @@ class Earlier:
     Attributes:
         points: (F, P, 3), centred.
         rotations: (F, 3, 3) to that camera's frame from the world's.
-        image: (F, P, 2) in the input's units.
     """
 
     points: Array
     rotations: Array
-    image: Array
 
     @classmethod
     def of(cls, estimate: Estimate, frames: Array, points: Array) -> "Earlier | None":
@@ -56,12 +54,12 @@ class Earlier:
         seen = to_camera_frame(shapes, rotations, scales[frames], shifts[frames])
         if not np.isfinite(seen).all():
             return None
-        centres, image = seen.mean(axis=1), project(seen, estimate.intrinsics)
+        centres = seen.mean(axis=1)
         seen = (seen - centres[:, None]) / scales[frames, None, None]
         if estimate.intrinsics is None:
-            return cls(seen, rotations, image)
+            return cls(seen, rotations)
         facing = looking_along(centres)
-        return cls(seen @ facing, facing.mT @ rotations, image)
+        return cls(seen @ facing, facing.mT @ rotations)
 
     @property
     def depths(self) -> Array:
@@ -76,14 +74,15 @@ class Support:
     strain: the share of the near pairs' change of length in the image that remains in 3D.
     turn: the spread of the viewing direction around the subject; 0.7 for a full circle.
     deformation: the points' rms distance from the mean shape, in rms radii of the image.
-    drifting: whether the tracks are noisy, and lengths change by more than that noise explains,
-        as they do under a real tracker's lasting errors.
+    sweep: in radians, if the view keeps turning one way, as a camera's does; and else 0.
+    ordered: whether the frames are in time order. Lengths need not hold in a collection.
     """
 
     strain: float
     turn: float
     deformation: float
-    drifting: bool
+    sweep: float
+    ordered: bool
 
     @classmethod
     def of(cls, estimate: Estimate, data: Tracks) -> "Support | None":
@@ -96,31 +95,35 @@ class Support:
         points = points[spread_indices(len(points), CANDIDATES)]
         if len(frames) < 3 or (earlier := Earlier.of(estimate, frames, points)) is None:
             return None
-        part = np.ix_(frames, points)
-        misses = np.linalg.norm(earlier.image - data.tracks[part], axis=2)[visible[part]]
-        noise = np.median(misses) / np.sqrt(earlier.image.var(axis=1).sum(axis=1).mean())
         seen = earlier.points / np.sqrt(2 * np.mean(earlier.points[..., :2] ** 2))
-        if seen.shape[1] > POINTS:
+        shown = visible[np.ix_(frames, points)]
+        if len(points) > POINTS:
             # Between the neighbours of dense tracks there is little but noise.
-            seen = seen[:, choose_landmarks(seen[..., :2], np.ones(seen.shape[:2]), POINTS)]
+            some = choose_landmarks(seen[..., :2], shown.astype(float), POINTS)
+            seen, shown, points = seen[:, some], shown[:, some], points[some]
         ends = neighbours.nearest_pairs(neighbours.image_reach(seen.T), PARTNERS)
-        sights, strain = earlier.rotations[:, 2], _strain(seen, ends)
         # Any length is steady once it is stretched far enough in depth.
-        stretch = max(np.sqrt(np.mean(seen[..., 2] ** 2)) / DEEPEST, 1.0)
+        stretch = max(float(np.sqrt(np.mean(seen[..., 2] ** 2))) / DEEPEST, 1.0)
+        sights, start = earlier.rotations[:, 2], np.s_[frames[0] : frames[0] + 1000, points]
+        assert estimate.rotations is not None
         return cls(
-            float(stretch) * strain / _strain(seen[..., :2], ends),
+            stretch * _strain(seen, ends, shown) / _strain(seen[..., :2], ends, shown),
             float(np.sqrt(abs(np.linalg.eigvalsh(sights.T @ sights / len(sights))[1]))),
             float(np.sqrt((seen @ earlier.rotations).var(axis=0).sum(axis=1).mean())),
-            bool(CLEAN < noise < strain),
+            # The sample of a long clip is too sparse to follow a fast turn.
+            max(_sweep(sights), _sweep(estimate.rotations[start[0]][::4, 2])),
+            in_time_order(np.nan_to_num(data.tracks[start]), visible[start]),
         )
 
     @property
-    def turns_enough(self) -> bool:
-        return self.turn > min(CIRCLED, NEARLY_RIGID * self.deformation)
+    def stands(self) -> bool:
+        return self.beats_poses or self.sweep > CIRCLED
 
     @property
-    def stands(self) -> bool:
-        return self.strain < EXPLAINED or (self.turns_enough and not self.drifting)
+    def beats_poses(self) -> bool:
+        """Whether not even a pose prior would improve the depths."""
+        enough = (NEARLY_RIGID if self.ordered else ALIKE) * self.deformation
+        return self.strain < EXPLAINED or self.sweep > 2 * CIRCLED or self.turn > enough
 
     @property
     def odds(self) -> float:
@@ -130,9 +133,10 @@ class Support:
     @property
     def credence(self) -> float:
         """The most that is believed of them, from 0 to 1. A swing of the limbs can pass for a
-        short turn, and then explains some strain too."""
+        short turn, and then explains some strain too; a nearly rigid subject has no such swing."""
+        by_turn = np.interp(self.turn, [0.22, 0.5], [0, 1])
         by_strain = np.interp(self.strain, [EXPLAINED, 0.4], [1, 0])
-        return float(max(np.interp(self.turn, SHORT_TURNS, [0, 1]), by_strain))
+        return float(max(by_turn, by_strain, np.interp(self.deformation, [0.06, 0.11], [1, 0])))
 
     @property
     def error(self) -> float:
@@ -140,7 +144,15 @@ class Support:
         return ERROR_GROWTH * self.strain**2 / (2 if self.stands else 1)
 
 
-def _strain(points: Array, ends: Array) -> float:
+def _sweep(sights: Array) -> float:
+    """From (F, 3) viewing directions in the subject's frame."""
+    steps = np.nan_to_num(np.cross(sights[:-1], sights[1:]))
+    net = float(np.linalg.norm(steps.sum(axis=0)))
+    return net if net > EVEN * np.linalg.norm(steps, axis=1).sum() else 0.0
+
+
+def _strain(points: Array, ends: Array, visible: Array) -> float:
     lengths = np.linalg.norm(points[:, ends[:, 0]] - points[:, ends[:, 1]], axis=2)
-    changes = np.abs(lengths - np.median(lengths, axis=0)).mean(axis=0)
+    weights = visible[:, ends].all(axis=2) + 1e-6
+    changes = np.average(np.abs(lengths - np.median(lengths, axis=0)), axis=0, weights=weights)
     return float(np.exp(np.log(changes + 1e-4).mean()))
