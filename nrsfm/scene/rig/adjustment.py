@@ -179,13 +179,17 @@ class Adjustment:
         return reprojection_errors(scene, self.sample.seen) + self._delays(scene)
 
     def deviations(self, fit: Fit, anchor: int) -> Array:
-        """(C, WIDTH) standard deviations, with one camera's pose and the scene's size held."""
+        """(C, WIDTH) standard deviations, with one camera's pose and the scene's size held.
+
+        So are the principal points: a shift of one turns its camera, but hardly changes its rays.
+        """
         normal, _, scales, _ = self._reduced(fit)
         free = np.flatnonzero(self.freedom.free)
         normal = normal + np.diag(1e-10 * scales)
         held = np.flatnonzero((free // WIDTH == anchor) & (free % WIDTH < FOCAL))
         if len(held) and len(self.bones.ends):
             held = np.append(held, len(free) + scales[len(free) :].argmax())
+        held = np.append(held, np.flatnonzero(np.isin(free % WIDTH, np.arange(WIDTH)[CENTRE])))
         normal[held, held] += 1e6 * scales[held]
         found = np.zeros(self.freedom.free.size)
         found[free] = np.sqrt(np.abs(np.diag(np.linalg.inv(normal))[: len(free)]))

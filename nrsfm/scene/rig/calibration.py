@@ -28,6 +28,8 @@ from nrsfm.scene.rig.starts import pair_starts, resected
 
 # Starts are tried on this many poses, for this many steps, and this many of them go on.
 TRIAL_POSES, TRIAL_STEPS, FINALISTS = 30, 5, 3
+# A start that costs this many times the best one is given up.
+HOPELESS = 2.5
 STEPS = 40
 # Two rigs are different solutions if a camera is turned by more than this, in degrees.
 DIFFERENT = 8.0
@@ -80,10 +82,10 @@ def search(
     ranked = _ranked(few, freedom.cameras([0, 1]), starts, TRIAL_STEPS)
     if len(cameras) > 2:
         ranked = _ranked(
-            few, freedom.cameras([0, 1]), [each.cameras for each in ranked[:FINALISTS]], TRIAL_STEPS
+            few, freedom.cameras([0, 1]), [each.cameras for each in _finalists(ranked)], TRIAL_STEPS
         )
     starts = [
-        _extended(sample, [*each.cameras, *cameras[2:]], freedom) for each in ranked[:FINALISTS]
+        _extended(sample, [*each.cameras, *cameras[2:]], freedom) for each in _finalists(ranked)
     ]
     return _ranked(sample.thinned(TRIAL_POSES), freedom, starts + [cameras] * given, STEPS // 2)
 
@@ -152,6 +154,10 @@ def _ranked(
         if all(turn_between(each.cameras, other.cameras).max() > DIFFERENT for other in ranked):
             ranked.append(each)
     return ranked
+
+
+def _finalists(ranked: list[Candidate]) -> list[Candidate]:
+    return [each for each in ranked[:FINALISTS] if each.cost <= HOPELESS * ranked[0].cost]
 
 
 def _upward(cameras: Sequence[Camera]) -> float:

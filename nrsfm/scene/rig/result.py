@@ -230,7 +230,16 @@ def _tell_gaps(
         ),
     ):
         if chosen.any():
-            names = points.point_names and ", ".join(
-                dict.fromkeys(np.array(points.point_names)[chosen][:12])
-            )
-            monitor.warn(f"{names or named('point', chosen)}: {fate}")
+            monitor.warn(f"{_listed(points, chosen)}: {fate}")
+
+
+def _listed(points: Tracks, chosen: Array, most: int = 12) -> str:
+    if not points.point_names:
+        return named("point", chosen)
+    names = points.point_names
+    if points.individuals:
+        names = tuple(
+            f"{owner}'s {name}" for owner, name in zip(points.individuals, names, strict=True)
+        )
+    more = f" and {chosen.sum() - most} more" if chosen.sum() > most else ""
+    return ", ".join(np.array(names)[chosen][:most]) + more

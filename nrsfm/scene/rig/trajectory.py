@@ -265,7 +265,7 @@ def _inflation(objective: Objective) -> float:
     errors = reprojection_errors(scene, seen) * np.sqrt(detections.precisions)[:, None]
     table[seen.camera, seen.frame, seen.track] = errors
     lasting = np.clip(
-        np.vdot(table[:, 1:], table[:, :-1]) / (np.vdot(table, table) + 1e-300), 0, 0.9
+        np.vdot(table[:, 1:], table[:, :-1]) / (np.vdot(table, table) + 1e-300), 0, 0.85
     )
     return float((1 + lasting) / (1 - lasting))
 
