@@ -8,6 +8,7 @@ from nrsfm.version import __version__
 # Names are imported on first use, so that `nrsfm --help` never loads numpy.
 _HOMES = {
     "reconstruct": "nrsfm.api.reconstruction",
+    "learn": "nrsfm.api.learning",
     "complete": "nrsfm.api.completion",
     "recover": "nrsfm.api.recovery",
     "evaluate": "nrsfm.api.evaluation",
@@ -16,6 +17,9 @@ _HOMES = {
     "register": "nrsfm.api.plugins",
     "load": "nrsfm.io",
     "save": "nrsfm.io",
+    "load_prior": "nrsfm.io.priors",
+    "save_prior": "nrsfm.io.priors",
+    "PosePrior": "nrsfm.core.pose_prior",
     "Tracks": "nrsfm.core.data",
     "Matrix": "nrsfm.core.data",
     "Reconstruction": "nrsfm.core.results",

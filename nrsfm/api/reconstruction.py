@@ -3,7 +3,7 @@
 import os
 from collections.abc import Mapping, Sequence
 from dataclasses import fields, replace
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -11,6 +11,7 @@ from numpy.typing import ArrayLike
 from nrsfm.api import rig
 from nrsfm.api.common import ConfigSource, checksum, one_blas_thread, resolve_config
 from nrsfm.api.lengths import parse_lengths, scaled
+from nrsfm.api.one_camera import Wishes
 from nrsfm.core.arrays import Array, checked
 from nrsfm.core.cameras import Cameras
 from nrsfm.core.config.schema import Config, parse_config
@@ -21,15 +22,16 @@ from nrsfm.core.estimate import Estimate
 from nrsfm.core.gap_marks import without_gap_marks
 from nrsfm.core.linalg import transposed
 from nrsfm.core.pipeline import Run, check_memory, run_config
+from nrsfm.core.pose_prior import PosePrior
 from nrsfm.core.prior import ShapePrior
 from nrsfm.core.results import Reconstruction
 from nrsfm.core.summary import Progress
 from nrsfm.geometry.lenses import lens_of
 from nrsfm.geometry.projection import reprojection_of
 from nrsfm.geometry.resection import checked_intrinsics
-from nrsfm.geometry.rotations import MIRROR
 from nrsfm.planner.reconstruction import Settings, plan
 from nrsfm.scene.checks import check_run
+from nrsfm.scene.tripod.mirror import mirrored
 
 LEAST_FRAMES, LEAST_POINTS = 3, 4
 
@@ -41,7 +43,7 @@ def reconstruct(
     settings: Mapping[str, Any] | None = None,
     known_cameras: bool | None = None,
     intrinsics: ArrayLike | None = None,
-    prior: Reconstruction | None = None,
+    prior: Reconstruction | PosePrior | Literal["human", "none"] | None = None,
     mirror: bool | None = None,
     seed: int | None = None,
     progress: Progress | None = None,
@@ -50,6 +52,7 @@ def reconstruct(
     offsets: str | Sequence[float] | None = None,
     subjects: int | None = None,
     length: str | Sequence[str] | None = None,
+    fixed_camera: bool = False,
 ) -> Reconstruction:
     """Recover 3D shapes and cameras from 2D tracks.
 
@@ -60,7 +63,8 @@ def reconstruct(
         settings: changes to the config by dotted keys, as with `--set`.
         known_cameras: use `tracks.rotations`, which are otherwise ignored.
         intrinsics: (3, 3); selects a pinhole camera, in place of the tracks' own lens.
-        prior: an earlier result on the same subject, whose learned prior is applied as it is.
+        prior: what `learn` returns; "human" or "none", to force or forbid the shipped one; or an
+            earlier result on the same subject, whose learned prior is applied as it is.
         mirror: take the other of the two mirror-image solutions of an affine camera.
         seed: of random starts.
         progress: called with a stage's name, the iterations done, and their limit if known.
@@ -69,6 +73,7 @@ def reconstruct(
         offsets: of several cameras' clocks: "auto", "none", or one for each, in frames.
         subjects: how many of several cameras' individuals to take; by default all.
         length: sets the unit, as "NAME:NAME=VALUE".
+        fixed_camera: one camera stands still, so give the path through an upright world.
 
     Raises:
         InputError: if the tracks or the config cannot be used.
@@ -85,11 +90,11 @@ def reconstruct(
     of_rig = {"offsets": offsets, "refine": refine_calibration or None, "subjects": subjects}
     with one_blas_thread():
         if len(views) > 1:
-            if prior is not None or resolved.mirror:
+            if prior not in (None, "none") or resolved.mirror:
                 raise InputError("--prior and --mirror are for one camera; drop them")
             result = _from_several(views, rig.rig_config(resolved, **of_rig), progress)
         else:
-            result = _from_one(views[0], resolved, prior, progress)
+            result = _from_one(views[0], resolved, Wishes.of(prior, fixed_camera), progress)
             if any(value is not None for value in of_rig.values()):
                 result.warnings.append(
                     "--offsets and --refine-calibration have no effect with one camera"
@@ -102,6 +107,10 @@ def reconstruct(
             result.warnings.append("--length was ignored, since the unit is the calibration's")
     elif lengths:
         return scaled(result, lengths)
+    elif fixed_camera and result.cameras is None:
+        result.notes.append(
+            "world: the unit is the subject's distance from the camera; give --length"
+        )
     elif result.cameras is not None:
         result.notes.append(
             "world: nothing shows the size, so the unit is the subject's rms radius; give --length"
@@ -143,7 +152,7 @@ def _views(
 
 
 def _from_one(
-    view: Tracks, config: Config, prior: Reconstruction | None, progress: Progress | None
+    view: Tracks, config: Config, wishes: Wishes, progress: Progress | None
 ) -> Reconstruction:
     """The stages see the tracks of a lens with no distortion, which is put back afterwards."""
     if rig.is_rig(config):
@@ -156,14 +165,17 @@ def _from_one(
     if distorted and given.intrinsics is not None:
         lens = lens_of(given.intrinsics, given.distortion, given.fisheye)
         data = replace(given, tracks=lens.undistorted(given.tracks), distortion=None, fisheye=False)
-    learned = None if prior is None else _prior_of(prior)
+    learned = None if wishes.result is None else _prior_of(wishes.result)
+    config, planned = wishes.checked(config, data), config.planner is not None
     notes: list[str] = []
     if config.planner is not None:
         config, notes = _planned(config, data, learned)
     if learned is not None:
         config = _applying_prior(config)
     check_memory(config.stages, data.tracks.shape, "-c auto grows linearly and would need less")
-    run = run_config(config, data, progress, Estimate(prior=learned))
+    run = run_config(config, data, progress, Estimate(prior=learned, pose_prior=wishes.pose_prior))
+    if planned and (longer := wishes.followed_up(config, data, run)):
+        run = run_config(config := longer, data, progress, run)
     check_run(run, config.stages, data)
     run.estimate = _mirrored(run.estimate) if config.mirror else run.estimate
     result = _result(run, given, given.tracks)
@@ -286,12 +298,4 @@ def _mirrored(estimate: Estimate) -> Estimate:
     """The same images from reversed depths: both the world and the camera frame are reflected."""
     if estimate.shapes is None or estimate.rotations is None or estimate.intrinsics is not None:
         raise InputError("only an affine camera has a mirror-image solution; drop --mirror")
-    flip = np.append(MIRROR, 1.0)
-    return replace(
-        estimate,
-        shapes=estimate.shapes * MIRROR,
-        rotations=estimate.rotations * MIRROR[:, None] * MIRROR,
-        translations=None if estimate.translations is None else estimate.translations * MIRROR,
-        projections=None if estimate.projections is None else estimate.projections * flip,
-        points=None if estimate.points is None else estimate.points * flip,
-    )
+    return mirrored(estimate)

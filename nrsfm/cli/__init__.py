@@ -16,6 +16,7 @@ from nrsfm.version import __version__
 
 COMMANDS = (
     "reconstruct",
+    "learn",
     "complete",
     "evaluate",
     "plot",

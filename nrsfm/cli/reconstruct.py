@@ -35,7 +35,16 @@ from nrsfm.core.errors import blaming
 @click.option("--frames", metavar="START:STOP:STEP", help="Take these frames, counted from 0.")
 @click.option("--truth", type=PATH, help="Score against the 3D points in this file.")
 @click.option("--skeleton", type=PATH, help="A YAML file of bones, their lengths and symmetry.")
-@click.option("--prior", type=PATH, help="Apply the prior that an earlier result has learned.")
+@click.option(
+    "--prior",
+    metavar="FILE|human|none",
+    help="A prior of nrsfm learn or of an earlier result; or force or forbid the one for people.",
+)
+@click.option(
+    "--fixed-camera",
+    is_flag=True,
+    help="One camera stands still: find an upright world and a path.",
+)
 @click.option("--mirror", is_flag=True, help="Take the other of the two mirror-image solutions.")
 @click.option("--calibration", type=PATH, help="The cameras, as Anipose's or Pose2Sim's TOML file.")
 @click.option("--refine-calibration", is_flag=True, help="Find its poses anew, if a camera moved.")

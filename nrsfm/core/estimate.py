@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 from nrsfm.core.arrays import Array
 from nrsfm.core.cameras import Cameras
+from nrsfm.core.pose_prior import PosePrior
 from nrsfm.core.prior import ShapePrior
 
 
@@ -29,6 +30,7 @@ class Estimate:
         outliers: booleans of the same shape: observations judged to be wrong.
         uncertainty: (F, P) standard deviations, in the units of `shapes`.
         prior: a learned prior on shapes.
+        pose_prior: one of `nrsfm learn`, which stages are given and no result keeps.
         cameras: if there are several fixed ones.
         views: (F, P) how many of them place each point.
         up: (3,) the vertical in the world frame.
@@ -49,6 +51,7 @@ class Estimate:
     outliers: Array | None = None
     uncertainty: Array | None = None
     prior: ShapePrior | None = None
+    pose_prior: PosePrior | None = None
     cameras: Cameras | None = None
     views: Array | None = None
     up: Array | None = None

@@ -2,7 +2,7 @@
 
 import os
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
@@ -33,7 +33,7 @@ class Run:
 
 
 def run_config(
-    config: Config, data: Any, progress: Progress | None = None, start: Estimate | None = None
+    config: Config, data: Any, progress: Progress | None = None, start: Estimate | Run | None = None
 ) -> Run:
     """Run a config's stages for a user, who is warned of each setting that had no effect."""
     run = run_stages(config.stages, data, config.seed, progress, start)
@@ -53,7 +53,7 @@ def run_config(
                     f"({stage.name}) with this input and these settings, and was ignored"
                 )
                 lines.setdefault((id(part), key), line)
-    run.warnings += lines.values()
+    run.warnings += [line for line in lines.values() if line not in run.warnings]
     run.config = config.record(run.unread)
     return run
 
@@ -63,11 +63,16 @@ def run_stages(
     data: Any,
     seed: int = 0,
     progress: Progress | None = None,
-    start: Estimate | None = None,
+    start: Estimate | Run | None = None,
 ) -> Run:
-    """Run `stages` on Tracks, a Matrix or an operator, from `start` if there is one."""
-    run = Run(start or Estimate())
-    for index, stage in enumerate(stages):
+    """Run `stages` on Tracks, a Matrix or an operator, from `start` if there is one.
+
+    A Run goes on with the stages that it has not yet had.
+    """
+    run = start if isinstance(start, Run) else Run(start or Estimate())
+    given = run.estimate.pose_prior
+    for index, stage in list(enumerate(stages))[len(run.stages) :]:
+        run.estimate = replace(run.estimate, pose_prior=given) if given else run.estimate
         rng = np.random.default_rng([seed, index])
         limit = getattr(stage.solver, "iterations", None)
         monitor = Monitor(stage.name, rng, progress, limit, run.notes, run.warnings)

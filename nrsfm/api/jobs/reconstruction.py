@@ -17,6 +17,7 @@ from nrsfm.core.results import Reconstruction
 from nrsfm.core.selection import select_points
 from nrsfm.core.summary import Progress
 from nrsfm.geometry.resection import intrinsics_from_truth
+from nrsfm.io.priors import is_pose_prior, load_prior
 from nrsfm.metrics.pairing import pair_truth
 
 # Observations from which scoring would take longer than solving.
@@ -42,7 +43,7 @@ class Options:
     frames: str | None = None
     truth: Path | None = None
     skeleton: Path | None = None
-    prior: Path | None = None
+    prior: Path | str | None = None
     mirror: bool = False
     calibration: Path | None = None
     refine_calibration: bool = False
@@ -50,6 +51,7 @@ class Options:
     fps: str | float | None = None
     offsets: str | None = None
     length: str | tuple[str, ...] = ()
+    fixed_camera: bool = False
 
 
 def read(paths: Path | Sequence[Path], options: Options) -> Input:
@@ -99,6 +101,7 @@ def solve(data: Input, options: Options, progress: Progress | None = None) -> Re
         offsets=_offsets(options.offsets),
         subjects=1 if mixed and options.individual is None and options.config == "auto" else None,
         length=options.length,
+        fixed_camera=options.fixed_camera,
     )
 
 
@@ -221,7 +224,11 @@ def _numbers(text: str) -> np.ndarray | None:
     return values if (np.abs(values) < 1e9).all() else None
 
 
-def _prior(path: Path) -> Reconstruction:
+def _prior(path: Path | str) -> Any:
+    if path in ("human", "none"):
+        return path
+    if is_pose_prior(path):
+        return load_prior(path)
     result = io.load_result(path)
     if not isinstance(result, Reconstruction) or result.prior is None:
         raise InputError(
