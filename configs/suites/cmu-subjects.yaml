@@ -2,6 +2,8 @@ description: >-
   The protocol of recent papers: all frames of a CMU subject, each seen by an orthographic camera
   under a uniformly random rotation. The clips here have 18 joints at 30 frames a second, and are
   not all of each subject's, so the figures cannot be set beside published ones.
+# The shipped prior for people was learned on these clips.
+options: {prior: none}
 inputs:
   - {path: motion/cmu_own_skeletons.npz, name: subject 1, options: {frames: "0:13033"}}
   - {path: motion/cmu_own_skeletons.npz, name: subject 2, options: {frames: "13033:16241"}}

@@ -31,6 +31,7 @@ from nrsfm.geometry.projection import reprojection_of
 from nrsfm.geometry.resection import checked_intrinsics
 from nrsfm.planner.reconstruction import Settings, plan
 from nrsfm.scene.checks import check_run
+from nrsfm.scene.deforming.faults import without_clamped
 from nrsfm.scene.tripod.mirror import mirrored
 
 LEAST_FRAMES, LEAST_POINTS = 3, 4
@@ -161,15 +162,20 @@ def _from_one(
         )
     given = data = _solvable(view, config.known_cameras)
     distorted = given.fisheye or (given.distortion is not None and given.distortion.any())
-    lens = None
+    lens, notes, warnings = None, list[str](), list[str]()
     if distorted and given.intrinsics is not None:
         lens = lens_of(given.intrinsics, given.distortion, given.fisheye)
-        data = replace(given, tracks=lens.undistorted(given.tracks), distortion=None, fisheye=False)
+        # The image's border is straight only in raw pixels.
+        data, warnings = without_clamped(given)
+        data = replace(data, tracks=lens.undistorted(data.tracks), distortion=None, fisheye=False)
     learned = None if wishes.result is None else _prior_of(wishes.result)
     config, planned = wishes.checked(config, data), config.planner is not None
-    notes: list[str] = []
-    if config.planner is not None:
-        config, notes = _planned(config, data, learned)
+    if planned:
+        chosen = plan(data, parse_settings(Settings, config.planner), config.seed, learned)
+        config = replace(
+            config, stages=parse_config(chosen.config, "reconstruct").stages, planner=None
+        )
+        notes, warnings = chosen.notes, warnings + chosen.warnings
     if learned is not None:
         config = _applying_prior(config)
     check_memory(config.stages, data.tracks.shape, "-c auto grows linearly and would need less")
@@ -179,7 +185,7 @@ def _from_one(
     check_run(run, config.stages, data)
     run.estimate = _mirrored(run.estimate) if config.mirror else run.estimate
     result = _result(run, given, given.tracks)
-    result.notes[:0] = notes
+    result.notes[:0], result.warnings[:0] = notes, warnings
     if lens is not None:
         result.reprojection = lens.distorted(result.reprojection)
         if result.intrinsics is not None:
@@ -270,12 +276,6 @@ def _known_rotations(data: Tracks) -> Any:
     if not (np.abs(rotations @ transposed(rotations) - np.eye(3)) < 1e-2).all():
         raise InputError("its cameras are not all rotations; mend them, or drop --known-cameras")
     return rotations
-
-
-def _planned(config: Config, data: Tracks, prior: ShapePrior | None) -> tuple[Config, list[str]]:
-    chosen = plan(data, parse_settings(Settings, config.planner), config.seed, prior)
-    stages = parse_config(chosen.config, "reconstruct").stages
-    return replace(config, stages=stages, planner=None), chosen.notes
 
 
 def _prior_of(result: Reconstruction) -> ShapePrior:

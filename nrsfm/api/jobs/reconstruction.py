@@ -43,7 +43,7 @@ class Options:
     frames: str | None = None
     truth: Path | None = None
     skeleton: Path | None = None
-    prior: Path | str | None = None
+    prior: str | Path | None = None
     mirror: bool = False
     calibration: Path | None = None
     refine_calibration: bool = False
