@@ -84,12 +84,12 @@ class Learner:
             self.iterate(ridge, COLDEST ** ((1 + progress) / 2))
             self._run_ahead(MOMENTUM if index < iterations - 3 else 0.0)
 
-    def learn_linear(self, iterations: int) -> None:
+    def learn_linear(self, iterations: int, beta: float) -> None:
         """Tighten the Gaussian of the whole shape, with no other term."""
         for index, ridge in enumerate(np.geomspace(PART_RIDGE, SETTLED_RIDGE, iterations)):
             self._rescale()
             self._fix_size()
-            self.iterate(ridge, 1.0)
+            self.iterate(ridge, beta)
             self._run_ahead(FIRST_MOMENTUM if index < iterations - 3 else 0.0)
 
     def settle_in(self) -> None:

@@ -1,6 +1,6 @@
 """Which terms of the prior the tracks support.
 
-Patches, pairs and the blend over rotations all assume parts that turn. They halve the error on a
+Patches and pairs assume parts that turn. They halve the error on a
 walker, and double it on a subject that deforms linearly, such as a face. So the candidates are
 fitted, and compared.
 """
@@ -12,16 +12,16 @@ import numpy as np
 from nrsfm.core.arrays import Array, spread_indices
 from nrsfm.core.linalg import singular_values, transposed
 from nrsfm.lowrank.cameras.affine import initial_cameras
-from nrsfm.scene.deforming.learning import SETTLED_RIDGE, Freedom, Learner
+from nrsfm.scene.deforming.learning import COLDEST, SETTLED_RIDGE, Freedom, Learner
 from nrsfm.scene.deforming.objective import steadiest_pairs
 from nrsfm.scene.deforming.sequence import Sequence
 from nrsfm.scene.factors.patches import rigid_motions
 
-WHOLE_ITERATIONS, PART_ITERATIONS, LINEAR_ITERATIONS = 16, 30, 30
+WHOLE_ITERATIONS, PART_ITERATIONS, LINEAR_ITERATIONS = 16, 30, 24
 FEWEST_FRAMES, MOST_FRAMES = 120, 1000
 # The least `articulation` of parts that turn. Faces reach 0.1, and bodies start at 0.3.
 ARTICULATED = 0.18
-# Basis shapes are tried only after such a drop between singular values, which saves time.
+# Basis shapes are tried only if the singular values drop this steeply to a level tail, to save time.
 SPECTRAL_GAP = 3.0
 # Their cameras are fitted to the same tracks, so they must win by this much in log volume.
 CAMERA_PRICE = 4.0
@@ -39,9 +39,9 @@ def learn(
     # Neighbouring frames of a video say nearly the same.
     informative = sequence.frames if sequence.continuity is None else sequence.frames // 3
     count = frames or int(np.clip(informative, FEWEST_FRAMES, MOST_FRAMES))
-    plain = replace(sequence.settings, patches=(), pairs=0, skeleton=False, blend=0.0)
+    plain = replace(sequence.settings, patches=(), pairs=0, skeleton=False)
     linear = replace(sequence, settings=plain)
-    if found := _basis_shapes(linear, count):
+    if found := _basis_shapes(replace(linear, settings=replace(plain, blend=0.0)), count):
         return *found, "one Gaussian, since a few basis shapes explain the tracks best"
 
     learner = sequence.begin(count, start)
@@ -53,7 +53,7 @@ def learn(
     if measured or articulation(learner) > ARTICULATED:
         return sequence, learner, "the whole shape and its parts, since these turn by themselves"
     learner = linear.resume(learner, everywhere=not frames and sequence.frames <= MOST_FRAMES)
-    learner.learn_linear(LINEAR_ITERATIONS)
+    learner.learn_linear(LINEAR_ITERATIONS, COLDEST / 2)
     return linear, learner, "one Gaussian, since no part turns by itself"
 
 
@@ -81,7 +81,8 @@ def _basis_shapes(linear: Sequence, count: int) -> tuple[Sequence, Learner] | No
     some = points[spread_indices(len(points), MOST_FRAMES)]
     rows = transposed(some - some.mean(axis=1, keepdims=True)).reshape(2 * len(some), -1)
     values = singular_values(rows)[3 : min(len(some), rows.shape[1] // 2, 19)]
-    if linear.freedom.perspective != 0 or not (values[:-1] > SPECTRAL_GAP * values[1:]).any():
+    tail = values[1:] < SPECTRAL_GAP * values[-1:] + 1e-4 * np.sqrt(rows.size)
+    if linear.freedom.perspective != 0 or not (values[:-1] > SPECTRAL_GAP * values[1:])[tail].any():
         return None
     cameras = linear.known
     if cameras is None:
@@ -91,7 +92,7 @@ def _basis_shapes(linear: Sequence, count: int) -> tuple[Sequence, Learner] | No
     learners = [each.begin(count) for each in (held, rival)]
     for learner in learners:
         learner.learn_whole(WHOLE_ITERATIONS // 2)
-        learner.learn_linear(LINEAR_ITERATIONS - WHOLE_ITERATIONS // 2)
+        learner.learn_linear(LINEAR_ITERATIONS, 1.0)
     own, other = map(_log_volume, learners)
     return (held, learners[0]) if own + CAMERA_PRICE < other else None
 

@@ -200,5 +200,7 @@ class Sequence:
         return Clip.flat(points - middle[:, None], self.offsets[frames] + middle, perspective)
 
     def _learner(self, clip: Clip, objective: Objective, continuity: Array | None) -> Learner:
-        least_variance = 0.1 * float(np.median(self.cleaned.variances[:: self.frames // 500 + 1]))
+        # One Gaussian alone would learn the noise. Parts must be tighter than that to be of use.
+        share = 0.1 if self.settings.patches or self.settings.pairs else 2.0
+        least_variance = share * float(np.median(self.cleaned.variances[:: self.frames // 500 + 1]))
         return Learner(clip, objective, self.freedom, self.record, continuity, least_variance)
