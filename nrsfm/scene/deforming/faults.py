@@ -13,7 +13,7 @@ from nrsfm.core.coverage import LEAST_POINTS, named
 from nrsfm.core.data import Tracks
 from nrsfm.core.linalg import svd, transposed
 from nrsfm.lowrank.fill import fill_gaps
-from nrsfm.scene.timeline import in_time_order, smoothest_signs
+from nrsfm.scene.timeline import in_time_order, lifetimes, smoothest_signs
 
 # A likelihood below this share of the best ones says that the detector saw nothing.
 LEAST_LIKELIHOOD = 0.1
@@ -70,7 +70,12 @@ def mend(data: Tracks) -> Mended:
         warnings.append(
             f"{named('frame', frozen)}: the tracker repeats itself, which counts as a gap"
         )
-    stuck, still = _stuck(tracks, seen, repeats & seen)
+    stuck, still, some = np.zeros_like(seen), np.zeros(data.points, bool), _suspects(tracks, seen)
+    stuck[:, some], still[some] = _stuck(tracks[:, some], seen[:, some], repeats[:, some])
+    # Where tracks are rounded to pixels, any slow point repeats itself.
+    held = repeats & (repeats.sum(axis=0) + 1 < seen.sum(axis=0)) & ~frozen[:, None]
+    if held.any() and _off_grid(tracks[spread_indices(data.frames, 5 * SAMPLE)]):
+        stuck, still = stuck | held & seen, still & ~held.any(axis=0)
     if hide(stuck):
         lost = np.asarray(stuck.any(axis=0))
         labels = "" if names is None else f", {', '.join(np.array(names)[lost][:12])}"
@@ -144,9 +149,18 @@ def _repeats(tracks: Array, seen: Array) -> Array:
     return same
 
 
+def _suspects(tracks: Array, seen: Array) -> Array:
+    """A sample of dense tracks, and those of the rest that end up moving far less than it does."""
+    last = np.maximum(lifetimes(seen)[1] - 1 - np.arange(LEAST_RUN)[:, None], 0)
+    ends = tracks[last, np.arange(seen.shape[1])]
+    ranges = np.nan_to_num(np.fmax.reduce(ends) - np.fmin.reduce(ends)).max(axis=1)
+    slow = np.flatnonzero(ranges <= np.median(ranges) / 4)
+    return np.union1d(slow, spread_indices(len(ranges), 10 * SAMPLE + 4 * len(slow)))
+
+
 def _stuck(tracks: Array, seen: Array, repeats: Array) -> tuple[Array, Array]:
-    """(F, P) tracks that hold their last place for a while, or that stand still for good where
-    no point of the subject would; and (P,) those that stand still where one might."""
+    """(F, P) tracks that stand still for good where no point of the subject would, and (P,) those
+    that do so where one might."""
     rows = spread_indices(len(seen), 5 * SAMPLE)
     points = np.where(seen[rows, :, None], tracks[rows], np.nan)
     # How far each track will still range, from each frame on.
@@ -176,10 +190,6 @@ def _stuck(tracks: Array, seen: Array, repeats: Array) -> tuple[Array, Array]:
         unproven[members] = ratios > 1 / STRAYING
         lost = members[ratios > np.where(exact, 1 / STRAYING, STRAYING)]
         stuck[:, lost] = np.arange(len(seen))[:, None] >= rows[starts[lost]]
-    # Where tracks are rounded to pixels, any slow point repeats itself.
-    held = repeats & (repeats.sum(axis=0) + 1 < seen.sum(axis=0))
-    if held.any() and _off_grid(points):
-        stuck |= held
     return stuck & seen, unproven & ~stuck.any(axis=0)
 
 
@@ -225,7 +235,7 @@ def _unswapped(tracks: Array, seen: Array, numbers: Array) -> Array | None:
     both = seen[1:] & seen[:-1]
     usual = np.median(moves[both]) if both.any() else np.inf
     frame, point = np.nonzero(both & (moves > 4 * usual))
-    if not len(frame) or not in_time_order(points, seen):
+    if not len(frame) or not in_time_order(points[:2000], seen[:2000]):
         return None
     frame, point = (a[spread_indices(len(a), 20_000)] for a in (frame, point))
     # Each point that jumps must land on another one, which takes its place.
@@ -233,7 +243,8 @@ def _unswapped(tracks: Array, seen: Array, numbers: Array) -> Array | None:
     misses += np.linalg.norm(points[frame + 1] - points[frame, point, None], axis=2)
     misses[~both[frame]] = np.inf
     votes = np.zeros((count, count))
-    np.add.at(votes, (point, misses.argmin(axis=1)), misses.min(axis=1) < moves[frame, point] / 2)
+    landed = misses.min(axis=1) < moves[frame, point] / 2
+    np.add.at(votes, (point, misses.argmin(axis=1)), landed)
     votes += votes.T
     partner = votes.argmax(axis=1)
     first = np.flatnonzero((partner[partner] == np.arange(count)) & (partner > np.arange(count)))
@@ -241,9 +252,12 @@ def _unswapped(tracks: Array, seen: Array, numbers: Array) -> Array | None:
     if not len(first):
         return None
     second = partner[first]
-    shown = (seen[:, first] & seen[:, second]).T
-    continuity = shown[:, 1:] & shown[:, :-1] & (np.diff(numbers) == np.diff(numbers).min())
-    apart = (points[:, first] - points[:, second]).transpose(1, 2, 0)
+    jumps = np.bincount(frame[landed], minlength=frames)
+    near = np.flatnonzero(np.convolve(jumps, np.ones(2 * SAMPLE + 1))[SAMPLE:-SAMPLE])[:, None]
+    shown = (seen[near, first] & seen[near, second]).T
+    following = np.diff(numbers[near[:, 0]]) == np.median(np.diff(numbers))
+    continuity = shown[:, 1:] & shown[:, :-1] & following
+    apart = (points[near, first] - points[near, second]).transpose(1, 2, 0)
     # Both ends of a swap must be seen, or it may be the frames around it that are wrong.
     joined = np.pad(continuity, ((0, 0), (1, 1)), constant_values=True)
     price = SWAP_PRICE * (np.linalg.norm(apart, axis=1) + usual)
@@ -251,8 +265,8 @@ def _unswapped(tracks: Array, seen: Array, numbers: Array) -> Array | None:
     costs = np.stack([np.zeros_like(price), price])
     swapped = smoothest_signs(apart, continuity.astype(float), usual, costs)[0].T
     sources = np.tile(np.arange(count), (frames, 1))
-    sources[:, first] = np.where(swapped, second, first)
-    sources[:, second] = np.where(swapped, first, second)
+    sources[near, first] = np.where(swapped, second, first)
+    sources[near, second] = np.where(swapped, first, second)
     return sources if swapped.any() else None
 
 

@@ -116,6 +116,7 @@ class Learner:
             self._rescale()
             if learning:
                 self._fix_size(size)
+                self._run_ahead(MOMENTUM if index < iterations - 1 else 0.0)
         return False
 
     def unflip(self) -> Array:
