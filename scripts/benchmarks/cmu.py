@@ -3,10 +3,12 @@
 The suites `cmu-eight` and `cmu-akhter`, with one config for all sequences. On the eight standard
 sequences, the published figure is the best that we know for each, from any method, as given by
 Lee, Cho and Oh (CVPR 2016) and by Kumar and Van Gool (ECCV 2022), whose table seems to mix
-protocols. The figures of EM-PND2 are from its authors' code, run in GNU Octave.
+protocols. The figures of EM-PND2 are from its authors' code, run in GNU Octave on the same
+inputs, which have no noise. [With noise](benchmarks.md#the-default-on-hand-held-footage), `auto` does
+about as well. All but drink, dance and walking served for its tuning.
 
-On Akhter's set, the published figures are those of Dai's block matrix method. Our `bmm` finds its
-cameras by non-linear least squares, where Dai solves a semidefinite program.
+On Akhter's set, the published figures are those of Dai's block matrix method. Dai picked K for each
+sequence by its 3D error; the preset `bmm` takes up to 13 for all.
 """
 
 import statistics
@@ -34,7 +36,7 @@ def measure_eight(bench: Bench) -> Iterator[Row]:
     run = bench.suite("cmu-eight", bench.data("mocap_camera_frame").parent)
     for name, (best, pnd) in EIGHT.items():
         error = run.mean("relative", method="auto", input=name)
-        note = "the target is EM-PND2's error"
+        note = f"EM-PND2: {pnd}"
         yield Row(f"`auto`, {name}", "relative", error, published=best, at_most=pnd, note=note)
     best, pnd = (round(statistics.fmean(row), 4) for row in zip(*EIGHT.values(), strict=True))
     error = run.mean("relative", method="auto")

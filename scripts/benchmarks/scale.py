@@ -3,9 +3,8 @@
 Whole processes, reading and writing HDF5, with no truth in the input. The waving sheet is the sum
 of two standing waves on a curved mean shape; the bending sheet is the page of `nrsfm simulate`,
 which folds far more. Both are free of noise, under an orthographic camera. The first is exactly a
-few basis shapes, which is the easiest case, and the second's error depends much on the camera's
-path: see [where the default is weak](default.md#where-it-is-weak). The long clip is the simulated
-walker with 0.3% noise, 10% of its points hidden, and a cut every 1,000 frames.
+few basis shapes, which is the easiest case, and the second is solved as a surface. The long clip is
+the simulated walker with 0.3% noise, 10% of its points hidden, and a cut every 1,000 frames.
 """
 
 from collections.abc import Iterator

@@ -21,7 +21,7 @@ WHOLE_ITERATIONS, PART_ITERATIONS, LINEAR_ITERATIONS = 16, 30, 24
 FEWEST_FRAMES, MOST_FRAMES = 120, 1000
 # The least `articulation` of parts that turn. Faces reach 0.1, and bodies start at 0.3.
 ARTICULATED = 0.18
-# Basis shapes are tried only if the singular values drop this steeply to a level tail, to save time.
+# To save time, basis shapes are tried only if singular values drop this steeply to a level tail.
 SPECTRAL_GAP = 3.0
 # Their cameras are fitted to the same tracks, so they must win by this much in log volume.
 CAMERA_PRICE = 4.0
