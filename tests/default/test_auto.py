@@ -181,6 +181,13 @@ def test_a_still_camera_gets_a_warning(name):
     assert np.median(result.uncertainty) > 0.2 * result.tracks.std(axis=1).mean()
 
 
+def test_a_subject_that_only_trembles_gets_a_warning():
+    rng = np.random.default_rng(0)
+    tremor = np.sin(np.arange(80) / 5)[:, None, None] * rng.normal(size=(10, 2))
+    tracks = rng.normal(size=(10, 2)) * [30, 100] + 0.5 * tremor + rng.normal(0, 0.2, tremor.shape)
+    assert "cannot determine depth" in " ".join(nrsfm.reconstruct(tracks, learned()).warnings)
+
+
 def test_mice_from_above_get_a_warning(public_data):
     result = nrsfm.reconstruct(nrsfm.load(public_data / "formats" / "dlc_single.csv"))
     assert "cannot determine depth" in " ".join(result.warnings)

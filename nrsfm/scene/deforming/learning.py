@@ -116,7 +116,8 @@ class Learner:
             self._rescale()
             if learning:
                 self._fix_size(size)
-                self._run_ahead(MOMENTUM if index < iterations - 1 else 0.0)
+                # Only at first, or a frame that swings between two poses would never rest.
+                self._run_ahead(MOMENTUM if index < min(4, iterations - 1) else 0.0)
         return False
 
     def unflip(self) -> Array:

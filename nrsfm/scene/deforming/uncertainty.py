@@ -61,8 +61,10 @@ class Evidence:
             return "the view turns too little around the subject for how much it deforms"
         if self.thickness < FLAT and self.deformation < 2.5 * FLAT:
             return "the subject is flat, or is seen from one side only, such as from above"
-        if self.turn * self.thickness < 2 * self.noise:
-            return "the parallax is no larger than the noise"
+        # In a short turn, any deformation could as well be parallax.
+        rival = 2 * self.noise + self.deformation * (self.turn < LITTLE_TURN)
+        if self.turn * self.thickness < rival:
+            return "the parallax is no larger than the noise and the deformation"
         return None
 
 
