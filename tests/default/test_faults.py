@@ -124,6 +124,12 @@ def test_reseeded_tracks_are_joined():
     assert error(scene) < 2.5 * error(walker())
 
 
+def test_two_shots_that_share_no_track_get_a_warning():
+    tracks = np.full((60, 42, 2), np.nan)
+    tracks[:25, :21], tracks[35:, 21:] = walker().tracks[:25], walker().tracks[80:105]
+    assert "frame 35 (counted from 0): hardly" in " ".join(nrsfm.reconstruct(tracks).warnings)
+
+
 def test_landmarks_are_handed_on_between_tracks_that_are_seeded_anywhere():
     scene, rng = make_scene("rigid", 80, 400, model="orthographic"), np.random.default_rng(0)
     ages = np.arange(80)[:, None] - rng.integers(-15, 75, 400)

@@ -14,13 +14,18 @@ one P×P system for each frame.
 
 `em.EM.solve` takes the tracks through these modules, in this order:
 
-    screening    leaves out what cannot be solved
+    faults       hides what a tracker got wrong for long, and puts swapped labels back
+    relays       makes tracks that last out of tracks that come and go
+    screening    leaves out the points and frames that cannot be solved
     cleaning     the detections' factor, and the solve across the rays
-    sequence     learns on some frames and then solves all, by `learning`: EM on one `clip` under
-                 the `objective`, from a rigid start or from `posing`, and with `mirrors` undone
+    selection    fits the candidate priors on some frames, and keeps the one that suits
+    sequence     solves all frames under it, or under a given one after `posing`
     uncertainty  of each point, and whether depth is determined at all
-    landmarks    lifts the solution to the points of dense tracks
+    landmarks    lifts the solution to the points that it was not solved on
     solution     chooses the world frame, and returns to the input's units
+
+Both `selection` and `sequence` run `learning`: EM on one `clip` under the `objective`, which keeps
+to one of the two `mirrors`.
 """
 
 PARTS = {

@@ -1,8 +1,7 @@
 """Expectation-maximization of a learned prior, with each point's depth as the hidden variable.
 
-The tracks are first cleaned in 2D. The E-step then solves one P×P system per frame for the depths,
-and the M-step refits the prior to the shapes and their posterior covariance. With the Gaussian of
-the whole shape alone this is close to EM-PND (Lee, Cho, Choi and Oh, CVPR 2013).
+The package's docstring gives the objective. With the Gaussian of the whole shape alone this is
+close to EM-PND (Lee, Cho, Choi and Oh, CVPR 2013).
 """
 
 from collections.abc import Callable
@@ -12,6 +11,7 @@ from typing import Any
 import numpy as np
 
 from nrsfm.core.arrays import Array
+from nrsfm.core.coverage import named, scattered
 from nrsfm.core.estimate import Estimate
 from nrsfm.core.parts import Offer, Solver, setting
 from nrsfm.core.prior import ShapePrior
@@ -22,7 +22,7 @@ from nrsfm.scene.deforming.faults import Mended, mend
 from nrsfm.scene.deforming.landmarks import choose_landmarks, lift
 from nrsfm.scene.deforming.learning import Freedom
 from nrsfm.scene.deforming.posing import matched
-from nrsfm.scene.deforming.relays import joined, relayed, short_life
+from nrsfm.scene.deforming.relays import breaks, joined, relayed, short_life
 from nrsfm.scene.deforming.screening import Usable
 from nrsfm.scene.deforming.selection import learn
 from nrsfm.scene.deforming.sequence import Sequence
@@ -78,6 +78,12 @@ class EM(Solver):
             landmarks = self.choose(views, chains is None and mended.still[usable.points])
         else:
             landmarks = prior.landmarks
+        if landmarks is None and (broken := breaks(views.weights > 0)).any():
+            frames = named("frame", scattered(broken, usable.frames) == 1)
+            monitor.warn(
+                f"{frames}: hardly a track goes on from the frame before, so depth on one side is "
+                "a guess; reconstruct each part by itself, with --frames"
+            )
         sequence = self.sequence(
             views, landmarks, regularizer, lambda value, step: monitor.record(value, change=step)
         )

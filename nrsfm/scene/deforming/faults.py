@@ -50,6 +50,7 @@ class Mended:
 
 
 def mend(data: Tracks) -> Mended:
+    """Each test sees the tracks without what the ones before it have hidden."""
     tracks, visible, names = data.tracks, data.visible, data.point_names
     seen, notes, warnings = visible.copy(), [], []
 
@@ -72,10 +73,8 @@ def mend(data: Tracks) -> Mended:
         )
     stuck, still, some = np.zeros_like(seen), np.zeros(data.points, bool), _suspects(tracks, seen)
     stuck[:, some], still[some] = _stuck(tracks[:, some], seen[:, some], repeats[:, some])
-    # Where tracks are rounded to pixels, any slow point repeats itself.
-    held = repeats & (repeats.sum(axis=0) + 1 < seen.sum(axis=0)) & ~frozen[:, None]
-    if held.any() and _off_grid(tracks[spread_indices(data.frames, 5 * SAMPLE)]):
-        stuck, still = stuck | held & seen, still & ~held.any(axis=0)
+    held = _held(tracks, seen, repeats & ~frozen[:, None])
+    stuck, still = stuck | held, still & ~held.any(axis=0)
     if hide(stuck):
         lost = np.asarray(stuck.any(axis=0))
         labels = "" if names is None else f", {', '.join(np.array(names)[lost][:12])}"
@@ -93,10 +92,8 @@ def mend(data: Tracks) -> Mended:
         swapped = sources != np.arange(data.points)
         place = np.arange(data.frames)[:, None], sources
         confidence = None if data.confidence is None else data.confidence[place]
-        data, faulty = (
-            replace(data, tracks=data.tracks[place], confidence=confidence),
-            faulty | swapped,
-        )
+        data = replace(data, tracks=data.tracks[place], confidence=confidence)
+        faulty |= swapped
         warnings.append(
             f"{named('point', swapped.any(axis=0))}: labels are swapped in "
             f"{swapped.any(axis=1).sum()} frames, as left for right, and were put back"
@@ -214,12 +211,18 @@ def _straying(points: Array, members: Array, others: Array) -> Array:
     return misfits[len(steady) :] / (np.quantile(misfits[: len(steady)], 0.9) + least)
 
 
-def _off_grid(points: Array) -> bool:
-    """Whether the least difference between coordinates is far below their frame-to-frame jitter."""
-    points = points[:, spread_indices(points.shape[1], SAMPLE)]
-    gaps = np.diff(np.unique(points[np.isfinite(points)]))
+def _held(tracks: Array, seen: Array, repeats: Array) -> Array:
+    """(F, P) where a tracker held a point's last place for a while.
+
+    If coordinates are rounded to about what a point moves in a frame, any slow one repeats itself.
+    """
+    held = repeats & seen & (repeats.sum(axis=0) + 1 < seen.sum(axis=0))
+    if not held.any():
+        return held
+    points = tracks[np.ix_(*(spread_indices(size, 5 * SAMPLE) for size in seen.shape))]
+    grid = np.diff(np.unique(points[np.isfinite(points)]))
     steps = np.abs(np.diff(points, axis=0))
-    return bool((steps > 0).any() and gaps.min() < 0.02 * np.median(steps[steps > 0]))
+    return held & ((steps > 0).any() and grid.min() < 0.02 * np.median(steps[steps > 0]))
 
 
 def _unswapped(tracks: Array, seen: Array, numbers: Array) -> Array | None:

@@ -11,6 +11,7 @@ from nrsfm.core.arrays import Array, spread_indices
 from nrsfm.core.data import Tracks
 from nrsfm.core.linalg import transposed
 from nrsfm.core.selection import select_points
+from nrsfm.lowrank.fill import fill_gaps
 from nrsfm.scene.deforming.landmarks import choose_landmarks
 from nrsfm.scene.timeline import lifetimes
 
@@ -28,6 +29,11 @@ def short_life(visible: Array) -> int | None:
     spans = np.sort(stops - starts)
     life = int(spans[np.searchsorted(np.cumsum(spans), spans.sum() / 2)])
     return life if 2 * REACH <= life < SHORT_LIFE * visible.any(axis=1).sum() else None
+
+
+def breaks(visible: Array) -> Array:
+    """(F,) booleans: too few tracks come from the frame before to hand anything on."""
+    return np.append(False, (visible[1:] & visible[:-1]).sum(axis=1) < 4)
 
 
 def joined(data: Tracks) -> tuple[Tracks, Array | None]:
@@ -95,6 +101,7 @@ def relayed(points: Array, weights: Array, count: int) -> Array:
     pool = np.flatnonzero(seen >= max(min(np.sort(seen)[-count // 2 :]), 1))
     chosen = pool[choose_landmarks(points[around, pool], weights[around, pool], count)]
     landmarks, known = points[:, chosen], visible[:, chosen]
+    landmarks[around] = fill_gaps(landmarks[around], weights[around, chosen])
     known[around] = True
     for way, begin in ((1, around.stop), (-1, len(points) - around.start)):
         paths, shown, targets = points[::way], visible[::way], landmarks[::way]
@@ -137,5 +144,6 @@ def lasting(data: Tracks, count: int) -> Tracks:
     data = joined(data)[0]
     if short_life(data.visible) is None:
         return data
+    data = data.select_frames(data.visible.any(axis=1))
     landmarks = relayed(np.nan_to_num(data.tracks), data.weights, count)
     return Tracks(landmarks, rotations=data.rotations, frame_indices=data.frame_indices)

@@ -15,9 +15,9 @@ from nrsfm.geometry.views import Views
 class Learned(Regularizer):
     """A prior on shapes that is learned from the tracks themselves, and needs no rank or weight.
 
-    It is a product of experts: one Gaussian for the whole shape, one for
-    each small patch of points, Student-t terms for pairs that keep their distance, and a Gaussian
-    for the change from frame to frame.
+    It is a product of experts: one Gaussian for the whole shape, one for each small patch of
+    points, Student-t terms for pairs that keep their distance, and a Gaussian for the change from
+    frame to frame. Patches and pairs are dropped if the tracks show no part that turns by itself.
     """
 
     name = "learned"
