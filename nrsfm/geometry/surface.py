@@ -14,6 +14,8 @@ BLOCK_ENTRIES = 20_000
 # Edges much shorter than the surface would measure mostly the tracks' noise, so among many
 # points a point's neighbours are spread over this share of them.
 REACH = 0.1
+# This quantile of two points' distances in the images is nearly the widest, yet no wrong track's.
+WIDE = 0.85
 
 
 def landmarks(tracks: Array, most: int) -> Array:
@@ -59,9 +61,38 @@ def neighbour_edges(points: Array, visible: Array, neighbours: int) -> Array:
     distances[(samples < 2) | (totals == 0)] = np.inf
     present = np.take_along_axis(share, distances.argsort(axis=1)[:, :neighbours], axis=1).mean()
     wanted = min(round(neighbours / max(present, 0.5)), count - 1)
-    ranks = spread_indices(max(wanted, int(REACH * count)), wanted)
+    return _pairs(distances, spread_indices(max(wanted, int(REACH * count)), wanted))
+
+
+def unforeshortened_graph(tracks: Array, most: int, neighbours: int) -> tuple[Array, Array]:
+    """Like `landmarks` and `neighbour_edges`, but by the widest that points are seen apart, so that
+    a part which is mostly seen at a slant gets its share. Each frame of `tracks` is centred."""
+    pool = landmarks(tracks, 4 * most)
+    visible = ~np.isnan(tracks[:, pool, 0])
+    frames = spread_indices(len(tracks), SAMPLED_FRAMES // 2 if visible.all() else SAMPLED_FRAMES)
+    paths = tracks[np.ix_(frames, pool)].transpose(1, 0, 2) @ [1, 1j]
+    sightings, gaps = visible.sum(axis=0), np.full(len(pool), np.inf)
+    chosen, rows = [int(sightings.argmax())], []
+    while True:
+        spans = np.sort(np.abs(paths - paths[chosen[-1]]), axis=1)
+        shared = np.isfinite(spans).sum(axis=1)
+        wide = spans[np.arange(len(pool)), np.round(WIDE * (shared - 1)).astype(int)]
+        rows.append(np.where(shared >= 2, wide, np.inf))
+        gaps = np.minimum(gaps, rows[-1])
+        gaps[chosen[-1]] = 0
+        if len(chosen) == most or not gaps.any():
+            break
+        chosen.append(int((gaps * sightings).argmax()))
+    distances = np.array(rows)[:, chosen]
+    np.fill_diagonal(distances, np.inf)
+    wanted = round(neighbours / max(visible[:, chosen].mean(), 0.5))
+    return pool[chosen], _pairs(distances, np.arange(min(wanted, len(chosen) - 1)))
+
+
+def _pairs(distances: Array, ranks: Array) -> Array:
+    """(E, 2) rising pairs that join each point to those of these ranks in (P, P) distance."""
     others = distances.argsort(axis=1, kind="stable")[:, ranks]
-    own = np.broadcast_to(np.arange(count)[:, None], others.shape)
+    own = np.broadcast_to(np.arange(len(distances))[:, None], others.shape)
     pairs = np.stack([own, others], axis=-1)[np.isfinite(distances[own, others])]
     return np.unique(np.sort(pairs, axis=1), axis=0)
 

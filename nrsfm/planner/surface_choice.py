@@ -124,6 +124,8 @@ def _stage(model: str, data: Tracks) -> dict[str, Any]:
 def _trial(sample: Sample, stage: dict[str, Any]) -> dict[str, Any]:
     """The report of a quick run; empty if it fails."""
     stage["solver"] |= {"tolerance": 1e-3, "iterations": 150}
+    if stage["problem"]["type"] == "isometric-affine":
+        stage["problem"]["starts"] = 2
     run = sample.trial([stage])
     return run.stages[-1].report if run else {}
 

@@ -113,7 +113,7 @@ def test_frames_in_time_order_help_each_other():
 @pytest.mark.parametrize(
     ("damage", "camera"),
     [
-        ({}, {}),
+        ({}, {"turn": 60, "start": -30}),
         ({"occlude": 0.2}, {"model": "weak-perspective"}),
         ({"outliers": 0.02}, {"turn": 90}),
     ],

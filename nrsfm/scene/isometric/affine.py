@@ -9,7 +9,7 @@ from itertools import islice
 
 import numpy as np
 
-from nrsfm.core.arrays import Array
+from nrsfm.core.arrays import Array, spread_indices
 from nrsfm.core.coverage import scattered
 from nrsfm.core.data import Tracks
 from nrsfm.core.estimate import Estimate
@@ -26,7 +26,11 @@ from nrsfm.scene.isometric.mesh import Mesh
 from nrsfm.scene.isometric.smooth_surface import STEPS, SmoothFit, Surface
 
 # A stiffer surface would prefer wrong folds, and a softer one could not tell them from right ones.
-DEGREES = (6, 6, 8)
+DEGREE = 8
+# Each start's factor on the first lengths, its first degree, and whether that fit may zoom.
+STARTS = ((1.0, 6, True), (1.03, 8, False), (1.03, 8, True), (1.0, 6, False))
+# They are compared on this many frames, until the best two agree to this factor.
+TRIAL_FRAMES, AGREEMENT = 30, 1.005
 EDGES = 800
 # An edge starts as long as this quantile of its images; the longest may be a wrong track.
 LONGEST = 0.95
@@ -44,6 +48,7 @@ class IsometricAffine(Problem):
     command = "reconstruct"
 
     scaled: bool = setting(True, "Let the scale vary between frames; false is orthographic.")
+    starts: int = setting(4, "The most starts that are compared on a few frames.", ge=1, le=4)
     neighbours: int = setting(12, "How many other points each point is joined to.", ge=3, le=200)
     landmarks: int = setting(
         200, "Solve for at most this many points, and interpolate the rest.", ge=10, le=5000
@@ -56,35 +61,84 @@ class IsometricAffine(Problem):
     def build(self, data: Tracks, estimate: Estimate, monitor: Monitor) -> "AffineTerm":
         if data.intrinsics is not None:
             monitor.note("an affine camera does not use the intrinsics; -c isometric does")
-        return AffineTerm(Landmarks.of(data, self.landmarks, self.neighbours, monitor), self.scaled)
+        landmarks = Landmarks.of(data, self.landmarks, self.neighbours, monitor, affine=True)
+        return AffineTerm(self, landmarks)
 
 
 class AffineTerm(DataTerm):
-    def __init__(self, landmarks: Landmarks, scaled: bool) -> None:
-        self._landmarks, self._scaled = landmarks, scaled
+    def __init__(self, problem: IsometricAffine, landmarks: Landmarks) -> None:
+        self._problem, self._landmarks = problem, landmarks
         self._views = Views.of(landmarks.data)
         self._image = self._views.points[np.ix_(landmarks.kept, landmarks.chosen)]
 
     def solve(self, iterations: int, tolerance: float) -> tuple[Estimate, Summary]:
         landmarks, monitor = self._landmarks, self._landmarks.monitor
-        scales = np.ones(len(self._image))
+        tolerance *= TOLERANCE_FACTOR
         # Any fair lengths lay the surface flat, and these are safe from wrong tracks.
-        mesh = landmarks.mesh(self._image, _long_images(self._image, landmarks, scales, 0.75))
-        mesh = mesh.without(mesh.misplaced()).thinned(EDGES)
-        if self._scaled:
-            cameras = weak_perspective_start(mesh.image, mesh.seen * 1.0)
-            scales = 1 / np.maximum(np.linalg.norm(cameras[:, :2, :3], axis=(1, 2)), 1e-9)
-            scales /= np.median(scales)
-        lengths = (_long_images(mesh.image, mesh, scales, LONGEST) / scales[:, None]) ** 2
-        surface = Surface(np.zeros(mesh.seen.shape), scales, np.zeros(3))
-        for degree in DEGREES:
-            fit = SmoothFit(mesh, degree, zooms=self._scaled)
-            surface = refolded(fit, surface, lengths, monitor.rng)
-            descent = fit.descent(surface, TOLERANCE_FACTOR * tolerance)
+        lengths = _link_lengths(self._image, landmarks, np.ones(len(self._image)), 0.75)
+        mesh = landmarks.mesh(self._image, lengths)
+        mesh, surface, lengths = self._best_start(mesh.without(mesh.misplaced()), tolerance)
+        fit = SmoothFit(mesh, DEGREE, zooms=self._problem.scaled)
+        for _ in range(1 + (len(mesh.image) > TRIAL_FRAMES)):
+            descent = fit.descent(refolded(fit, surface, lengths, monitor.rng), tolerance)
             for cost in islice(descent, min(STEPS, max(iterations - len(monitor.history), 0))):
-                monitor.record(cost, degree=degree)
+                monitor.record(cost)
             surface, lengths = descent.state, fit.lengths(descent.state)
         return self._estimate(fit, surface), monitor.summary(descent.stop)
+
+    def _best_start(self, mesh: Mesh, tolerance: float) -> tuple[Mesh, Surface, Array]:
+        """The mesh to go on with, a surface, and its links' (F, E) squared lengths.
+
+        Lengths adapt to a fold that is wrong for long, and then keep it so. Only the cost tells, so
+        several starts are compared on some of the frames.
+        """
+        frames = spread_indices(len(mesh.image), TRIAL_FRAMES)
+        few, guess = mesh.of_frames(frames), np.ones(len(frames))
+        if self._problem.scaled:
+            cameras = weak_perspective_start(few.image, few.seen * 1.0)
+            sizes = np.maximum(np.linalg.norm(cameras[:, :2, :3], axis=(1, 2)), 1e-9)
+            guess = np.median(sizes) / sizes
+        trials = []
+        for start in STARTS[: self._problem.starts]:
+            trials.append(self._tried(few, guess, tolerance, *start))
+            trials.sort(key=lambda trial: trial[0])
+            if len(trials) > 1 and trials[1][0] < AGREEMENT * trials[0][0]:
+                break
+        _, fit, surface = trials[0]
+        mesh = replace(mesh, coordinates=fit.mesh.coordinates).thinned(EDGES)
+        lengths = fit.lengths(surface)
+        if len(frames) == len(mesh.image):
+            return mesh, surface, lengths
+
+        edges = np.sqrt(np.median(np.maximum(lengths, 0) * surface.scales[:, None] ** 2, axis=0))
+        known, scales = fit.mesh.weights.any(axis=0) & (edges > 0), np.ones(len(mesh.image))
+        if self._problem.scaled:
+            # In every view, some links lie across the line of sight.
+            images = np.linalg.norm(mesh.along(mesh.image), axis=2)[:, known] / edges[known]
+            scales = 1 / _quantiles(images, mesh.weights[:, known] > 0, LONGEST)
+            scales *= np.median(surface.scales / scales[frames])
+            scales[~(mesh.weights[:, known] > 0).any(axis=1)] = np.median(scales)
+        edges = np.where(known, edges, _link_lengths(mesh.image, mesh, scales, LONGEST))
+        nearest = np.interp(np.arange(len(scales)), frames, np.arange(len(frames))).round()
+        relief = surface.relief[nearest.astype(int)] * mesh.seen
+        return mesh, Surface(relief, scales, np.zeros(3)), (edges / scales[:, None]) ** 2
+
+    def _tried(
+        self, mesh: Mesh, scales: Array, tolerance: float, slack: float, degree: int, zooms: bool
+    ) -> tuple[float, SmoothFit, Surface]:
+        """One of the `STARTS`, after two rounds, and its cost."""
+        scaled, rng = self._problem.scaled, self._landmarks.monitor.rng
+        scales = scales if zooms else np.ones_like(scales)
+        mesh = mesh.laid_flat(_link_lengths(mesh.image, mesh, scales, LONGEST))
+        fit = SmoothFit(mesh.thinned(EDGES), degree, zooms=scaled and zooms)
+        lengths = slack * _link_lengths(mesh.image, fit.mesh, scales, LONGEST) / scales[:, None]
+        surface = Surface(np.zeros(mesh.seen.shape), scales, np.zeros(3))
+        surface = fit.solve(refolded(fit, surface, lengths**2, rng), tolerance)
+        # A part that is always seen at a slant has had too little room, until now.
+        mesh = mesh.laid_flat(_link_lengths(surface.points(mesh.image), mesh, surface.scales, 0.5))
+        squares, fit = fit.lengths(surface), SmoothFit(mesh.thinned(EDGES), DEGREE, zooms=scaled)
+        surface = fit.solve(refolded(fit, surface, squares, rng), tolerance)
+        return float(np.vdot(fit.mesh.weights, np.abs(fit.misses(surface)))), fit, surface
 
     def _estimate(self, fit: SmoothFit, surface: Surface) -> Estimate:
         landmarks, views, mesh = self._landmarks, self._views, fit.mesh
@@ -154,12 +208,17 @@ class AffineTerm(DataTerm):
             )
 
 
-def _long_images(image: Array, graph: Landmarks | Mesh, scales: Array, share: float) -> Array:
-    """(E,) the lengths that this share of each edge's images stay below."""
-    spans = np.linalg.norm(np.subtract(*image.transpose(1, 0, 2)[graph.pairs.T]), axis=2) * scales
-    spans = np.sort(np.where(graph.weights.T > 0, spans, np.inf), axis=1)
-    places = np.round(share * ((graph.weights > 0).sum(axis=0) - 1)).astype(int)
-    return np.nan_to_num(spans[np.arange(len(spans)), places], posinf=0.0) + 1e-12
+def _link_lengths(points: Array, graph: Landmarks | Mesh, scales: Array, share: float) -> Array:
+    """(E,) the lengths that this share of each edge's links stay below, among (F, L, d) points."""
+    spans = np.linalg.norm(np.subtract(*points.transpose(1, 0, 2)[graph.pairs.T]), axis=2) * scales
+    return _quantiles(spans, graph.weights.T > 0, share)
+
+
+def _quantiles(values: Array, present: Array, share: float) -> Array:
+    """Positive quantiles of each row's `present` values."""
+    values = np.sort(np.where(present, values, np.inf), axis=1)
+    places = np.round(share * (present.sum(axis=1) - 1)).astype(int)
+    return np.nan_to_num(values[np.arange(len(values)), places], posinf=0.0) + 1e-12
 
 
 def _astray(fit: SmoothFit, surface: Surface) -> Array:

@@ -14,7 +14,7 @@ from nrsfm.core.linalg import transposed
 from nrsfm.core.selection import select_points
 from nrsfm.core.summary import Monitor
 from nrsfm.geometry.rotations import nearest_rotation
-from nrsfm.geometry.surface import carried_over, landmarks, neighbour_edges, unrolled
+from nrsfm.geometry.surface import carried_over, landmarks, neighbour_edges, unforeshortened_graph
 from nrsfm.geometry.views import Views
 from nrsfm.scene.isometric.mesh import Mesh
 from nrsfm.scene.timeline import continuing, in_time_order
@@ -52,7 +52,10 @@ class Landmarks:
     weights: Array
 
     @classmethod
-    def of(cls, data: Tracks, most: int, neighbours: int, monitor: Monitor) -> "Landmarks":
+    def of(
+        cls, data: Tracks, most: int, neighbours: int, monitor: Monitor, affine: bool = False
+    ) -> "Landmarks":
+        """An `affine` camera shows depth by foreshortening alone, which the edges must allow for."""
         from scipy.sparse import csr_array
         from scipy.sparse.csgraph import reverse_cuthill_mckee
 
@@ -61,8 +64,12 @@ class Landmarks:
         seen, image = visible[:, usable], data.tracks[np.ix_(coverage.frames, usable)]
         image[~seen] = np.nan
         image -= np.nanmean(image, axis=1, keepdims=True)
-        chosen = landmarks(image, min(most, max(100, int(MOST_NODES / seen.mean(axis=1).sum()))))
-        pairs = neighbour_edges(np.nan_to_num(image[:, chosen]), seen[:, chosen], neighbours)
+        most = min(most, max(100, int(MOST_NODES / seen.mean(axis=1).sum())))
+        if affine:
+            chosen, pairs = unforeshortened_graph(image, most, neighbours)
+        else:
+            chosen = landmarks(image, most)
+            pairs = neighbour_edges(np.nan_to_num(image[:, chosen]), seen[:, chosen], neighbours)
         if not len(pairs):
             raise InputError("no two distinct points are seen together twice; give longer tracks")
         ends = tuple(pairs.T.astype(np.int32))
@@ -89,9 +96,8 @@ class Landmarks:
 
     def mesh(self, image: Array, lengths: Array) -> Mesh:
         """From the landmarks' (F, L, 2) image, and rough (E,) lengths of the edges."""
-        coordinates = unrolled(self.pairs, lengths, len(self.chosen))
         image = np.where(self.seen[..., None], image, 0.0)
-        return Mesh(image, self.seen, self.pairs, self.weights, coordinates).evened()
+        return Mesh(image, self.seen, self.pairs, self.weights, np.empty(0)).laid_flat(lengths)
 
     def estimate(self, shapes: Array, spread: Array, wrong: Array) -> Estimate:
         """From (F, P, 3) points in the camera's frame, their (F, P) standard deviations, and

@@ -6,6 +6,7 @@ import numpy as np
 
 from nrsfm.core.arrays import Array
 from nrsfm.core.linalg import transposed
+from nrsfm.geometry.surface import unrolled
 from nrsfm.optim import robust
 
 # Of the robust losses, in standard deviations.
@@ -38,12 +39,21 @@ class Mesh:
         kept = np.arange(len(self.pairs)) * 0.618034 % 1 < most / len(self.pairs)
         return replace(self, pairs=self.pairs[kept], weights=self.weights[:, kept])
 
-    def evened(self) -> "Mesh":
-        """With the coordinates moved to where polynomials in them fit the images best.
+    def of_frames(self, frames: Array) -> "Mesh":
+        return replace(
+            self, image=self.image[frames], seen=self.seen[frames], weights=self.weights[frames]
+        )
 
-        Shortest paths zigzag, and their errors would make a smooth relief look rough.
+    def laid_flat(self, lengths: Array) -> "Mesh":
+        """With coordinates that suit the edges' rough (E,) lengths.
+
+        Shortest paths zigzag, and their errors would make a smooth relief look rough. So each point
+        then moves to where polynomials in the coordinates fit its images best.
         """
-        mesh, weights, degree = self, self.seen * 1.0, self._warp_degree
+        used = self.weights.any(axis=0)
+        coordinates = unrolled(self.pairs[used], lengths[used], self.seen.shape[1])
+        mesh = replace(self, coordinates=coordinates)
+        weights, degree = self.seen * 1.0, self._warp_degree
         for _ in range(3):
             warps, errors, weights = mesh._warps(weights)
             steps = 1e-6 * np.array([[1, 0], [0, 1], [0, 0]])[:, None]
