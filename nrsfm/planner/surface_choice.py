@@ -14,8 +14,8 @@ from nrsfm.scene.isometric.newton import FAINT_PERSPECTIVE
 FRAMES, POINTS = 10, 80
 # Tracks shorter than this share of the clip tie too few lengths together to tell.
 LEAST_VISIBLE = 0.3
-# More noise than this, in rms radii, would hide any stretch.
-LARGEST_NOISE = 0.014
+# In rms radii: more noise, or more misfit without intrinsics, would hide any stretch.
+LARGEST_NOISE, LARGEST_MISFIT = 0.014, 0.011
 # A trial is made only on this many points, whose neighbours move this nearly affinely. Under an
 # affine camera, steeper slopes can excuse much stretching, so more is asked.
 LEAST_POINTS, LARGEST_PARALLAX = 30, 0.06
@@ -73,7 +73,7 @@ def surface_choice(
         reports["pinhole"] = _trial(few, _stage("pinhole", data))
     model, report = _better(reports, camera)
     own = OWN_MISFIT if model == "pinhole" else AFFINE_MISFIT
-    if report.get("misfit", np.inf) > np.hypot(own, NOISE_MISFIT * noise):
+    if report.get("misfit", np.inf) > min(np.hypot(own, NOISE_MISFIT * noise), LARGEST_MISFIT):
         return None
     return _choice(model, data, camera, report["median_strain"])
 

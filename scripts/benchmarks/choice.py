@@ -2,7 +2,8 @@
 
 `auto` beside the presets that suit each kind of scene. Simulated tracks have 0.3% noise, and
 `surface` errors are in millimetres. The target is the best preset's error plus 10%. Without
-intrinsics `auto` estimates the focal length, which no preset does; those rows are for comparison.
+intrinsics `auto` estimates the focal length, and the principal point unless the image's size gives
+it; the target is then twice the calibrated error.
 """
 
 from dataclasses import replace
@@ -28,6 +29,10 @@ def _error(scene: nrsfm.Tracks, preset: str, protocol: str = PROTOCOL) -> float:
     return nrsfm.evaluate(nrsfm.reconstruct(scene, preset), scene, [protocol])[protocol]
 
 
+def _sized(scene: nrsfm.Tracks, size: tuple[int, int] = (1280, 960)) -> nrsfm.Tracks:
+    return replace(scene, intrinsics=None, image_size=size)
+
+
 def measure_simulated(bench: Bench):
     for case, name, frames, camera, presets in KINDS:
         scene = make_scene(name, frames, model=camera, damage=NOISE)
@@ -36,8 +41,12 @@ def measure_simulated(bench: Bench):
         note = f"`{preset}` has {best:.2g}"
         yield Row(case, PROTOCOL, _error(scene, "auto"), at_most=1.1 * best, note=note)
         if camera == "pinhole":
-            blind = replace(scene, intrinsics=None)
-            yield Row(f"{case}, without intrinsics", PROTOCOL, _error(blind, "auto"))
+            blind = replace(scene, intrinsics=None, image_size=None)
+            most = 2 * best if name == "sheet" else None
+            yield Row(f"{case}, without intrinsics", PROTOCOL, _error(blind, "auto"), at_most=most)
+            if name != "walker":
+                error = _error(_sized(scene), "auto")
+                yield Row(f"{case}, with the image's size alone", PROTOCOL, error, at_most=2 * best)
 
 
 def measure_surfaces(bench: Bench):
@@ -48,4 +57,8 @@ def measure_surfaces(bench: Bench):
         best = _error(scene, "isometric", "surface")
         note = f"`isometric` has {best:.2g}"
         yield Row(name, "surface", _error(scene, "auto", "surface"), at_most=1.1 * best, note=note)
-        yield Row(f"{name}, without intrinsics", "surface", _error(blind, "auto", "surface"))
+        error = _error(blind, "auto", "surface")
+        yield Row(f"{name}, without intrinsics", "surface", error, at_most=2 * best)
+        if name == "kinect_paper":
+            error = _error(_sized(scene, (640, 480)), "auto", "surface")
+            yield Row(f"{name}, with the image's size alone", "surface", error, at_most=2 * best)

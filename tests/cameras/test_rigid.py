@@ -72,6 +72,13 @@ def test_the_focal_length_can_be_estimated():
     assert error(result, scene) < 0.02
 
 
+def test_the_size_of_the_image_gives_the_principal_point():
+    scene = rigid_scene(distance=10)
+    sized = replace(scene, intrinsics=None, image_size=2 * scene.intrinsics[:2, 2])
+    result = nrsfm.reconstruct(sized, "pose", settings=CALIBRATE)
+    np.testing.assert_allclose(result.intrinsics[:2, 2], scene.intrinsics[:2, 2], atol=3)
+
+
 def test_a_robust_loss_finds_the_outliers():
     clean = rigid_scene(frames=15, points=60)
     scene = add_outliers(clean, 0.05, seed=1)

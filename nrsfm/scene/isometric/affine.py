@@ -15,7 +15,7 @@ from nrsfm.core.data import Tracks
 from nrsfm.core.estimate import Estimate
 from nrsfm.core.linalg import transposed
 from nrsfm.core.parts import DataTerm, Offer, Problem, setting
-from nrsfm.core.summary import Monitor, Summary
+from nrsfm.core.summary import Monitor, Stop, Summary
 from nrsfm.geometry.surface import lifted
 from nrsfm.geometry.views import Views
 from nrsfm.lowrank.cameras.upgrade import weak_perspective_start
@@ -28,16 +28,19 @@ from nrsfm.scene.isometric.smooth_surface import STEPS, SmoothFit, Surface
 # A stiffer surface would prefer wrong folds, and a softer one could not tell them from right ones.
 DEGREE = 8
 # Each start's factor on the first lengths, its first degree, and whether that fit may zoom.
-STARTS = ((1.0, 6, True), (1.03, 8, False), (1.03, 8, True), (1.0, 6, False))
+# If so, it begins with the scales of the best start so far.
+STARTS = ((1.0, 6, True), (1.01, 8, True), (1.03, 8, False), (1.03, 6, True))
 # They are compared on this many frames, until the best two agree to this factor.
 TRIAL_FRAMES, AGREEMENT = 30, 1.005
 EDGES = 800
+# Longer clips are solved in pieces, so that memory stays bounded.
+CHUNK_FRAMES = 150
 # An edge starts as long as this quantile of its images; the longest may be a wrong track.
 LONGEST = 0.95
 # The solver's tolerance is for each link's robust loss; this makes it a share of the whole cost.
 TOLERANCE_FACTOR = 30.0
 # A median change of length above which the user is warned.
-IMPLAUSIBLE_STRAIN = 0.02
+IMPLAUSIBLE_STRAIN = 0.03
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -48,7 +51,12 @@ class IsometricAffine(Problem):
     command = "reconstruct"
 
     scaled: bool = setting(True, "Let the scale vary between frames; false is orthographic.")
-    starts: int = setting(4, "The most starts that are compared on a few frames.", ge=1, le=4)
+    starts: int = setting(
+        4,
+        "The most starts that are compared on a few frames.",
+        ge=1,
+        le=4,
+    )
     neighbours: int = setting(12, "How many other points each point is joined to.", ge=3, le=200)
     landmarks: int = setting(
         200, "Solve for at most this many points, and interpolate the rest.", ge=10, le=5000
@@ -78,13 +86,26 @@ class AffineTerm(DataTerm):
         lengths = _link_lengths(self._image, landmarks, np.ones(len(self._image)), 0.75)
         mesh = landmarks.mesh(self._image, lengths)
         mesh, surface, lengths = self._best_start(mesh.without(mesh.misplaced()), tolerance)
-        fit = SmoothFit(mesh, DEGREE, zooms=self._problem.scaled)
-        for _ in range(1 + (len(mesh.image) > TRIAL_FRAMES)):
-            descent = fit.descent(refolded(fit, surface, lengths, monitor.rng), tolerance)
-            for cost in islice(descent, min(STEPS, max(iterations - len(monitor.history), 0))):
-                monitor.record(cost)
-            surface, lengths = descent.state, fit.lengths(descent.state)
-        return self._estimate(fit, surface), monitor.summary(descent.stop)
+        wrong, strains, noises, stop = landmarks.seen & ~mesh.seen, [], [], Stop.CONVERGED
+        for frames in np.array_split(np.arange(len(lengths)), -(-len(lengths) // CHUNK_FRAMES)):
+            fit = SmoothFit(mesh.of_frames(frames), DEGREE, zooms=self._problem.scaled)
+            part = Surface(surface.relief[frames], surface.scales[frames], surface.lens)
+            squares, limit = lengths[frames], len(monitor.history) + iterations
+            for _ in range(1 + (len(lengths) > TRIAL_FRAMES)):
+                descent = fit.descent(refolded(fit, part, squares, monitor.rng), tolerance)
+                for cost in islice(descent, min(STEPS, limit - len(monitor.history))):
+                    monitor.record(cost)
+                part, squares = descent.state, fit.lengths(descent.state)
+            surface.relief[frames] = part.relief
+            surface.scales[frames] = part.scales * np.median(surface.scales[frames] / part.scales)
+            wrong[frames] |= _astray(fit, part)
+            strains.append(_strain(fit, part))
+            noises.append(fit.noise)
+            stop = descent.stop if stop is Stop.CONVERGED else stop
+        noise, zoom = float(np.mean(noises)), float(np.log(surface.scales).std())
+        monitor.report.update(median_strain=float(np.mean(strains)), misfit=noise, zoom=zoom)
+        self._judge(mesh, float(np.mean(strains)))
+        return self._estimate(mesh, surface, wrong, noise), monitor.summary(stop)
 
     def _best_start(self, mesh: Mesh, tolerance: float) -> tuple[Mesh, Surface, Array]:
         """The mesh to go on with, a surface, and its links' (F, E) squared lengths.
@@ -102,6 +123,7 @@ class AffineTerm(DataTerm):
         for start in STARTS[: self._problem.starts]:
             trials.append(self._tried(few, guess, tolerance, *start))
             trials.sort(key=lambda trial: trial[0])
+            guess = trials[0][2].scales
             if len(trials) > 1 and trials[1][0] < AGREEMENT * trials[0][0]:
                 break
         _, fit, surface = trials[0]
@@ -140,21 +162,19 @@ class AffineTerm(DataTerm):
         surface = fit.solve(refolded(fit, surface, squares, rng), tolerance)
         return float(np.vdot(fit.mesh.weights, np.abs(fit.misses(surface)))), fit, surface
 
-    def _estimate(self, fit: SmoothFit, surface: Surface) -> Estimate:
-        landmarks, views, mesh = self._landmarks, self._views, fit.mesh
-        self._judge(fit, surface)
+    def _estimate(self, mesh: Mesh, surface: Surface, astray: Array, noise: float) -> Estimate:
+        landmarks, views = self._landmarks, self._views
         scales = surface.scales[:, None, None] / np.median(surface.scales)
         points = scales * surface.points(mesh.image)
         points[..., 2] *= self._mirrors(points, mesh.seen)[:, None]
-        astray = _astray(fit, surface) | (landmarks.seen & ~mesh.seen)
         points[~mesh.seen | astray] = np.nan
-        spread = np.full(mesh.seen.shape, fit.noise)
+        spread = np.full(mesh.seen.shape, noise)
         points = filled(points, spread)
 
         known = ~np.isnan(points).any(axis=(0, 2))
         image = np.where(landmarks.visible[..., None], views.points[landmarks.kept], np.nan)
         shapes = np.full((*image.shape[:2], 3), np.nan)
-        deviations, wrong = np.full(image.shape[:2], fit.noise), np.zeros_like(landmarks.visible)
+        deviations, wrong = np.full(image.shape[:2], noise), np.zeros_like(landmarks.visible)
         others = np.asarray(landmarks.visible.any(axis=0))
         others[landmarks.chosen] = False
         if others.any() and known.any():
@@ -189,13 +209,8 @@ class AffineTerm(DataTerm):
         along = transposed(signs[:, None] * points[..., 2]) @ rotations[:, 2]
         return signs * (np.sign(np.vdot(across, along)) or 1.0)
 
-    def _judge(self, fit: SmoothFit, surface: Surface) -> None:
-        mesh, monitor = fit.mesh, self._landmarks.monitor
-        squares = (mesh.along(surface.points(mesh.image)) ** 2).sum(axis=2)
-        ratios = squares[mesh.weights > 0] / (fit.lengths(surface)[mesh.weights > 0] + 1e-300)
-        strain = float(np.median(np.abs(np.sqrt(ratios) - 1)))
-        zoom = float(np.log(surface.scales).std())
-        monitor.report.update(median_strain=strain, misfit=fit.noise, zoom=zoom)
+    def _judge(self, mesh: Mesh, strain: float) -> None:
+        monitor = self._landmarks.monitor
         if strain > IMPLAUSIBLE_STRAIN:
             monitor.warn(
                 f"a typical edge changes its length by {strain:.1%}: the subject is not a surface "
@@ -219,6 +234,14 @@ def _quantiles(values: Array, present: Array, share: float) -> Array:
     values = np.sort(np.where(present, values, np.inf), axis=1)
     places = np.round(share * (present.sum(axis=1) - 1)).astype(int)
     return np.nan_to_num(values[np.arange(len(values)), places], posinf=0.0) + 1e-12
+
+
+def _strain(fit: SmoothFit, surface: Surface) -> float:
+    """The median relative change of a link's length."""
+    mesh = fit.mesh
+    squares = (mesh.along(surface.points(mesh.image)) ** 2).sum(axis=2)
+    ratios = squares / np.maximum(fit.lengths(surface), 1e-300)
+    return float(np.median(np.abs(np.sqrt(ratios[mesh.weights > 0]) - 1)))
 
 
 def _astray(fit: SmoothFit, surface: Surface) -> Array:

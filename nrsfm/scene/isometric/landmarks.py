@@ -55,7 +55,7 @@ class Landmarks:
     def of(
         cls, data: Tracks, most: int, neighbours: int, monitor: Monitor, affine: bool = False
     ) -> "Landmarks":
-        """An `affine` camera shows depth by foreshortening alone, which the edges must allow for."""
+        """An `affine` camera shows depth by foreshortening alone, which the edges allow for."""
         from scipy.sparse import csr_array
         from scipy.sparse.csgraph import reverse_cuthill_mckee
 

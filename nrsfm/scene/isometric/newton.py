@@ -5,6 +5,8 @@ may not outgrow their unknown lengths, whose sum is penalized (the maximum-depth
 Chhatkuli et al. 2016). It lets edges go slack, which flattens the surface. The second phase
 takes that bias out with a smooth surface (see `smooth_surface`). The third frees every point, and
 minimizes a Cauchy loss on the changes of length in either direction.
+
+Under an affine camera only the second phase applies; see `affine`.
 """
 
 from dataclasses import dataclass

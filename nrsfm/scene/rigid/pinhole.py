@@ -12,7 +12,7 @@ from nrsfm.core.estimate import Estimate
 from nrsfm.core.parts import setting
 from nrsfm.core.summary import Monitor
 from nrsfm.geometry.lenses import Pinhole
-from nrsfm.geometry.resection import centred_intrinsics, checked_intrinsics
+from nrsfm.geometry.resection import centred_intrinsics, checked_intrinsics, image_centre
 from nrsfm.lowrank.cameras import upgrade
 from nrsfm.lowrank.problems.sightings import Sightings, rigid_factors
 from nrsfm.scene.model import Camera, Scene
@@ -24,8 +24,9 @@ from nrsfm.scene.rigid.metric import MetricTerm
 # In rms radii of the tracks: a typical focal length, and the logarithms of the factors to try.
 USUAL_FOCAL = 5.0
 FOCAL_GRID = np.linspace(-1.5, 3.0, 13)
-# Prior standard deviations of that logarithm, and of the principal point in the same radii.
-INTRINSICS_SPREAD = np.array([3.0, 0.3, 0.3])
+# Prior standard deviations of that logarithm, and of the principal point in the same radii: about
+# the middle of the tracks, or about that of the image if its size is known.
+FOCAL_SPREAD, TRACKS_MIDDLE_SPREAD, IMAGE_MIDDLE_SPREAD = 3.0, 0.3, 0.03
 UNDETERMINED_FOCAL = 0.2
 
 
@@ -64,8 +65,11 @@ class PinholeTerm(MetricTerm):
         if (intrinsics := sightings.data.intrinsics) is not None:
             self._lens = Pinhole(sightings.normalization @ checked_intrinsics(intrinsics))
         else:
-            self._lens = Pinhole(centred_intrinsics(sightings.seen.xy, USUAL_FOCAL))
-            self.lens_prior = LensPrior(self._lens, INTRINSICS_SPREAD)
+            middle = image_centre(sightings.data)
+            centre = None if middle is None else sightings.normalization[:2] @ [*middle, 1.0]
+            self._lens = Pinhole(centred_intrinsics(sightings.seen.xy, USUAL_FOCAL, centre))
+            spread = TRACKS_MIDDLE_SPREAD if middle is None else IMAGE_MIDDLE_SPREAD
+            self.lens_prior = LensPrior(self._lens, np.array([FOCAL_SPREAD, spread, spread]))
 
     def starts(self) -> list[Scene]:
         """The upgrade of a projective scene fails on a plane, and in weak perspective. So both
