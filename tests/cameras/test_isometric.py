@@ -103,6 +103,12 @@ def test_without_noise_the_principal_point_is_found_too():
     np.testing.assert_allclose(result.intrinsics, scene.intrinsics, atol=15)
 
 
+def test_one_view_repeated_cannot_calibrate():
+    tracks = np.repeat(sheet(3, 40).tracks[:1], 4, axis=0)
+    result = nrsfm.reconstruct(tracks, "isometric", settings={"problem.calibrate": True})
+    assert "depth" in " ".join(result.warnings)
+
+
 def test_frames_in_time_order_help_each_other():
     scene = make_scene("sheet", 40, 60, model="pinhole", damage=Damage(noise=0.006))
     shuffled = scene.select_frames(np.random.default_rng(0).permutation(scene.frames))

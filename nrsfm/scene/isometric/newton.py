@@ -21,6 +21,7 @@ from nrsfm.core.parts import Offer, Solver, setting
 from nrsfm.core.summary import Monitor, Stop, Summary
 from nrsfm.optim import robust
 from nrsfm.optim.levenberg import LevenbergMarquardt, Step
+from nrsfm.scene.checks import flat_tracks
 from nrsfm.scene.isometric.affine import AffineTerm
 from nrsfm.scene.isometric.link_system import LinkModel, LinkSystem
 from nrsfm.scene.isometric.problem import IsometricTerm
@@ -42,6 +43,8 @@ DOUBTFUL_STRAIN = 0.01
 IMPLAUSIBLE_STRAIN = 0.02
 # The subject's radius over its distance, below which a pinhole is as good as an affine camera.
 FAINT_PERSPECTIVE = 0.015
+# Fewer points keep their lengths under almost any lens.
+CALIBRATING_POINTS = 20
 
 
 class LinkCost(Protocol):
@@ -211,6 +214,7 @@ def _calibrated(
     term: IsometricTerm, ranges: Array, lengths: Array, monitor: Monitor
 ) -> tuple[IsometricTerm, Array]:
     found, ranges = term.calibrated(ranges, lengths)
+    tracks = term.landmarks.data.tracks[np.ix_(term.landmarks.kept, term.landmarks.chosen)]
     focal, (across, down) = found.intrinsics[0, 0], found.intrinsics[:2, 2]
     monitor.report["focal"] = float(focal)
     monitor.note(f"estimated a focal length of {focal:.5g}")
@@ -223,6 +227,11 @@ def _calibrated(
         monitor.warn(
             "the tracks hardly show perspective, so the focal length is a guess and depth may be "
             "reversed; use problem isometric-affine"
+        )
+    elif len(tracks[0]) < CALIBRATING_POINTS or flat_tracks(tracks, term.landmarks.seen):
+        monitor.warn(
+            "the tracks cannot determine depth and the focal length together: there are too few "
+            "points, or the view hardly changes; give --intrinsics F,CX,CY"
         )
     return found, ranges
 
