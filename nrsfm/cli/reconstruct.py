@@ -140,6 +140,9 @@ def _finished(
     tell(result.notes, result.warnings)
     scores = job.score(result, data, options)
     tell(written := io.save(result, output))
+    if result.cameras is not None and not as_json:
+        # The first camera's rms counts its outliers. Each camera's median has been told.
+        scores.pop("reprojection", None)
     summary = {
         "output": str(output),
         "frames": result.input.frames,

@@ -32,3 +32,13 @@ def midpoints(origins: Array, directions: Array) -> Array:
     sine2, near, far = np.maximum(1 - cosine**2, 1e-14), first @ baseline, second @ baseline
     ranges = (near - cosine * far) / sine2, (cosine * near - far) / sine2
     return (origins.sum(axis=0) + ranges[0][..., None] * first + ranges[1][..., None] * second) / 2
+
+
+def epipolar_angles(origins: Array, first: Array, second: Array) -> Array:
+    """By what angle two rays miss each other: how far either lies from the plane that holds the
+    other and both (2, 3) origins. The (..., 3) unit directions broadcast."""
+    normals = [np.cross(origins[1] - origins[0], rays) for rays in (first, second)]
+    sizes = [np.sqrt(np.einsum("...a,...a->...", normal, normal)) for normal in normals]
+    return (
+        2 * np.abs(np.einsum("...a,...a->...", normals[0], second)) / (sizes[0] + sizes[1] + 1e-300)
+    )

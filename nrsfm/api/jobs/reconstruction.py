@@ -107,13 +107,13 @@ def solve(data: Input, options: Options, progress: Progress | None = None) -> Re
 
 def score(result: Reconstruction, data: Input, options: Options) -> dict[str, float]:
     """Every protocol that applies; on a very large input, only the two that cost least."""
-    from nrsfm.api.evaluation import evaluate
+    from nrsfm.api.evaluation import evaluate_with_warnings
 
     truth, protocols = truth_of(data, options), None
     if truth is not None and result.shapes is not None and result.tracks.size > 2 * LARGE:
         protocols = ["relative" if result.cameras is None else "world", "reprojection"]
     with blaming(options.truth or "the truth"):
-        return evaluate(result, truth, protocols)
+        return evaluate_with_warnings(result, truth, protocols, flat=True).scores
 
 
 def truth_of(data: Input, options: Options) -> Tracks | None:

@@ -80,6 +80,11 @@ class Detections:
     def of(cls, seen: Observations, noise: Noise, trust: Array) -> "Detections":
         return cls(seen, noise, trust, trust / noise.variances(seen))
 
+    @property
+    def inliers(self) -> Array:
+        """(N,) booleans: those that are likely to be right, and within about five deviations."""
+        return (self.trust > 0.5) & (self.precisions * self.noise.variances(self.seen) > 0.2)
+
     def cost(self, scene: Scene) -> float:
         errors = reprojection_errors(scene, self.seen)
         return float(np.einsum("n,na,na->", self.precisions, errors, errors))

@@ -43,8 +43,8 @@ USUAL_STRAIN, LEAST_STRAIN = 0.05, 0.02
 # Standard deviations of a lens's parameters about the guess, with the principal point's as a share
 # of the focal length. Cameras with one image size are often of one make, and then differ by less.
 LENS_SPREAD = np.array([0.7, 0.01, 0.01, 0.15, 0.05])
-UNKNOWN_CENTRE = 0.2
-SAME_MAKE = np.array([0.07, np.inf, np.inf, 0.04, 0.02])
+UNKNOWN_CENTRE = 0.1
+SAME_MAKE = np.array([0.07, 0.02, 0.02, 0.04, 0.02])
 # The standard deviation of the logarithm of a subject's extent along one axis, beside the others.
 EXTENT_SPREAD = 0.35
 
@@ -77,16 +77,17 @@ class Freedom:
         count, free = len(self.free), self.free[:, LENS]
         spreads = np.tile(LENS_SPREAD, (count, 1))
         spreads[np.isnan(self.sizes[:, 0]), 1:3] = UNKNOWN_CENTRE
-        spreads[:, 1:3] *= np.exp(self.guesses[:, :1])
+        pixels = np.where([0, 1, 1, 0, 0], np.exp(self.guesses[:, :1]), 1.0)
+        spreads *= pixels
         each = np.eye(5 * count).reshape(count, 5, -1)
         rows, targets = [(each / spreads[..., None])[free]], (self.guesses / spreads)[free]
         makes = np.nan_to_num(np.sort(self.sizes, axis=1))
         for a, b in combinations(range(count), 2):
             if (makes[a] == makes[b]).all():
                 others = np.sqrt((makes == makes[a]).all(axis=1).sum() / 2)
-                rows.append(
-                    ((each[a] - each[b]) / (others * SAME_MAKE[:, None]))[free[a] & free[b]]
-                )
+                # A known size has already placed the principal point, upright or on its side.
+                tied = free[a] & free[b] & ~(np.array([0, 1, 1, 0, 0], bool) & makes[a].any())
+                rows.append(((each[a] - each[b]) / (others * SAME_MAKE * pixels[a])[:, None])[tied])
         matrix = np.concatenate(rows)
         return matrix, np.pad(targets, (0, len(matrix) - len(targets)))
 
@@ -179,17 +180,13 @@ class Adjustment:
         return reprojection_errors(scene, self.sample.seen) + self._delays(scene)
 
     def deviations(self, fit: Fit, anchor: int) -> Array:
-        """(C, WIDTH) standard deviations, with one camera's pose and the scene's size held.
-
-        So are the principal points: a shift of one turns its camera, but hardly changes its rays.
-        """
+        """(C, WIDTH) standard deviations, with one camera's pose and the scene's size held."""
         normal, _, scales, _ = self._reduced(fit)
         free = np.flatnonzero(self.freedom.free)
         normal = normal + np.diag(1e-10 * scales)
         held = np.flatnonzero((free // WIDTH == anchor) & (free % WIDTH < FOCAL))
         if len(held) and len(self.bones.ends):
             held = np.append(held, len(free) + scales[len(free) :].argmax())
-        held = np.append(held, np.flatnonzero(np.isin(free % WIDTH, np.arange(WIDTH)[CENTRE])))
         normal[held, held] += 1e6 * scales[held]
         found = np.zeros(self.freedom.free.size)
         found[free] = np.sqrt(np.abs(np.diag(np.linalg.inv(normal))[: len(free)]))

@@ -8,7 +8,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from nrsfm.core.arrays import Array, spread_indices
-from nrsfm.geometry.triangulation import nearest_points
+from nrsfm.geometry.triangulation import epipolar_angles, nearest_points
 from nrsfm.scene.model import Camera
 from nrsfm.scene.rig.consensus import Rays
 from nrsfm.scene.rig.recording import CONFIDENT, Recording, by_detections
@@ -92,15 +92,9 @@ class _View:
 
 def _support(first: _View, second: _View) -> Array:
     """(F, T₁, T₂) how far the individuals' rays speak for their being one, from −1 to 1."""
-    baseline = second.origin - first.origin
-    normals = [np.cross(baseline, view.directions) for view in (first, second)]
-    volumes = np.abs(np.einsum("fipa,fjpa->fijp", normals[0], second.directions))
-    # The angle of either ray from the plane that holds the other and the baseline.
-    scales = [
-        np.linalg.norm(normal, axis=3) * view.radius
-        for normal, view in zip(normals, (second, first), strict=True)
-    ]
-    gaps = 2 * volumes / (scales[0][:, :, None] + scales[1][:, None] + 1e-300)
+    origins = np.stack([first.origin, second.origin])
+    angles = epipolar_angles(origins, first.directions[:, :, None], second.directions[:, None])
+    gaps = 2 * angles / (first.radius + second.radius)
     both = first.seen[:, :, None] & second.seen[:, None]
     return (np.maximum(1 - gaps / SAME_SUBJECT, -1) * both).mean(axis=3)
 

@@ -23,7 +23,6 @@ from nrsfm.scene.factors.motion import Accelerations, Places
 from nrsfm.scene.factors.pairs import Pairs
 from nrsfm.scene.factors.patches import Patches, PosedPatches
 from nrsfm.scene.model import Factor, Scene
-from nrsfm.scene.rig.sides import with_sides_restored
 from nrsfm.scene.systems.points import PointSystem
 
 # The priors are learned from the same points, so each counts for a share of itself. Places count
@@ -96,9 +95,6 @@ class Objective:
             record(cost, change)
             # The first step had to trust all that the start could not check.
             if index or like is not None:
-                self.detections = with_sides_restored(
-                    self.detections, self.scene, self.skeleton.symmetry
-                )
                 self.detections = self.detections.reweighted(self.scene, learning=like is None)
             if like is None:
                 self._learn()

@@ -34,7 +34,6 @@ CLEARLY_BETTER = 0.04
 # A rig is in doubt if a camera's direction is less sure than this, in degrees, or if another
 # solution costs less than this much more.
 UNSURE, RIVAL = 5.0, 8.0
-_MORE_MOTION = "film a subject that moves through more of the space, or give --calibration"
 
 
 @dataclass(frozen=True, eq=False)
@@ -158,13 +157,15 @@ def _calibrated(footage: Footage, monitor: Monitor) -> Placed:
         doubt = "quite another rig fits the tracks as well"
     elif unsure > UNSURE:
         doubt = f"their directions are known only to about {unsure:.0f}°"
+    sizeless = any(view.intrinsics is None and view.image_size is None for view in footage.views)
+    if sizeless:
+        monitor.note("estimated the principal points too; --image-size W,H helps")
     if doubt:
+        flags = "--image-size or --calibration" if sizeless else "--calibration"
         monitor.warn(
             f"the tracks do not determine the cameras, so depth may be wrong: {doubt}; "
-            f"{_MORE_MOTION}"
+            f"film a subject that moves through more of the space, or give {flags}"
         )
-    if any(view.intrinsics is None and view.image_size is None for view in footage.views):
-        monitor.note("estimated the principal points too; --image-size W,H helps")
     return placed
 
 

@@ -50,7 +50,7 @@ def estimate_of(
     detected = np.concatenate([each.weights for each in seen], axis=2) > 0
     images = np.stack([camera.image(shapes) for camera in footage.cameras])
     _account(placed, np.linalg.norm(images - xy, axis=3), detected, used & ~swapped, monitor)
-    views = np.concatenate([path.views for path in paths], axis=1)
+    views = used.sum(axis=0)
     inputs = _inputs(footage)
     _tell_gaps(footage, inputs[0], moments, shapes, views, monitor)
     if swapped.any():

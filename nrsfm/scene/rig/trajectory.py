@@ -18,6 +18,7 @@ from nrsfm.scene.model import Camera, Scene
 from nrsfm.scene.rig.consensus import Rays, apparent_spans, triangulate
 from nrsfm.scene.rig.objective import MOTION_WEIGHT, Objective
 from nrsfm.scene.rig.recording import CONFIDENT
+from nrsfm.scene.rig.sides import swapped_sides
 from nrsfm.scene.systems.points import PointCovariance
 
 # A subject that no camera sees for more frames than this is absent, and is not guessed.
@@ -71,15 +72,13 @@ class Trajectory:
     """Attributes:
     shapes: (F, P, 3), NaN where the subject is absent and for points that nothing saw.
     deviations: (F, P).
-    views: (F, P) how many cameras place each point.
-    used: (C, F, P) booleans: the detections that place their points.
-    swapped: (C, F, P) booleans: those that were taken for the other side's.
+    used: (C, F, P) booleans: the cameras that place each point.
+    swapped: (C, F, P) booleans: the detections that were taken for the other side's.
     rested: whether every solve converged.
     """
 
     shapes: Array
     deviations: Array
-    views: Array
     used: Array
     swapped: Array
     rested: bool = True
@@ -101,7 +100,6 @@ def solve_trajectory(seen: Sightings, limits: Limits) -> Trajectory:
     found = Trajectory(
         np.full((frames, points, 3), np.nan),
         np.full((frames, points), np.nan),
-        nothing.sum(axis=0),
         nothing,
         nothing.copy(),
     )
@@ -111,6 +109,11 @@ def solve_trajectory(seen: Sightings, limits: Limits) -> Trajectory:
     seen = seen.frames(present)
     rays = seen.rays()
     gap = rays.typical_gap()
+    owners = swapped_sides(rays, len(present), seen.skeleton.symmetry, gap)
+    if (swapped := (owners != np.arange(points)) & (seen.weights > 0)).any():
+        xy = np.take_along_axis(seen.xy, owners[..., None], axis=2)
+        seen = replace(seen, xy=xy, weights=np.take_along_axis(seen.weights, owners, axis=2))
+        rays, found.swapped[:, present] = seen.rays(), swapped
     shapes, agreeing = triangulate(rays, gap)
     if not agreeing.any():
         return found
@@ -240,16 +243,9 @@ def _solve_group(
         found.deviations[at] = np.sqrt(
             inflation * np.einsum("fpaa->fp", covariance.of_points()[inner])
         )
-        detections, given = objective.detections, seen.weights[:, padded] > 0
-        swapped = detections.seen.track != np.nonzero(given)[2]
-        for table, flags in ((found.used, detections.trust > 0.5), (found.swapped, swapped)):
-            part = np.zeros(given.shape, bool)
-            part[given] = flags
-            table[:, at[0], at[1]] = part[:, inner]
-        trusted = detections.seen[detections.trust > 0.5]
-        counts = np.zeros(given.shape, bool)
-        counts[trusted.camera, trusted.frame, trusted.track] = True
-        found.views[at] = counts.sum(axis=0)[inner]
+        used = seen.weights[:, padded] > 0
+        used[used.copy()] = objective.detections.inliers
+        found.used[:, at[0], at[1]] = used[:, inner]
         return rested
 
     chunks = overlapping_chunks(len(frames), len(frames) if sample is frames else CHUNK, MARGIN)

@@ -1,0 +1,229 @@
+"""Several simulated cameras, through the library. The truth is the simulation's own."""
+
+from dataclasses import replace
+
+import numpy as np
+import pytest
+
+import nrsfm
+from nrsfm.core.selection import select_points
+from nrsfm.geometry.rotations import rotation_from_vector
+from nrsfm.metrics.cameras import rotation
+from nrsfm.scene.rig import trajectory
+from nrsfm.simulate.rig import make_rig
+
+NOISE = 0.01
+
+
+def rig(frames=50, name="walker", **options):
+    return make_rig(name, frames, **{"noise": NOISE, **options})
+
+
+def lensless(views):
+    return [replace(view, intrinsics=None, distortion=None, fisheye=False) for view in views]
+
+
+def world(result, views):
+    return nrsfm.evaluate(result, views[0], "world")["world"]
+
+
+def said(lines, *words):
+    return any(all(word in line for word in words) for line in lines)
+
+
+def hidden(view, frames, points):
+    tracks = view.tracks.copy()
+    tracks[frames, points] = np.nan
+    return replace(view, tracks=tracks)
+
+
+def knocked(cameras, camera, degrees):
+    turn, moved = rotation_from_vector(np.radians(degrees)), replace(cameras)
+    moved.rotations, moved.translations = cameras.rotations.copy(), cameras.translations.copy()
+    moved.rotations[camera] = turn @ cameras.rotations[camera]
+    moved.translations[camera] = turn @ cameras.translations[camera]
+    return moved
+
+
+@pytest.mark.parametrize("lens", ["pinhole", "distorted", "fisheye", "long"])
+def test_exact_tracks_give_the_calibrations_own_world(lens):
+    views, cameras = rig(20, noise=0.0, lens=lens)
+    result = nrsfm.reconstruct(views, calibration=cameras)
+    np.testing.assert_allclose(result.shapes, views[0].truth, atol=1e-4)
+    np.testing.assert_allclose(result.reprojection, views[0].tracks, atol=0.05)
+    assert result.converged and not result.warnings and (result.views == 3).all()
+    assert result.up.tolist() == [0, 0, 1] and result.input.truth is None
+
+
+def test_noise_is_smoothed_and_the_uncertainty_is_of_its_size():
+    views, cameras = rig(correlation=0.7)
+    result = nrsfm.reconstruct(views, calibration=cameras)
+    ratios = np.linalg.norm(result.shapes - views[0].truth, axis=2) / result.uncertainty
+    assert world(result, views) < 1.3 * NOISE
+    assert 0.4 < np.median(ratios) < 1.5 and np.mean(ratios > 3) < 0.02
+
+
+def test_points_that_one_camera_or_none_sees_are_placed():
+    views, cameras = rig(cameras=2)
+    views[1] = hidden(views[1], slice(15, 35), slice(4, 8))
+    views = [hidden(view, slice(40, 44), 12) for view in views]
+    result = nrsfm.reconstruct(views, calibration=cameras)
+    errors = np.linalg.norm(result.shapes - views[0].truth, axis=2)
+    assert (result.views[15:35, 4:8] == 1).all() and (result.views[40:44, 12] == 0).all()
+    # In metres. The arm swings by 0.3 meanwhile.
+    assert errors[15:35, 4:8].mean() < 0.05 and errors[40:44, 12].mean() < 0.03
+    assert result.uncertainty[25, 4:8].mean() > result.uncertainty[5, 4:8].mean()
+
+
+def test_what_no_camera_shows_is_not_invented():
+    views, cameras = rig(60, cameras=2)
+    views = [hidden(hidden(view, slice(20, 40), slice(None)), slice(None), 3) for view in views]
+    views[1] = hidden(views[1], slice(None), 5)
+    result, names = nrsfm.reconstruct(views, calibration=cameras), views[0].point_names
+    assert np.isnan(result.shapes[20:40]).all() and np.isnan(result.shapes[:, 3]).all()
+    assert np.isfinite(np.delete(result.shapes[:20], 3, axis=1)).all()
+    assert said(result.warnings, names[3], "NaN") and said(result.warnings, names[5], "depth")
+
+
+@pytest.mark.parametrize("count", [2, 3])
+def test_wrong_detections_and_swapped_sides_are_set_aside(count):
+    clean, cameras = rig(cameras=count, seed=2)
+    views, _ = rig(cameras=count, outliers=0.03, swaps=0.2, seed=2)
+    result = nrsfm.reconstruct(views, calibration=cameras)
+    assert world(result, views) < 2 * NOISE
+    confidence = np.stack([view.confidence for view in views])
+    off = np.stack(
+        [np.linalg.norm(a.tracks - b.tracks, axis=2) for a, b in zip(views, clean, strict=True)]
+    )
+    assert result.cameras.outliers[(off > 40) & (confidence > 0.15)].mean() > 0.9
+    assert result.cameras.outliers[off == 0].mean() < 0.01
+    assert said(result.notes, "left and right")
+
+
+def test_points_are_matched_by_name():
+    views, cameras = rig(20)
+    straight = nrsfm.reconstruct(views, calibration=cameras)
+    views[1] = select_points(views[1], np.arange(views[1].points)[::-1])
+    np.testing.assert_allclose(
+        nrsfm.reconstruct(views, calibration=cameras).shapes, straight.shapes
+    )
+
+
+def test_a_long_clip_of_many_points_is_solved_in_pieces(monkeypatch):
+    for name, value in {"LEARNING_FRAMES": 50, "RUN": 25, "CHUNK": 40, "MOST_POINTS": 12}.items():
+        monkeypatch.setattr(trajectory, name, value)
+    views, cameras = rig(110, hide=0.1)
+    result = nrsfm.reconstruct(views, calibration=cameras)
+    assert result.converged and world(result, views) < 1.3 * NOISE
+
+
+@pytest.mark.parametrize(
+    "options",
+    [
+        {"cameras": 2},
+        {"lens": "distorted", "name": "animal", "outliers": 0.02, "occlude": 0.1},
+        {"lens": "long", "name": "jumper"},
+    ],
+    ids=str,
+)
+def test_cameras_and_an_upright_world_come_from_the_tracks_alone(options):
+    views, cameras = rig(**options)
+    first, second = views[0].edges[-1]
+    metres = np.linalg.norm(views[0].truth[0, first] - views[0].truth[0, second])
+    result = nrsfm.reconstruct(lensless(views), length=f"{first}:{second}={metres}m")
+    assert not result.warnings and result.unit == "m"
+    assert world(result, views) < 2 * NOISE
+    assert rotation(result.cameras.rotations, cameras.rotations) < 1.5
+    np.testing.assert_allclose(result.shapes[..., 2], views[0].truth[..., 2], atol=0.1)
+    assert len(result.stages[0].report["cameras"]) == len(views)
+
+
+@pytest.mark.parametrize(
+    "options",
+    [{"offsets": (0, 7.4, -3.7), "fps": (30, 25, 60)}, {"offsets": (0, 0.4, -0.3)}, {}],
+    ids=str,
+)
+def test_clocks_are_found_to_a_fraction_of_a_frame(options):
+    views, cameras = rig(60, "animal", **options)
+    result = nrsfm.reconstruct(views, calibration=cameras)
+    tolerance = 0.1 if options else 0
+    np.testing.assert_allclose(result.cameras.offsets, cameras.offsets, atol=tolerance)
+    assert world(result, views) < 1.3 * NOISE
+
+
+def test_given_offsets_are_kept():
+    views, cameras = rig(30, offsets=(0, 3, -2))
+    result = nrsfm.reconstruct(views, calibration=cameras, offsets=[0, 3, -2])
+    assert result.cameras.offsets.tolist() == [0, 3, -2] and world(result, views) < 1.3 * NOISE
+    with pytest.raises(nrsfm.InputError, match="2 values for 3 cameras"):
+        nrsfm.reconstruct(views, calibration=cameras, offsets=[0, 3])
+
+
+@pytest.mark.parametrize("calibrated", [True, False])
+def test_individuals_are_matched_by_geometry_though_a_tracker_mixes_them_up(calibrated):
+    views, cameras = rig(40, subjects=2, seed=1)
+    mixed = views[0 if calibrated else 2]
+    mixed.tracks[28:] = np.roll(mixed.tracks[28:], mixed.points // 2, axis=1)
+    result = nrsfm.reconstruct(views, calibration=cameras if calibrated else None)
+    assert set(result.input.individuals) == {"subject_1", "subject_2"}
+    assert world(result, views) < 1.5 * NOISE
+
+
+def test_a_knocked_camera_is_named_and_left_out_or_refined():
+    views, cameras = rig()
+    wrong = knocked(cameras, 1, [2.0, 1.0, 0.0])
+    result = nrsfm.reconstruct(views, calibration=wrong)
+    assert said(result.warnings, "cam_b", "contradict") and result.cameras.names == (
+        "cam_a",
+        "cam_c",
+    )
+    assert world(result, views) < 1.5 * NOISE
+    with pytest.raises(nrsfm.InputError, match="cam_a and cam_b contradict"):
+        nrsfm.reconstruct(views[:2], calibration=knocked(cameras, 1, [5.0, 0, 0]))
+    refined = nrsfm.reconstruct(views, calibration=wrong, refine_calibration=True)
+    assert not refined.warnings
+    assert np.linalg.norm(refined.shapes - views[0].truth, axis=2).mean() < 0.02
+
+
+def test_a_file_of_another_session_is_left_out():
+    views, stranger = rig()[0], rig(seed=5)[0][2]
+    result = nrsfm.reconstruct([*views[:2], stranger])
+    assert said(result.warnings, "cam_c", "one session") and len(result.cameras) == 2
+
+
+def still(views):
+    rng = np.random.default_rng(0)
+    return [replace(v, tracks=v.tracks[:1] + rng.normal(size=v.tracks.shape)) for v in views]
+
+
+def shaken(views):
+    shifts = 25 * np.sin(np.arange(views[1].frames) / 2)[:, None, None]
+    return [views[0], replace(views[1], tracks=views[1].tracks + shifts)]
+
+
+@pytest.mark.parametrize(
+    ("options", "spoil", "words"),
+    [
+        ({}, still, "barely moves"),
+        ({"spread": 6}, list, "one place"),
+        ({}, shaken, "seems to move"),
+    ],
+)
+def test_a_rig_that_cannot_be_had_is_warned_of(options, spoil, words):
+    result = nrsfm.reconstruct(spoil(rig(40, cameras=2, **options)[0]))
+    assert said(result.warnings, words, "depth")
+
+
+@pytest.mark.parametrize("lens", ["distorted", "fisheye"])
+def test_one_cameras_distortion_is_taken_out_and_put_back(lens):
+    from nrsfm.geometry.lenses import lens_of
+    from nrsfm.simulate.scenes import make_scene
+
+    scene = make_scene("rigid", 8, 40, model="pinhole")
+    fisheye, distortion = lens == "fisheye", np.array([-0.3, 0.1, 0.002, 0.001, 0])
+    bent = lens_of(scene.intrinsics, distortion, fisheye).distorted(scene.tracks)
+    assert np.abs(bent - scene.tracks).max() > 3
+    result = nrsfm.reconstruct(replace(scene, tracks=bent, distortion=distortion, fisheye=fisheye))
+    np.testing.assert_allclose(result.reprojection, bent, atol=1e-3)
+    assert nrsfm.evaluate(result, scene, "procrustes")["procrustes"] < 1e-5
+    assert result.fisheye == fisheye and (result.distortion == distortion).all()
