@@ -144,6 +144,6 @@ def lasting(data: Tracks, count: int) -> Tracks:
     data = joined(data)[0]
     if short_life(data.visible) is None:
         return data
-    data = data.select_frames(data.visible.any(axis=1))
+    data = data.select_frames(np.flatnonzero(data.visible.any(axis=1)))
     landmarks = relayed(np.nan_to_num(data.tracks), data.weights, count)
     return Tracks(landmarks, rotations=data.rotations, frame_indices=data.frame_indices)
