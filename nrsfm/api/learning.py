@@ -1,5 +1,6 @@
 """`nrsfm.learn`."""
 
+from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from itertools import count
@@ -26,6 +27,7 @@ STEPS = 5000
 # A held-out error of more than this share of a flat subject's is warned of.
 WEAK = 0.8
 LEAST_FRAMES, MOST_POINTS = 20, 150
+SELDOM = 0.1
 # Degrees by which cameras look down, if the vertical is known.
 ELEVATIONS = (-30.0, 90.0)
 
@@ -92,7 +94,7 @@ def clips_of(source: Source) -> list[Clip]:
         names = tuple(data.point_names[p] for p in own) if data and data.point_names else None
         pairs = data.symmetry if data and data.symmetry is not None else np.zeros((0, 2), int)
         symmetry = np.searchsorted(own, pairs[np.isin(pairs, own).all(axis=1)])
-        symmetry = symmetry if len(symmetry) or not names else symmetry_of(names)
+        symmetry = np.vstack([symmetry_of(names or ()), symmetry])
         clips.append(_in_usable_frames(Clip(points[:, own], names, symmetry, up)))
     if not any(len(clip.points) for clip in clips):
         raise InputError(f"no frame has {LEAST_VISIBLE} distinct 3D points; check the points")
@@ -199,9 +201,12 @@ def _merged(clips: Sequence[Clip]) -> tuple[list[Array], tuple[str, ...] | None,
         raise InputError(
             "the clips' points have different names; give clips of one kind of subject"
         )
-    seen = [~np.isnan(clip.points[..., 0]).all(axis=0) | (not named) for clip in clips]
-    every = [key for own, kept in zip(keys, seen, strict=True) for key in np.array(own)[kept]]
-    places = {str(key): place for place, key in enumerate(dict.fromkeys(every))}
+    sightings: Counter[str] = Counter()
+    for clip, own in zip(clips, keys, strict=True):
+        sightings.update(dict(zip(own, (~np.isnan(clip.points[..., 0])).sum(axis=0).tolist(), strict=True)))
+    # A point that is seldom seen is better placed by its neighbours. Order must be kept, though.
+    least = SELDOM * max(sightings.values()) if named else 0
+    places = {key: place for place, key in enumerate(k for k, n in sightings.items() if n >= least)}
     if len(places) > MOST_POINTS:
         raise InputError(f"there are {len(places)} points; a prior takes at most {MOST_POINTS}")
     merged, twins = [], np.arange(len(places))
@@ -209,8 +214,11 @@ def _merged(clips: Sequence[Clip]) -> tuple[list[Array], tuple[str, ...] | None,
         columns = np.array([places.get(key, -1) for key in own])
         merged.append(np.full((len(clip.points), len(places), 3), np.nan))
         merged[-1][:, columns[columns >= 0]] = clip.points[:, columns >= 0]
+        merged[-1] = _in_usable_frames(Clip(merged[-1])).points
         for pair in [] if clip.symmetry is None else columns[clip.symmetry]:
             if pair.min() >= 0 and (twins[pair] == pair).all():
                 twins[pair] = pair[::-1]
+    if len(places) < LEAST_VISIBLE or not all(map(len, merged)):
+        raise InputError("a clip has too few of the points that the others mostly have; drop it")
     symmetric = (twins != np.arange(len(twins))).any()
     return merged, tuple(places) if named else None, twins if symmetric else None

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from nrsfm.core.arrays import Array, spread_indices
+from nrsfm.core.body_layouts import symmetry_of
 from nrsfm.core.pose_prior import PosePrior
 from nrsfm.geometry.projection import dehomogenize
 from nrsfm.lowrank.cameras.upgrade import looking_along
@@ -52,10 +53,18 @@ class Sighting:
         """The (F, P) mean and the (F, P, P) covariance of the points' log distances, up to a
         constant in each frame."""
         prior, sizes = self.prior, self.images.sizes[:, None]
-        inputs = self.images.features(*levelled(up @ self.facing))
-        means, deviations, loadings = gaussian_of(
-            predict(prior.depth_network, inputs), prior.points
-        )
+        rolls, elevations = levelled(up @ self.facing)
+        outputs = predict(prior.depth_network, self.images.features(rolls, elevations))
+        means, deviations, loadings = gaussian_of(outputs, prior.points)
+        if len(pairs := symmetry_of(prior.point_names or ())):
+            # A second opinion, from the mirrored image of the mirrored subject.
+            twins, images = np.arange(prior.points), self.images
+            twins[pairs] = pairs[:, ::-1]
+            flipped = Images(
+                -images.points[:, twins].conj(), images.visible[:, twins], images.sizes
+            )
+            outputs = predict(prior.depth_network, flipped.features(rolls.conj(), elevations))
+            means = (means + outputs[:, twins]) / 2
         paths = paths_of(prior.branches)[self.places]
         roots = sizes[..., None] * np.dstack([paths * deviations[:, None], paths @ loadings])
         return sizes * means[:, self.places] + self.slants, roots @ roots.mT

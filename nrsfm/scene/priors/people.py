@@ -10,6 +10,7 @@ from importlib.resources import files
 
 import numpy as np
 
+from nrsfm.core.arrays import Array
 from nrsfm.core.body_layouts import side_and_joint
 from nrsfm.core.pose_prior import PosePrior, pose_prior_from_arrays
 from nrsfm.scene.priors.matching import matched
@@ -23,6 +24,25 @@ OF_ANIMALS = ("tail", "paw", "hoof", "hock", "wither", "snout", "muzzle", "wing"
 def human_prior() -> PosePrior:
     with (files(__package__) / "human.npz").open("rb") as file, np.load(file) as arrays:
         return pose_prior_from_arrays(dict(arrays))
+
+
+def on_all_fours(points: Array, visible: Array, names: Sequence[str]) -> bool:
+    """Whether the arms and the legs of named (F, P, 3) points mostly stand out from the trunk to
+    the same side, as a quadruped's do."""
+    places = matched(LIMBS, names)
+    if (places < 0).any():
+        return False
+    pairs = places.reshape(-1, 2)[[0, 2, 3, 5]]
+    weights = np.broadcast_to(visible[:, pairs, None] + 1e-9, (len(points), 4, 2, 3))
+    frames = visible[:, pairs].any(axis=2).all(axis=1)
+    if not frames.any():
+        return False
+    shoulders, wrists, hips, ankles = np.average(points[:, pairs], 2, weights)[frames].swapaxes(
+        0, 1
+    )
+    lines = np.array([hips - shoulders, wrists - shoulders, ankles - hips])
+    trunk, arms, legs = lines / (np.linalg.norm(lines, axis=2, keepdims=True) + 1e-30)
+    return bool(np.median((np.cross(trunk, arms) * np.cross(trunk, legs)).sum(axis=1)) > 0.3)
 
 
 def names_a_person(names: Sequence[str] | None) -> bool:

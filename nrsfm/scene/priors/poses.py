@@ -47,8 +47,10 @@ class Poses:
 
     def tree(self) -> tuple[Array, Array, Array]:
         """The branches, lengths and strains of a `PosePrior`, by Prim's algorithm."""
-        lengths, deviations = self._distances()
-        costs = np.where(lengths > 0, deviations + NEARNESS * lengths, 1e3)
+        lengths, deviations, counts = self._distances()
+        # A pair that is seen together in a frame or two only seems steady.
+        shares = NEARNESS + 1 / np.maximum(counts, 1) ** 0.5
+        costs = np.where(lengths > 0, deviations + shares * lengths, 1e3)
         inside = [int(np.argmin(np.where(lengths > 0, lengths, lengths.max()).sum(axis=1)))]
         branches = []
         while len(inside) < len(costs):
@@ -60,8 +62,8 @@ class Poses:
         lengths = np.maximum(lengths[ends], 1e-3)
         return np.array(branches), lengths, deviations[ends] / lengths
 
-    def _distances(self) -> tuple[Array, Array]:
-        """(P, P) mean distances, and their mean deviations within a clip; 0 if never known."""
+    def _distances(self) -> tuple[Array, Array, Array]:
+        """(P, P) mean distances, their mean deviations within a clip, and from how many frames."""
         sums = np.zeros((3, self.known.shape[1], self.known.shape[1]))
         for frames in np.split(np.arange(len(self)), np.flatnonzero(np.diff(self.clips)) + 1):
             some = self[frames[spread_indices(len(frames), SAMPLE)]]
@@ -69,7 +71,7 @@ class Poses:
             spans = np.linalg.norm(some.points[:, :, None] - some.points[:, None], axis=3) * both
             counts, total = both.sum(axis=0), spans.sum(axis=0)
             sums += counts, total, (np.abs(spans - total / np.maximum(counts, 1)) * both).sum(0)
-        return sums[1] / np.maximum(sums[0], 1), sums[2] / np.maximum(sums[0], 1)
+        return sums[1] / np.maximum(sums[0], 1), sums[2] / np.maximum(sums[0], 1), sums[0]
 
 
 def turns_of(clips: Sequence[Array]) -> list[Array]:

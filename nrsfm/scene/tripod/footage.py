@@ -115,6 +115,17 @@ class Footage:
         squares = 3 * np.average(offsets**2, axis=(1, 2), weights=weights)
         return np.maximum(np.sqrt(squares), 0.05 * self.size)
 
+    @cached_property
+    def facing(self) -> Array:
+        """(F, P) the ranges within each frame of a flat subject that faces the camera."""
+        cosines = np.einsum("fpa,fa->fp", self.rays, self.rays.mean(axis=1))
+        return self.centred(-np.log(np.maximum(cosines, 0.1)))
+
+    def relief(self, depths: Array) -> Array:
+        """(F, P) what depths in each frame's rms radii add to the ranges of `facing`."""
+        sizes = np.sqrt(self.rays.var(axis=1).sum(axis=1, keepdims=True))
+        return self.centred(np.log(np.maximum(1 + sizes * depths, 0.2)))
+
     def scene(self, ranges: Array) -> Scene:
         """In the camera's frame."""
         return Scene(self.rays * (np.exp(ranges) / self.size)[..., None])

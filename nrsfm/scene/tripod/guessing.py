@@ -30,7 +30,7 @@ TILT = 0.3
 TOWARDS_IMAGE = 0.3
 # For each account, the share that is kept of what refining it changes. More gains on average,
 # and now and then ends worse than flat.
-KEPT = np.array([0.5, 0.15, 0.5])
+KEPT = np.array([0.5, 0.1, 0.45])
 # What each account leaves unexplained, as a share of the vague prior's depth, and of its own.
 UNEXPLAINED, OWN_ERROR = np.array([0.55, 0.4, 0.9]), 0.5
 
@@ -54,7 +54,7 @@ class Guess:
 
 @dataclass(frozen=True, eq=False)
 class _Trial:
-    """A start's ranges once they are refined, and their log odds."""
+    """A start's ranges once they are refined, less those of `Footage.facing`, and their log odds."""
 
     ranges: Array
     odds: float
@@ -70,33 +70,38 @@ def guess_depths(
     """`vague` is the (P, P) `vague_covariance`."""
     some, frames = footage.thinned(FRAMES)
     ends = neighbours.nearest_pairs(neighbours.image_reach(some.rays.T), PARTNERS)
-    prior = Depths(np.zeros(some.visible.shape), some.sizes[:, None, None] ** 2 * vague)
+    prior = Depths(some.facing, some.sizes[:, None, None] ** 2 * vague)
 
     def tried(start: Array) -> _Trial:
-        refinement = Refinement.starting(some, prior, start)
+        refinement = Refinement.starting(some, prior, some.facing + start)
         refinement.learn(ends)
-        return _Trial(some.centred(refinement.ranges), -refinement.score() / TEMPERATURE)
+        return _Trial(
+            some.centred(refinement.ranges) - some.facing, -refinement.score() / TEMPERATURE
+        )
 
     best, likely = steadiest_plane(some, ends)
-    plane, on_plane = ranges_on(likely, footage), tried(ranges_on(best, some))
-    trials = [tried(TILT * some.image[..., axis]) for axis in range(2)]
+    plane = ranges_on(likely, footage) - footage.facing
+    on_plane = tried(ranges_on(best, some) - some.facing)
+    trials = [tried(TILT * some.rays[..., axis]) for axis in range(2)]
     arbitrary = np.logaddexp(trials[0].odds, trials[1].odds) - np.log(2)
     odds = np.array([-np.inf, np.log(PLANE_ODDS) + on_plane.odds, arbitrary])
     found, refined, mirror = 0 * plane, 0 * on_plane.ranges, 0.0
     if earlier is not None and support is not None:
-        found = footage.centred(footage.sizes[:, None] * earlier.depths)
-        found *= DEEPEST / max(np.sqrt(_inner(found[frames], found[frames], some)), DEEPEST)
-        trials += (both := [tried(found[frames]), tried(-found[frames])])
+        depths = earlier.depths
+        depths *= DEEPEST / max(np.sqrt(np.mean(depths[frames] ** 2)), DEEPEST)
+        found, opposite = footage.relief(depths), footage.relief(-depths)
+        trials += (both := [tried(found[frames]), tried(opposite[frames])])
         odds[0] = np.log(EARLIER_ODDS * support.odds) + max(trial.odds for trial in both)
         mirror = both[0].odds - both[1].odds + mirror_odds(footage, earlier, names)
         if odds[1] > odds[0]:
             mirror += 4 * _correlation(found[frames], plane[frames], some)
-        found, refined = np.copysign(1, mirror) * found, both[int(mirror < 0)].ranges
+        found, refined = opposite if mirror < 0 else found, both[int(mirror < 0)].ranges
 
     shares = _shares(odds, support if earlier else None)
     agreed = _consensus(trials, some, plane[frames] if shares[1] > 0.3 else None)
     changes = np.array([refined - found[frames], on_plane.ranges - plane[frames], agreed])
-    accounts = np.array([found, plane, TOWARDS_IMAGE * ranges_on(np.eye(3)[2], footage)])
+    flat = TOWARDS_IMAGE * (ranges_on(np.eye(3)[2], footage) - footage.facing)
+    accounts = np.array([found, plane, flat])
     # Where the earlier depths stand, refining them under a cruder model would only do harm.
     kept = KEPT * [not (support and support.stands), 1, 1]
     accounts += carried_over(kept[:, None, None] * changes, frames, footage)
@@ -104,11 +109,11 @@ def guess_depths(
 
 
 def _shares(odds: Array, support: Support | None) -> Array:
-    if support is not None and support.stands:
-        return np.eye(3)[0]
-    shares = np.exp(odds - odds.max())
-    shares /= shares.sum()
-    return shares + shares[0] * (1 - support.credence if support else 0) * np.array([-1, 0, 1])
+    """The earlier depths are tried against flat, and the plane for what they leave."""
+    earlier, plane = np.exp(odds[:2] - np.logaddexp(odds[:2], odds[2]))
+    if support is not None:
+        earlier = 1.0 if support.stands else earlier * support.credence
+    return np.array([earlier, (1 - earlier) * plane, (1 - earlier) * (1 - plane)])
 
 
 def _consensus(trials: list[_Trial], some: Footage, plane: Array | None) -> Array:
@@ -135,11 +140,13 @@ def _mixed(
     own = (OWN_ERROR * errors[:, None, None] * accounts) ** 2
     variances = np.tensordot(shares, (accounts - means) ** 2 + own, 1)
     # A subject that has turned has shown how deep it is at most.
-    unseen = np.interp(support.turn if support else 0.0, [0.2, 0.4], [1.1, 0.6])
+    unseen = np.interp(support.turn if support else 0.0, [0.2, 0.32], [1.1, 0.6])
     spreads = 0.3 * np.diag(vague) + 0.7 * np.diag(vague).mean()
     left = unseen**2 * shares @ (UNEXPLAINED * errors) ** 2
     variances += left * np.outer(footage.sizes**2, spreads)
-    return Guess(means, variances, shares, float(np.sqrt(shares @ errors**2)), mirror)
+    return Guess(
+        footage.facing + means, variances, shares, float(np.sqrt(shares @ errors**2)), mirror
+    )
 
 
 def _inner(these: Array, those: Array, footage: Footage) -> float:

@@ -12,6 +12,7 @@ from nrsfm.geometry.projection import calibrated, homogeneous
 from nrsfm.scene.priors.encoding import centred
 from nrsfm.scene.priors.lifting import Sighting, subject_up
 from nrsfm.scene.priors.matching import LEAST_MATCHES, places_in
+from nrsfm.scene.priors.people import human_prior, on_all_fours
 from nrsfm.scene.tripod.depths import Depths, centred_variances
 from nrsfm.scene.tripod.footage import Footage
 from nrsfm.scene.tripod.motion import moving_mean
@@ -22,6 +23,8 @@ from nrsfm.scene.tripod.support import Earlier
 USEFUL = 0.8
 # A misfit from which the subject is not of the prior's kind.
 UNLIKE = 0.2
+# The same for people, who are near 0.08 where a dog is near 0.16; and for one on all fours.
+INHUMAN, QUADRUPED = 0.15, 0.11
 TRIAL_FRAMES = 100
 
 
@@ -31,10 +34,12 @@ class Trial:
 
     Attributes:
         misfit: as in `Sighting.misfit`; 1 if too few of its points are seen.
+        fits: whether that is little enough.
         opposed: whether it fits, and takes an estimate for its own mirror image.
     """
 
     misfit: float
+    fits: bool = False
     opposed: bool = False
 
     @classmethod
@@ -52,14 +57,16 @@ class Trial:
         rays /= np.linalg.norm(rays, axis=2, keepdims=True)
         sighting = Sighting.of(prior, places[points], rays, visible)
         ranges = sighting.depths(subject_up(prior, places[points], rays, visible))[0]
-        misfit = sighting.misfit(rays * np.exp(ranges)[..., None])
-        if misfit > UNLIKE or (earlier := Earlier.of(estimate, frames, points)) is None:
-            return cls(misfit)
-        return cls(misfit, bool(np.vdot(centred(earlier.depths, visible) * visible, ranges) < 0))
-
-    @property
-    def fits(self) -> bool:
-        return self.misfit <= UNLIKE
+        lifted = rays * np.exp(ranges)[..., None]
+        misfit, most = sighting.misfit(lifted), UNLIKE
+        if data.point_names and prior is human_prior():
+            names = [data.point_names[point] for point in points]
+            most = QUADRUPED if on_all_fours(lifted, visible, names) else INHUMAN
+        fits = misfit <= most
+        if not fits or (earlier := Earlier.of(estimate, frames, points)) is None:
+            return cls(misfit, fits)
+        agreement = np.vdot(centred(earlier.depths, visible) * visible, ranges)
+        return cls(misfit, fits, bool(agreement < 0))
 
 
 @dataclass(frozen=True, eq=False)
@@ -68,7 +75,7 @@ class Posed:
     places: (P,) each point's place in the prior, or −1.
     up: (3,) the subject's, in the camera's frame.
     vague: (P, P) the `vague_covariance`.
-    earlier: (F, P) ranges within each frame, of either sign.
+    earlier: (F, P) depths in radii, of either sign.
     earlier_error: of those, as a share of a flat subject's.
     """
 
@@ -87,9 +94,7 @@ class Posed:
         return cls(footage, prior, places, up, vague)
 
     def with_earlier(self, depths: Array, error: float) -> "Posed":
-        """With (F, P) depths in radii."""
-        ranges = self.footage.centred(self.footage.sizes[:, None] * depths)
-        return replace(self, earlier=ranges, earlier_error=error) if error < USEFUL else self
+        return replace(self, earlier=depths, earlier_error=error) if error < USEFUL else self
 
     def depths(self, frames: Array | slice) -> Depths:
         footage, known = self.footage[frames], self.places >= 0
@@ -99,14 +104,14 @@ class Posed:
         if self.earlier is None:
             return own
         # The earlier stage may have the mirror image, in all of the clip or in a part.
-        earlier, means = self.earlier[frames], footage.centred(own.means)
+        depths, means = self.earlier[frames], footage.centred(own.means) - footage.facing
         weights = (footage.visible + 1e-6) / (footage.visible + 1e-6).sum(axis=1, keepdims=True)
         weights /= footage.sizes[:, None] ** 2
 
         def around(values: Array) -> Array:
             return moving_mean((weights * values).sum(axis=1), footage.continuity is not None)
 
-        earlier = np.copysign(1, around(earlier * means))[:, None] * earlier
+        earlier = footage.relief(np.copysign(1, around(depths * means))[:, None] * depths)
         beyond = around(
             (earlier - means) ** 2 - centred_variances(own.covariances, footage.visible)
         )
@@ -116,4 +121,4 @@ class Posed:
         )
         squares += self.earlier_error**2
         spread = (squares * footage.sizes**2)[:, None, None] * self.vague
-        return own.joined(Depths(earlier, spread))
+        return own.joined(Depths(footage.facing + earlier, spread))

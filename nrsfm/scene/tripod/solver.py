@@ -35,6 +35,8 @@ LEARNING_FRAMES, CHUNK, MARGIN = 400, 1000, 30
 GUESS_SLACK = 0.1
 # Earlier depths with less than this share of a flat subject's error keep their world frame.
 TRUSTED = 0.6
+# A prior's spread holds up to this misfit, and is widened in proportion beyond it.
+USUAL_MISFIT = 0.075
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -72,8 +74,7 @@ class Tripod(Solver):
             run.guess(names and [names[point] for point in kept[chosen]])
         else:
             remarks.on_matches(prior, places, names and [names[point] for point in kept], monitor)
-            remarks.on_fit(Trial.of(prior, term.data, term.previous), monitor)
-            run.pose(prior, places[chosen], term.fixed)
+            run.pose(prior, places[chosen], Trial.of(prior, term.data, term.previous), term.fixed)
 
         found = placing.Found.of(footage, run.ranges, run.variances)
         found = with_other_points(found, chosen, views, usable, term.previous)
@@ -120,7 +121,8 @@ class _Run:
         self._refine(lambda some: Depths(guess.means[some], sizes[some, None, None] ** 2 * spread))
         self.variances = guess.variances
 
-    def pose(self, prior: PosePrior, places: Array, fixed: bool) -> None:
+    def pose(self, prior: PosePrior, places: Array, trial: Trial, fixed: bool) -> None:
+        remarks.on_fit(trial, self.monitor)
         posed = Posed.of(self.footage, prior, places, self.vague)
         if self.earlier and self.support:
             posed = posed.with_earlier(self.earlier.depths, self.support.error)
@@ -131,6 +133,7 @@ class _Run:
             first = self._learned(some, posed.depths(frames))
             posed = replace(posed, up=Vertical.of(some.scene(first.ranges).shapes, posed.up).up)
         self._refine(posed.depths)
+        self.variances *= max(trial.misfit / USUAL_MISFIT, 1.0) ** 2
         remarks.on_poses(posed, self.ranges, self.variances, self.monitor)
 
     def rotations(self, affine: bool) -> Array:

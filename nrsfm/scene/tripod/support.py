@@ -19,14 +19,17 @@ from nrsfm.scene.factors import neighbours
 from nrsfm.scene.timeline import in_time_order
 
 FRAMES, CANDIDATES, POINTS, PARTNERS = 150, 300, 45, 4
-# The error of the depths, as a share of a flat subject's, is about this times the share squared.
-ERROR_GROWTH = 3.6
+# The error of the depths, as a share of a flat subject's, is about this times the share squared,
+# and no less than the second.
+ERROR_GROWTH, LEAST_ERROR = 3.6, 0.15
 # Depths stand if they leave less than this share of the image's strain; or if the view circles the
 # subject this evenly and by this many radians; or if it turns by this many times the deformation,
 # in a video and in a collection.
 EXPLAINED = 0.25
 EVEN, CIRCLED = 0.73, 1.2
 NEARLY_RIGID, ALIKE = 9.0, 1.5
+# Under less of a turn, a deep subject that turns less looks the same, unless there is no noise.
+LEAST_TURN = 0.15
 # The most rms depth that is believed, in radii of the image.
 DEEPEST = 0.8
 
@@ -123,7 +126,8 @@ class Support:
     def beats_poses(self) -> bool:
         """Whether not even a pose prior would improve the depths."""
         enough = (NEARLY_RIGID if self.ordered else ALIKE) * self.deformation
-        return self.strain < EXPLAINED or self.sweep > 2 * CIRCLED or self.turn > enough
+        shown = self.strain < EXPLAINED or self.sweep > 2 * CIRCLED or self.turn > enough
+        return shown and (self.turn > LEAST_TURN or self.strain < EXPLAINED / 3)
 
     @property
     def odds(self) -> float:
@@ -141,7 +145,9 @@ class Support:
     @property
     def error(self) -> float:
         """Of the depths, roughly, as a share of that of a flat subject."""
-        return ERROR_GROWTH * self.strain**2 / (2 if self.stands else 1)
+        if self.stands:
+            return max(ERROR_GROWTH * self.strain**2 / 2, LEAST_ERROR)
+        return max(ERROR_GROWTH * self.strain**2, min(LEAST_TURN / (self.turn + 1e-9), 1.0) ** 2)
 
 
 def _sweep(sights: Array) -> float:
