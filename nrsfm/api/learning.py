@@ -203,7 +203,9 @@ def _merged(clips: Sequence[Clip]) -> tuple[list[Array], tuple[str, ...] | None,
         )
     sightings: Counter[str] = Counter()
     for clip, own in zip(clips, keys, strict=True):
-        sightings.update(dict(zip(own, (~np.isnan(clip.points[..., 0])).sum(axis=0).tolist(), strict=True)))
+        sightings.update(
+            dict(zip(own, (~np.isnan(clip.points[..., 0])).sum(axis=0).tolist(), strict=True))
+        )
     # A point that is seldom seen is better placed by its neighbours. Order must be kept, though.
     least = SELDOM * max(sightings.values()) if named else 0
     places = {key: place for place, key in enumerate(k for k, n in sightings.items() if n >= least)}

@@ -47,6 +47,7 @@ def load(
 
     Returns:
         Tracks, a Matrix (if the data does not look like tracks), a Reconstruction or a Completion.
+        `nrsfm.load` also reads the PosePrior of `learn`.
 
     Raises:
         InputError: the file cannot be read, or can be read in more than one way.

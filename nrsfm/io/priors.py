@@ -11,6 +11,7 @@ from nrsfm.core.results import Reconstruction
 from nrsfm.io.atomic import replacing
 from nrsfm.io.limits import Budget
 from nrsfm.io.loading import load_result, load_truth
+from nrsfm.io.saving import check_output
 
 FORMAT, VERSION = "nrsfm-prior", 1
 EXTENSIONS = (".h5", ".hdf5")
@@ -22,24 +23,28 @@ def check_extension(path: str | os.PathLike[str]) -> None:
 
 
 def save_prior(prior: PosePrior, path: str | os.PathLike[str]) -> None:
-    """Write a prior of `learn` to an HDF5 file, which `--prior` and `load_prior` read."""
+    """Write a prior of `learn` to an HDF5 file, which `--prior` reads."""
     from nrsfm.io.formats.hdf5 import write_hdf5
 
     check_extension(path)
+    check_output(path, ())
     with replacing(path) as temporary:
         write_hdf5({"format": FORMAT, "version": VERSION, **pose_prior_arrays(prior)}, temporary)
 
 
 def is_pose_prior(path: str | os.PathLike[str]) -> bool:
     """Whether the file says that it is one. What is wrong with any other is its reader's to say."""
-    from nrsfm.io.formats.hdf5 import attribute, open_file
-
     try:
         if not Path(path).is_file():
             return False
+        with Path(path).open("rb") as stream:
+            if stream.read(4) != b"\x89HDF":
+                return False
+        from nrsfm.io.formats.hdf5 import attribute, open_file
+
         with open_file(Path(path)) as file:
             return bool(attribute(file, "format") == FORMAT)
-    except (OSError, ValueError, RuntimeError, KeyError):
+    except (OSError, ValueError, RuntimeError, KeyError, TypeError):
         return False
 
 

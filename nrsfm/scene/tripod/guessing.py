@@ -32,7 +32,7 @@ TOWARDS_IMAGE = 0.3
 # and now and then ends worse than flat.
 KEPT = np.array([0.5, 0.1, 0.45])
 # What each account leaves unexplained, as a share of the vague prior's depth, and of its own.
-UNEXPLAINED, OWN_ERROR = np.array([0.55, 0.4, 0.9]), 0.5
+UNEXPLAINED, OWN_ERROR = np.array([0.55, 0.5, 0.85]), 0.5
 
 
 @dataclass(frozen=True, eq=False)
@@ -140,7 +140,7 @@ def _mixed(
     own = (OWN_ERROR * errors[:, None, None] * accounts) ** 2
     variances = np.tensordot(shares, (accounts - means) ** 2 + own, 1)
     # A subject that has turned has shown how deep it is at most.
-    unseen = np.interp(support.turn if support else 0.0, [0.2, 0.32], [1.1, 0.6])
+    unseen = np.interp(support.turn if support else 0.0, [0.18, 0.3], [1.25, 0.62])
     spreads = 0.3 * np.diag(vague) + 0.7 * np.diag(vague).mean()
     left = unseen**2 * shares @ (UNEXPLAINED * errors) ** 2
     variances += left * np.outer(footage.sizes**2, spreads)
