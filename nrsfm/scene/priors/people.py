@@ -34,7 +34,7 @@ def on_all_fours(points: Array, visible: Array, names: Sequence[str]) -> bool:
         return False
     pairs = places.reshape(-1, 2)[[0, 2, 3, 5]]
     weights = np.broadcast_to(visible[:, pairs, None] + 1e-9, (len(points), 4, 2, 3))
-    frames = visible[:, pairs].any(axis=2).all(axis=1)
+    frames = visible[:, pairs].sum(axis=2).min(axis=1) > 0
     if not frames.any():
         return False
     shoulders, wrists, hips, ankles = np.average(points[:, pairs], 2, weights)[frames].swapaxes(

@@ -54,7 +54,7 @@ class Guess:
 
 @dataclass(frozen=True, eq=False)
 class _Trial:
-    """A start's ranges once they are refined, less those of `Footage.facing`, and their log odds."""
+    """A start's refined ranges, less those of `Footage.facing`, and their log odds."""
 
     ranges: Array
     odds: float

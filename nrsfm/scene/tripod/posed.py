@@ -17,7 +17,7 @@ from nrsfm.scene.tripod.depths import Depths, centred_variances
 from nrsfm.scene.tripod.footage import Footage
 from nrsfm.scene.tripod.motion import moving_mean
 from nrsfm.scene.tripod.settings import usual_intrinsics
-from nrsfm.scene.tripod.support import Earlier
+from nrsfm.scene.tripod.support import Earlier, Support
 
 # Earlier depths that are worse than this share of a flat subject's error add nothing.
 USEFUL = 0.8
@@ -93,7 +93,8 @@ class Posed:
         up = subject_up(prior, places[known], footage.rays[:, known], footage.visible[:, known])
         return cls(footage, prior, places, up, vague)
 
-    def with_earlier(self, depths: Array, error: float) -> "Posed":
+    def with_earlier(self, depths: Array, support: Support) -> "Posed":
+        error = support.error / (1.0 if support.stands else support.credence + 1e-9)
         return replace(self, earlier=depths, earlier_error=error) if error < USEFUL else self
 
     def depths(self, frames: Array | slice) -> Depths:

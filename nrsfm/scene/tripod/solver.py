@@ -125,7 +125,7 @@ class _Run:
         remarks.on_fit(trial, self.monitor)
         posed = Posed.of(self.footage, prior, places, self.vague)
         if self.earlier and self.support:
-            posed = posed.with_earlier(self.earlier.depths, self.support.error)
+            posed = posed.with_earlier(self.earlier.depths, self.support)
         self.up = posed.up if prior.upright else None
         if fixed and prior.upright:
             # The floor shows the camera's elevation better than any pose does.
