@@ -7,5 +7,4 @@ stages:
     solver: {type: primal-dual, dualize: regularizer, step: 1, acceleration: 0, iterations: 20000}
   # The paper gives no schedule for ρ.
   - regularizer: {type: kernel, weight: 1.0e-4, width: median}
-    solver: {type: penalty, first_penalty: 1.0e+4, last_penalty: 1.0e+5, tolerance: 1.0e-5,
-             inner_iterations: 2}
+    solver: {type: penalty, first_penalty: 1.0e+4, last_penalty: 1.0e+5, inner_iterations: 2}

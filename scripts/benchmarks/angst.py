@@ -9,6 +9,9 @@ paper calls often a bad relaxation without giving a figure.
 The paper gives neither its α, its DCT weights, its scaling of the image nor its focal length in
 pixels, so those are ours in every row. Synthetic figures are means over three scenes drawn by its
 recipe. The dinosaur's 17 frames and 47 points are chosen by its rule, and may not be the same.
+
+Two of its claims do not show here: the plain trace norm is worse but does not fail, and letting α
+grow with the problem is no better than holding it.
 """
 
 import numpy as np

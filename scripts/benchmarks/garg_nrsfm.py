@@ -5,10 +5,11 @@ frame, and their figures are means over the four. `garg-tnh` is Algorithm 3 and 
 Algorithm 1. The paper's model has no translation: it hides points of tracks that are centred
 already. Our variants estimate translations from what is left, which is harder.
 
-In every row with gaps the masks are our own: three for Table 2, and one for Table 4. Algorithm 1
-has our schedule for ρ, since the paper gives none, and we extrapolate its alternation. In Table 4
-the cameras start rigid, and τ is picked by the 3D error as in the paper. That problem has local
-minima: with gaps, stretch ends in a poor one under every τ, which accounts for the higher means.
+In every row with gaps the masks are our own: three for Table 2, and one for Table 4. A sequence's
+error varies by about 7% from mask to mask, and the paper reports no spread. Algorithm 1 has our
+schedule for ρ, since the paper gives none, and we extrapolate its alternation. In Table 4 the
+cameras start rigid, and τ is picked by the 3D error as in the paper. That problem has local minima:
+with gaps, stretch ends in a poor one under every τ, which accounts for the higher means.
 """
 
 import statistics

@@ -10,6 +10,9 @@ Accelerated gradient restarts its momentum. And `bilinear-lm` re-balances its fa
 columns on Door and 10 on Back, after each step.
 
 Each row is the loss at which `bilinear-lm` ends. Its note gives the others' last losses over that.
+Under the nuclear norm all end at the same loss, and on Back nearly so. Only on Door under the
+truncated norm do first-order solvers stall far above LM; "converged" then means only that their
+gradients cancel to the default tolerance.
 """
 
 from matplotlib.figure import Figure as Canvas

@@ -8,7 +8,8 @@ whose two mirror images a pinhole takes the one of lower loss. Intrinsics come f
 **The data is not the paper's**: it is every third of the 30 sequences that `nrsfm simulate
 challenge` makes, so no figure can be compared with a published one. Only the order can. In the
 paper LM never raises the loss, and under perspective it lowers the 3D error on every subject.
-Errors are in millimetres. The paper does not name its logarithm's base; ours is 10.
+Here it lowers the loss throughout, but the 3D error only for NN under perspective. Errors are in
+millimetres. The paper does not name its logarithm's base; ours is 10.
 """
 
 from dataclasses import replace
