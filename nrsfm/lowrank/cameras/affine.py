@@ -14,7 +14,6 @@ from nrsfm.lowrank.fill import fill_gaps
 from nrsfm.optim.levenberg import LevenbergMarquardt, Step
 
 FITTING_FRAMES = 400
-EXACT = 1e-3
 
 # A mixing, its defects and their Jacobian.
 _Fit = tuple[Array, Array, Array]
@@ -48,26 +47,6 @@ def sizes_of(rows: Array, scaled: bool) -> Array:
     sizes = np.linalg.norm(rows, axis=(1, 2))
     sizes = np.maximum(sizes / sizes.mean(), 1e-2) if scaled else np.ones(len(rows))
     return sizes / sizes.mean()
-
-
-def exact_cameras(points: Array, known: Array | None = None) -> Array | None:
-    """(F, 3, 3) rotations if complete (F, P, 2) points are exactly a few basis shapes under
-    orthographic cameras, as synthetic tracks often are; else None.
-
-    Such tracks have a gap in their spectrum, and the cameras lie in the span before that gap.
-    """
-    centred = points - points.mean(axis=1, keepdims=True)
-    rows = transposed(centred).reshape(2 * len(centred), -1)
-    left, values, _ = svd(rows)
-    values = values[: min(len(rows) // 2, rows.shape[1] - 2, 19)]
-    gaps = np.flatnonzero(values[3:] < EXACT * values[2:-1])
-    if not len(gaps):
-        return None
-    if known is None:
-        known = initial_cameras(centred, np.ones(centred.shape[:2]), scaled=False)[0]
-    span, cameras = left[:, : gaps[0] + 3], known[:, :2].reshape(-1, 3)
-    outside = cameras - span @ (span.T @ cameras)
-    return known if np.linalg.norm(outside) < 10 * EXACT * np.linalg.norm(cameras) else None
 
 
 def _grown(motion: Array, mixing: Array, scaled: bool) -> Array:
