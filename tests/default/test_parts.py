@@ -207,6 +207,13 @@ def test_mirrored_frames_are_put_back():
     np.testing.assert_allclose(np.linalg.det(rotations.transpose(2, 0, 1)), 1)
 
 
+def test_likeness_to_the_mean_carries_the_mirror_across_a_cut():
+    clip, rotations = turning_clip(np.random.default_rng(0).normal(size=(10, 3)))
+    wrong = np.arange(40) >= 28
+    clip.depths = np.where(wrong, -clip.depths, clip.depths)
+    np.testing.assert_array_equal(unflip(clip, rotations, 1.0 * (np.arange(39) != 27)), wrong)
+
+
 def test_a_flat_shape_may_turn_through_the_image_plane():
     clip, rotations = turning_clip(np.random.default_rng(0).normal(size=(10, 3)) * [1, 1, 0])
     assert not unflip(clip, rotations, np.ones(39)).any()

@@ -15,9 +15,9 @@ from nrsfm.scene.timeline import smoothest_signs
 
 # What a reversal must save at least, in rms radii, beyond the image's own change of speed.
 LEAST_BENEFIT = 0.02
-# The weight of a frame's distance from the mean shape, beside its depths' change of speed. More
-# lets fewer frames of the other handedness overrule a smooth join.
-LIKENESS = 0.5
+# The weight of a frame's distance from the mean shape beside its depths' change of speed, each in
+# units of its median. More lets fewer frames of the other handedness overrule a smooth join.
+LIKENESS = 3.0
 
 
 def unflip(clip: Clip, rotations: Array, continuity: Array) -> Array:
@@ -36,7 +36,9 @@ def unflip(clip: Clip, rotations: Array, continuity: Array) -> Array:
         return np.where(flipped[:, None, None], MIRROR, 1.0) * points
 
     mean = (points @ rotations.transpose(2, 0, 1)).mean(axis=0)
-    flipped, cost = choose(LIKENESS * _misfits(points, mean))
+    misfits, bends = _misfits(points, mean), np.diff(clip.depths, 2).std(axis=0)
+    weight = LIKENESS * (np.median(bends) + 1e-6) / (np.median(misfits[0]) + 1e-6)
+    flipped, cost = choose(weight * misfits)
     # The mean is no fair judge if it was learned from both mirror images, so the choice of
     # continuity alone gets a mean of its own.
     smoothest = choose(1e-9 * np.outer([0, 1], np.ones(frames)))[0]
@@ -44,14 +46,25 @@ def unflip(clip: Clip, rotations: Array, continuity: Array) -> Array:
         shapes, rival = mirrored(smoothest), mean
         for _ in range(3):
             rival = (shapes @ nearest_rotation(transposed(shapes) @ rival)).mean(axis=0)
-        other, other_cost = choose(LIKENESS * _misfits(points, rival))
+        other, other_cost = choose(weight * _misfits(points, rival))
         if other_cost < cost:
             flipped, mean = other, rival
     if flipped.any():
+        flipped &= ~_unsupported(flipped, continuity, _misfits(points, mean))
         turned = nearest_rotation(transposed(mirrored(flipped)[flipped]) @ mean)
         rotations[..., flipped] = turned.transpose(1, 2, 0)
         clip.depths = np.where(flipped, -clip.depths, clip.depths)
     return flipped
+
+
+def _unsupported(flipped: Array, continuity: Array, misfits: Array) -> Array:
+    """(F,) in a short run at the end of a shot, which one join alone would mirror against its
+    likeness to the mean."""
+    runs = np.cumsum(np.append(0, np.diff(flipped) | (continuity == 0)))
+    ends = np.convolve(continuity, [1, 1]) < 2
+    short = np.bincount(runs) < len(flipped) / 10
+    unlike = np.bincount(runs, misfits[1] - misfits[0]) > 0
+    return (short & unlike & (np.bincount(runs, ends) > 0))[runs]
 
 
 def _misfits(points: Array, mean: Array) -> Array:

@@ -19,10 +19,11 @@ FLAT = 0.06
 GUESS = 0.25
 # Errors of depth persist for about this many frames, over which their signs are pooled.
 WINDOW = 15
-MODES = 10
-# The variances of the depths, of their last drift and of the images each count this many times,
-# since neighbouring frames share their errors. Matched to filmed motion capture.
-DEPTH_INFLATION, DRIFT_INFLATION, IMAGE_INFLATION = 1.8, 3.0, 15.0
+# Modes of deformation: all that matter to the posterior, and the few that carry most of the motion.
+MODES, MAIN_MODES = 10, 3
+# The variances of the depths, of their last drift and of the images count this many times, and that
+# share of a point's motion may be in the wrong direction. Matched to filmed motion capture.
+DEPTH_INFLATION, DRIFT_INFLATION, IMAGE_INFLATION, MOTION_SHARE = 1.0, 5.0, 15.0, 1.5e-3
 
 
 @dataclass(frozen=True)
@@ -83,18 +84,15 @@ def depth_variances(learner: Learner, earlier: Array) -> tuple[Array, Array]:
     return variances, _pooled((clip.depths - earlier).T ** 2, ordered)
 
 
-def leverages(solution: Solution, ordered: bool) -> Array:
+def _leverages(amounts: Array, sights: Array, ordered: bool) -> Array:
     """(F, 1): about 1 where like shapes were seen from all around, and more where they were not.
 
-    If shapes are sums of modes, and the modes are fitted to the images, this is the variance of a
-    frame's fitted depths, for each mode.
+    If shapes are (F, K) amounts of modes, and the modes are fitted to images along (F, 3) lines of
+    sight, this is the variance of a frame's fitted depths, for each mode.
     """
-    frames = len(solution.points)
-    aligned = (solution.points @ solution.rotations).reshape(frames, -1)
-    aligned -= aligned.mean(axis=0)
-    amounts = aligned @ np.linalg.eigh(aligned.T @ aligned)[1][:, -min(MODES, frames // 3) :]
+    frames = len(amounts)
     amounts = np.column_stack([np.ones(frames), amounts / (amounts.std(axis=0) + 1e-12)])
-    along = (amounts[:, :, None] * solution.rotations[:, None, 2]).reshape(frames, -1)
+    along = (amounts[:, :, None] * sights[:, None]).reshape(frames, -1)
     across = (np.kron(amounts.T @ amounts, np.eye(3)) - along.T @ along) / frames
     covariance = np.linalg.inv(across + 1e-3 * np.eye(len(across)))
     variances = ((along @ covariance) * along).sum(axis=1, keepdims=True)
@@ -105,7 +103,16 @@ def deviations(solution: Solution, images: Array, ordered: bool, guessed: bool) 
     """(F, P) standard deviations of the points, given the variances of their `images`."""
     assert solution.variances is not None
     posterior, drift = solution.variances
-    variances = DEPTH_INFLATION * leverages(solution, ordered) * posterior
+    aligned = solution.points @ solution.rotations
+    aligned -= aligned.mean(axis=0)
+    rows = aligned.reshape(len(aligned), -1)
+    amounts = rows @ np.linalg.eigh(rows.T @ rows)[1][:, -min(MODES, len(rows) // 3) :]
+    fine, coarse = (
+        _leverages(amounts[:, -count:], solution.rotations[:, 2], ordered)
+        for count in (MODES, MAIN_MODES)
+    )
+    variances = DEPTH_INFLATION * fine * posterior
+    variances += MOTION_SHARE * coarse * (aligned**2).sum(axis=2).mean(axis=0)
     variances += DRIFT_INFLATION * drift + IMAGE_INFLATION * images
     return np.sqrt(np.minimum(variances, (2 * GUESS) ** 2) + guessed * GUESS**2)
 
