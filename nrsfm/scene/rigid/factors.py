@@ -13,6 +13,9 @@ from nrsfm.scene.factors.reprojection import linearized_errors, reprojection_err
 from nrsfm.scene.model import Scene
 from nrsfm.scene.rigid.cameras import tangents
 
+# Observations are linearized this many at a time, which keeps the temporary arrays small.
+CHUNK = 8192
+
 
 class Equations:
     """The linearized terms on one moving camera and the points that it films.
@@ -51,15 +54,18 @@ class Reprojection:
         return self.seen.weight * robust.losses(self.loss, squares(errors), self.scale)
 
     def linearize(self, scene: Scene, system: Equations) -> None:
-        found = linearized_errors(scene, self.seen, by_cameras=len(system.free) > 0)
-        weights = robust.reweights(self.loss, squares(found.residuals), self.scale)
-        roots = np.sqrt(self.seen.weight * weights)[:, None, None]
-        system.residuals, system.by_points = roots[:, 0] * found.residuals, roots * found.by_points
-        if scene.shapes.shape[2] == 4:
-            system.by_points = system.by_points @ tangents(scene.shapes[0])[self.seen.track]
-        if found.by_cameras is not None:
-            system.by_cameras = found.by_cameras.take(system.free, axis=2)
-            system.by_cameras *= roots
+        count, directions = len(self.seen), tangents(scene.shapes[0])
+        system.residuals, system.by_points = np.empty((count, 2)), np.empty((count, 2, 3))
+        system.by_cameras = np.empty((count, 2, len(system.free)))
+        for part in (slice(start, start + CHUNK) for start in range(0, count, CHUNK)):
+            seen = self.seen if count <= CHUNK else self.seen[part]
+            found = linearized_errors(scene, seen, by_cameras=len(system.free) > 0)
+            weights = robust.reweights(self.loss, squares(found.residuals), self.scale)
+            roots = np.sqrt(seen.weight * weights)[:, None, None]
+            system.residuals[part] = roots[:, 0] * found.residuals
+            system.by_points[part] = roots * found.by_points @ directions[seen.track]
+            if found.by_cameras is not None:
+                system.by_cameras[part] = roots * found.by_cameras.take(system.free, axis=2)
 
 
 @dataclass(frozen=True, eq=False)
