@@ -109,6 +109,15 @@ def test_points_are_matched_by_name():
     )
 
 
+def test_a_single_point_is_followed():
+    views, cameras = rig(30)
+    result = nrsfm.reconstruct(
+        [select_points(view, np.array([11])) for view in views], calibration=cameras
+    )
+    assert not result.warnings
+    np.testing.assert_allclose(result.shapes[:, 0], views[0].truth[:, 11], atol=0.03)
+
+
 def test_a_long_clip_of_many_points_is_solved_in_pieces(monkeypatch):
     for name, value in {"LEARNING_FRAMES": 50, "RUN": 25, "CHUNK": 40, "MOST_POINTS": 12}.items():
         monkeypatch.setattr(trajectory, name, value)

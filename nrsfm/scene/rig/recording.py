@@ -57,12 +57,14 @@ class Recording:
 
     @cached_property
     def radius(self) -> float:
-        """A subject's typical radius in the image."""
+        """A subject's typical radius in the image. For one or two points, that of their path."""
         confident = self.weights.reshape(-1, self.weights.shape[2]) >= CONFIDENT
-        full = np.flatnonzero(confident.sum(axis=1) >= max(confident.sum(axis=1).max() / 2, 2))
+        counts = confident.sum(axis=1)
+        if counts.max() < 3:
+            path = self.xy[self.weights > 0] if counts.any() else np.zeros((1, 2))
+            return float(np.linalg.norm(path.std(axis=0))) or 1.0
+        full = np.flatnonzero(counts >= max(counts.max() / 2, 3))
         some = full[spread_indices(len(full), 500)]
-        if not len(some):
-            return 1.0
         xy = np.where(confident[some, :, None], self.xy.reshape(*confident.shape, 2)[some], np.nan)
         return float(np.median(np.sqrt(np.nanvar(xy, axis=1).sum(axis=1)))) or 1.0
 
