@@ -101,6 +101,8 @@ def format_of(fields: Mapping[str, Any]) -> str | None:
 def from_fields(fields: Mapping[str, Any]) -> Stored:
     """The inverse of `to_fields`. Fields that this release does not know are passed over."""
     name = format_of(fields)
+    if name == "nrsfm-prior":
+        raise InputError("is a prior of nrsfm learn, with no tracks or result; give it to --prior")
     version = np.ravel(fields.get("version", VERSION)).tolist()
     if name not in FORMATS.values() or version not in ([VERSION], [str(VERSION)]):
         raise InputError(

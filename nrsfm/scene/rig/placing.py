@@ -51,7 +51,10 @@ class Placed:
 def place_cameras(footage: Footage, find_offsets: bool, refine: bool, monitor: Monitor) -> Placed:
     """Find what is not known of the cameras, and warn of what the tracks leave in doubt."""
     if find_offsets:
-        footage = footage.with_clocks(synchronized(footage.recordings, footage.clocks))
+        shifted = footage.with_clocks(synchronized(footage.recordings, footage.clocks))
+        # Little motion fits some fundamental matrix at any offset, but not the calibration's.
+        doubted = footage.calibrated and not refine and shifted.clocks != footage.clocks
+        footage = min(shifted, footage, key=_typical_gap) if doubted else shifted
     given = footage
     if footage.calibrated and not refine:
         footage = _checked(_identified(footage), monitor)
@@ -72,6 +75,13 @@ def _identified(footage: Footage) -> Footage:
     return replace(
         footage, shown=tuple(followed(footage.recordings, footage.cameras, footage.moments))
     )
+
+
+def _typical_gap(footage: Footage) -> float:
+    if not len(footage.moments):
+        return np.inf
+    gaps = verdict.Agreement.of(_identified(footage).sample, footage.cameras).gaps
+    return float(np.nanmean(gaps)) if np.isfinite(gaps).any() else np.inf
 
 
 def _checked(footage: Footage, monitor: Monitor) -> Footage:
