@@ -141,6 +141,16 @@ def test_flags_that_do_nothing_are_warned_of(cli, rig):
     assert any("--offsets" in line for line in alone.json["warnings"])
 
 
+def test_one_camera_takes_its_lens_from_a_calibration(cli, rig):
+    flags = ["--intrinsics", "cams.toml", "--prior", "none", "-o", "out.h5"]
+    assert cli("reconstruct", "cam_b.h5", *flags).status == 0
+    result = nrsfm.load("out.h5")
+    np.testing.assert_allclose(result.input.distortion, rig[1].distortion[1])
+    assert np.abs(result.reprojection - rig[0][1].tracks).mean() < 3
+    Path("cam_b.h5").rename("clip.h5")
+    cli("reconstruct", "clip.h5", *flags).refused("cams.toml", "cam_a, cam_b, cam_c")
+
+
 def test_one_camera_gives_a_result_for_each_individual(cli):
     view = make_rig("walker", 12, cameras=1, subjects=2)[0][0]
     nrsfm.save(replace(view, truth=None), "both.h5")

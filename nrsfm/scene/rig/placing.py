@@ -1,6 +1,7 @@
 """From footage to cameras that can be trusted: clocks, poses, lenses, and who is who."""
 
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -50,22 +51,36 @@ class Placed:
 
 def place_cameras(footage: Footage, find_offsets: bool, refine: bool, monitor: Monitor) -> Placed:
     """Find what is not known of the cameras, and warn of what the tracks leave in doubt."""
+    starts = [footage]
     if find_offsets:
         shifted = footage.with_clocks(synchronized(footage.recordings, footage.clocks))
-        # Little motion fits some fundamental matrix at any offset, but not the calibration's.
-        doubted = footage.calibrated and not refine and shifted.clocks != footage.clocks
-        footage = min(shifted, footage, key=_typical_gap) if doubted else shifted
-    given = footage
+        starts = [shifted, footage] if shifted.clocks != footage.clocks else starts
     if footage.calibrated and not refine:
+        # Little motion fits some fundamental matrix at any offset, but not the calibration's.
+        footage = min(starts, key=_typical_gap) if len(starts) > 1 else starts[0]
         footage = _checked(_identified(footage), monitor)
         placed = Placed(footage, np.zeros((len(footage.cameras), WIDTH)))
+        placed = _with_fine_clocks(placed, adjusting=False) if find_offsets else placed
     else:
-        placed = _calibrated(footage, monitor)
-    if find_offsets:
-        placed = _with_fine_clocks(placed, adjusting=not footage.calibrated or refine)
-    if footage.calibrated and refine:
-        placed = replace(placed, footage=_in_world_of(given, placed.footage, monitor))
+        placed = _first_sound(starts, find_offsets, monitor)
+        if footage.calibrated:
+            placed = replace(placed, footage=_in_world_of(footage, placed.footage, monitor))
     _warn(placed.footage, monitor)
+    return placed
+
+
+def _first_sound(starts: Sequence[Footage], find_offsets: bool, monitor: Monitor) -> Placed:
+    """The rig of the first start's clocks, unless that is in doubt and a later one's is not.
+
+    A gait repeats, so two cameras that see little of it together may match a stride apart.
+    """
+    placed = _calibrated(starts[0], find_offsets, said := Monitor())
+    for start in starts[1:] if said.warnings else ():
+        with suppress(InputError):
+            other = _calibrated(start, find_offsets, its := Monitor())
+            placed, said = (placed, said) if its.warnings else (other, its)
+    monitor.notes += said.notes
+    monitor.warnings += said.warnings
     return placed
 
 
@@ -113,7 +128,7 @@ def _checked(footage: Footage, monitor: Monitor) -> Footage:
     return _identified(footage.without(wrong)) if wrong else footage
 
 
-def _calibrated(footage: Footage, monitor: Monitor) -> Placed:
+def _calibrated(footage: Footage, find_offsets: bool, monitor: Monitor) -> Placed:
     """With poses and lenses from the tracks."""
     shown = matched_individuals(footage.recordings, footage.clocks)
     whole = tuple(
@@ -133,7 +148,7 @@ def _calibrated(footage: Footage, monitor: Monitor) -> Placed:
         monitor.warn(
             f"left out {names}: too few points that two other cameras see too; give --calibration"
         )
-        return _calibrated(footage.without(lost), monitor)
+        return _calibrated(footage.without(lost), find_offsets, monitor)
 
     freedom, back = _freedom(footage), np.argsort(order)
     rigs = calibration.search(
@@ -146,6 +161,8 @@ def _calibrated(footage: Footage, monitor: Monitor) -> Placed:
     placed = _adjusted(found, freedom)
     if any(len(each.individuals) > 1 for each in footage.recordings):
         placed = _adjusted(_identified(placed.footage), freedom)
+    if find_offsets:
+        placed = _with_fine_clocks(placed, adjusting=True)
     found = placed.footage
     agreement = verdict.Agreement.of(found.sample, found.cameras)
     way_out = "check that all files are of one session, and that no camera moved"
@@ -153,7 +170,7 @@ def _calibrated(footage: Footage, monitor: Monitor) -> Placed:
         monitor.warn(
             f"no pose of {found.names[worst]} fits the other cameras, so it was left out; {way_out}"
         )
-        return _calibrated(footage.without([worst]), monitor)
+        return _calibrated(footage.without([worst]), find_offsets, monitor)
     if (gap := np.nanmedian(agreement.gaps)) > verdict.USUAL_GAP:
         monitor.warn(
             f"the cameras and depth cannot be trusted: rays miss each other by {gap:.0%} of the "
