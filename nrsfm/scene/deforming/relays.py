@@ -20,7 +20,7 @@ SHORT_LIFE = 0.6
 # Frames on either side of a join that must lie on one parabola, and the longest gap in it.
 REACH = 3
 # A landmark follows this many tracks: more average out noise, fewer keep it on its own part.
-CARRIERS = 16
+CARRIERS = 24
 
 
 def short_life(visible: Array) -> int | None:
