@@ -24,8 +24,9 @@ ITERATIONS = 12
 LEARNING_FRAMES = 1200
 CHUNK = 2000
 LEARNING_RUN, RUN, MARGIN = 30, 200, 20
-# In units of the rms radius: noise that is not worth removing, and the least outlier.
-NEGLIGIBLE_NOISE = 1e-3
+# In units of the rms radius: noise that is not worth removing, the finest detail that is modelled,
+# and the least outlier.
+NEGLIGIBLE_NOISE, FINEST = 5e-4, 1e-4
 LEAST_OUTLIER = 0.05
 OUTLIER_DEVIATIONS = 5.0
 STENCIL = np.array([1.0, -2.0, 1.0])
@@ -183,9 +184,7 @@ def _roughness(points: Array, continuity: Array | None) -> tuple[float, float]:
     covariance = rows.T @ rows / len(rows)
     centring = np.eye(count) - 1 / count
     # The ridge keeps a direction that only one outlier excites from explaining that outlier.
-    precision = (
-        centring @ np.linalg.inv(covariance + NEGLIGIBLE_NOISE**2 * np.eye(count)) @ centring
-    )
+    precision = centring @ np.linalg.inv(covariance + (10 * FINEST) ** 2 * np.eye(count)) @ centring
     worst = np.abs(rows @ precision / np.diag(precision)).max()
     typical = np.sqrt(max(np.linalg.eigvalsh(covariance)[max(count // 5, 1)], 0.0))
     return float(typical), float(worst)
@@ -219,7 +218,7 @@ def _learn(
         ahead=np.zeros((frames, count, 0 if bends is None else 2 * count)),
     )
     found = replace(given, noise=0.0)
-    for least in np.geomspace(0.05, 0.1 * NEGLIGIBLE_NOISE, ITERATIONS) ** 2:
+    for least in np.geomspace(0.05, FINEST, ITERATIONS) ** 2:
         # Noise is overstated at first, or the covariances would take it for signal.
         data = replace(found, noise=max(least, min(found.noise, given.noise)))
         model = _fitted(smoothed, bends, 0.1 * least, data.noise)
