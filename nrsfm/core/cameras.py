@@ -1,7 +1,6 @@
 """Several fixed cameras that film one scene: a calibration, or what a reconstruction found."""
 
-from dataclasses import dataclass, replace
-from typing import Any
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -82,12 +81,3 @@ PER_CAMERA: dict[str, tuple[tuple[int, ...], float]] = {
     "offsets": ((), 0.0),
     "rates": ((), 1.0),
 }
-
-
-def select_cameras(cameras: Cameras, which: Array | list[int]) -> Cameras:
-    """The cameras with these indices, in this order."""
-    changes: dict[str, Any] = {name: getattr(cameras, name)[which] for name in PER_CAMERA}
-    changes["names"] = tuple(cameras.names[c] for c in which)
-    changes["inputs"] = tuple(cameras.inputs[c] for c in which) if cameras.inputs else ()
-    changes["outliers"] = None if cameras.outliers is None else cameras.outliers[which]
-    return replace(cameras, **changes)

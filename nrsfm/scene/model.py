@@ -5,13 +5,15 @@ of normal equations, which says what is free. One camera or six, moving or fixed
 """
 
 from dataclasses import dataclass, field, replace
-from typing import Any, ClassVar, Protocol, Self
+from typing import Any, ClassVar, Protocol, Self, TypeVar
 
 import numpy as np
 
 from nrsfm.core.arrays import Array
 from nrsfm.geometry.lenses import Lens
 from nrsfm.geometry.rotations import rotation_from_vector
+
+State = TypeVar("State", contravariant=True)
 
 
 @dataclass(frozen=True)
@@ -123,17 +125,20 @@ class System(Protocol):
         """Σ weight · error² on (E, F) distances as in `Covariance.of_distances`."""
 
 
-class Factor(Protocol):
-    """One term of the objective: a measurement, or a prior."""
+class Factor(Protocol[State]):
+    """One term of the objective: a measurement, or a prior.
 
-    def cost(self, scene: Scene) -> float:
+    Its state is a `Scene`, or a smaller form of one in which less is free.
+    """
+
+    def cost(self, scene: State) -> float:
         """Twice its negative log-probability, up to a constant."""
 
-    def linearize(self, scene: Scene, system: Any) -> None:
+    def linearize(self, scene: State, system: Any) -> None:
         """Add its share to a `System`."""
 
 
-class Learnable(Factor, Protocol):
+class Learnable(Factor[Scene], Protocol):
     """A factor whose own parameters, such as lengths and variances, come from the data."""
 
     def fit(self, scene: Scene) -> Self:

@@ -11,9 +11,9 @@ from nrsfm.core.errors import InputError
 from nrsfm.core.estimate import Estimate
 from nrsfm.core.summary import Monitor
 from nrsfm.geometry.rotations import MIRROR
+from nrsfm.scene.isometric.factors import Anchors, Limit, Push, Strain
 from nrsfm.scene.isometric.frame_system import FrameSystem
-from nrsfm.scene.isometric.link_system import LinkSystem
-from nrsfm.scene.isometric.newton import Limit, Strain
+from nrsfm.scene.isometric.link_system import LinkSystem, Sheet
 from nrsfm.scene.isometric.problem import Isometric
 from nrsfm.simulate.scenes import Damage, make_scene
 
@@ -174,17 +174,15 @@ def test_gradients_match_finite_differences(phase):
     ranges = rng.uniform(5, 6, len(term.node_frames))
     lengths = rng.uniform(1, 2, term.edges.max() + 1)
     if phase == "limit":
-        cost = Limit(term.weights, 0.1, rng.uniform(1, 2, len(ranges)))
+        factors = [Limit(term.weights, 0.1), Push(rng.uniform(1, 2, len(ranges)))]
     else:
-        cost = Strain(3 * term.weights, 1.1 * lengths[term.edges])
+        factors = [Strain(3 * term.weights), Anchors(1.1 * lengths[term.edges])]
     by_ranges, by_lengths = rng.standard_normal(len(ranges)), rng.standard_normal(len(lengths))
 
     def value(size):
-        moved = ranges + size * by_ranges
-        links = cost.value(term.distances(moved), (lengths + size * by_lengths)[term.edges])
-        return links - np.sum(cost.pressure * np.log(moved))
+        moved = Sheet(term, ranges + size * by_ranges, lengths + size * by_lengths)
+        return sum(factor.cost(moved) for factor in factors) / 2
 
-    model = cost.model(term.distances(ranges), lengths[term.edges])
-    system = LinkSystem(term, ranges, model, cost.pressure)
+    system = LinkSystem(Sheet(term, ranges, lengths), factors)
     slope = system.range_gradient @ by_ranges + system.length_gradient @ by_lengths
     assert slope == pytest.approx((value(1e-6) - value(-1e-6)) / 2e-6, rel=1e-5)

@@ -11,7 +11,7 @@ import pytest
 
 import nrsfm
 from nrsfm.api.calibration import calibrated
-from nrsfm.core.cameras import PER_CAMERA, select_cameras
+from nrsfm.core.cameras import PER_CAMERA
 from nrsfm.io.calibration import load_calibration, write_calibration
 from nrsfm.simulate.rig import make_rig
 
@@ -120,8 +120,8 @@ def test_frames_are_counted_in_the_first_cameras(cli, rig):
     ids=lambda value: " ".join(value),
 )
 def test_bad_input_gets_one_line(cli, rig, flags, words):
-    views, cameras = rig
-    write_calibration(select_cameras(cameras, [0, 1]), Path("two.toml"))
+    views = rig[0]
+    write_calibration(make_rig("walker", 3, cameras=2)[1], Path("two.toml"))
     text = Path("cams.toml").read_text()
     Path("cut.toml").write_text(text[:150])
     Path("short.toml").write_text(text.replace("translation = [", "translation = [1.0,", 1))

@@ -1,77 +1,101 @@
 """Newton's equations for a sum of costs on the links of a surface."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
 from nrsfm.core.arrays import Array
 from nrsfm.core.linalg import conjugate_gradients
 from nrsfm.scene.isometric.problem import IsometricTerm
+from nrsfm.scene.model import Factor
 
 RIDGE = 1e-8
 MOST_INNER_ITERATIONS = 40
 
 
 @dataclass(frozen=True, eq=False)
-class LinkModel:
-    """The local model of each link's cost, in its distance d and its edge's length l.
+class Sheet:
+    """A scene of which only the depths are free: the (N,) ranges of a term's nodes along their
+    rays, and the (E,) lengths of its edges."""
 
-    For changes δd and δl it is tension · δd + slack · δl + stiffness · (δd − ratio · δl)² / 2
-    + anchoring · δl² / 2. All are (M,).
-    """
+    term: IsometricTerm
+    ranges: Array
+    lengths: Array
 
-    tension: Array
-    slack: Array
-    stiffness: Array
-    ratio: Array | float = 1.0
-    anchoring: Array | float = 0.0
+    @cached_property
+    def distances(self) -> Array:
+        """(M,) of the links."""
+        return self.term.distances(self.ranges)
+
+    @cached_property
+    def link_lengths(self) -> Array:
+        """(M,) what those distances should be."""
+        return self.lengths[self.term.edges]
 
 
 class LinkSystem:
-    """The ranges' block is banded and is factorized. The lengths, which couple the frames, are
-    found by conjugate gradients on the Schur complement."""
+    """The normal equations of these factors on a sheet.
 
-    def __init__(
-        self, term: IsometricTerm, ranges: Array, model: LinkModel, pressure: Array | float
-    ) -> None:
-        """`pressure` (N,) weighs a further cost of −log(range) on each node."""
+    The ranges' block is banded and is factorized. The lengths, which couple the frames, are found
+    by conjugate gradients on the Schur complement.
+    """
+
+    def __init__(self, sheet: Sheet, factors: Sequence[Factor[Sheet]]) -> None:
         from scipy.linalg import cholesky_banded
-        from scipy.sparse import coo_array
 
-        self._term = term
+        self._sheet, self._term = sheet, sheet.term
+        nodes, edges = len(sheet.ranges), len(sheet.lengths)
+        self.range_gradient, self.length_gradient = np.zeros(nodes), np.zeros(edges)
+        self._spans = sheet.term.second - sheet.term.first
+        self._band = np.zeros((self._spans.max() + 1, nodes), order="F")
+        self._diagonal, self._ties = np.zeros(edges), np.zeros(2 * len(self._spans))
+        for factor in factors:
+            factor.linearize(sheet, self)
+        self._band[0] += RIDGE * self._band[0].mean()
+        self._diagonal += RIDGE * self._diagonal.mean()
+        self._factor = cholesky_banded(
+            self._band, lower=True, overwrite_ab=True, check_finite=False
+        )
+
+    def add_ranges(self, slopes: Array, curvatures: Array) -> None:
+        """A term on each of the N ranges."""
+        self.range_gradient += slopes
+        self._band[0] += curvatures
+
+    def add_lengths(self, slopes: Array, curvatures: Array | float) -> None:
+        """A term on the length of each of the M links."""
+        self.length_gradient += np.bincount(self._term.edges, slopes)
+        self._diagonal += np.bincount(self._term.edges, np.broadcast_to(curvatures, len(slopes)))
+
+    def add_links(self, tension: Array, stiffness: Array, ratios: Array | float) -> None:
+        """tension · u + stiffness · u² / 2 for each link, where u = δd − ratio · δl for changes in
+        its distance and its length."""
+        term, ranges, distances = self._term, self._sheet.ranges, self._sheet.distances
         near, far = ranges[term.first], ranges[term.second]
-        distances = term.distances(ranges)
         by_near = (near - far + far * term.chords / 2) / distances
         by_far = (far - near + near * term.chords / 2) / distances
         # A distance's own curvature is of rank one; it is kept where it helps convexity.
-        taut = np.maximum(model.tension, 0) * term.chords * (1 - term.chords / 4) / distances**3
-        stiff_near, stiff_far = model.stiffness * by_near, model.stiffness * by_far
-
-        self.range_gradient = term.node_sums(model.tension * by_near, model.tension * by_far)
-        self.range_gradient -= pressure / ranges
-        self.length_gradient = np.bincount(term.edges, model.slack)
-
-        spans = term.second - term.first
-        band = np.zeros((spans.max() + 1, len(ranges)), order="F")
-        diagonal = term.node_sums(
-            stiff_near * by_near + taut * far**2, stiff_far * by_far + taut * near**2
+        taut = np.maximum(tension, 0) * term.chords * (1 - term.chords / 4) / distances**3
+        stiff_near, stiff_far = stiffness * by_near, stiffness * by_far
+        self.add_ranges(
+            term.node_sums(tension * by_near, tension * by_far),
+            term.node_sums(
+                stiff_near * by_near + taut * far**2, stiff_far * by_far + taut * near**2
+            ),
         )
-        band[0] = diagonal + pressure / ranges**2 + RIDGE * diagonal.mean()
-        band[spans, term.first] = stiff_near * by_far - taut * near * far
-        self._factor = cholesky_banded(band, lower=True, overwrite_ab=True, check_finite=False)
-
-        self._diagonal = np.bincount(term.edges, model.stiffness * model.ratio**2 + model.anchoring)
-        self._diagonal += RIDGE * self._diagonal.mean()
-        self._coupling = coo_array(
-            (
-                -np.concatenate([stiff_near * model.ratio, stiff_far * model.ratio]),
-                (np.concatenate([term.first, term.second]), np.tile(term.edges, 2)),
-            )
-        )
+        self.add_lengths(-tension * ratios, stiffness * ratios**2)
+        self._band[self._spans, term.first] += stiff_near * by_far - taut * near * far
+        self._ties -= np.concatenate([stiff_near * ratios, stiff_far * ratios])
 
     def step(self, tolerance: float = 0.1) -> tuple[Array, Array]:
         """Changes of the (N,) ranges and the (E,) lengths, to a relative `tolerance`."""
-        coupling, scales = self._coupling, self._diagonal**-0.5
+        from scipy.sparse import coo_array
+
+        term, scales = self._term, self._diagonal**-0.5
+        places = np.concatenate([term.first, term.second]), np.tile(term.edges, 2)
+        coupling = coo_array((self._ties, places))
 
         def complement(lengths: Array) -> Array:
             return lengths - scales * (coupling.T @ self._solve(coupling @ (scales * lengths)))

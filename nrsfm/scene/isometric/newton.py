@@ -11,7 +11,6 @@ Under an affine camera only the second phase applies; see `affine`.
 
 from dataclasses import dataclass
 from itertools import islice
-from typing import Protocol
 
 import numpy as np
 
@@ -23,17 +22,14 @@ from nrsfm.optim import robust
 from nrsfm.optim.levenberg import LevenbergMarquardt, Step
 from nrsfm.scene.checks import flat_tracks
 from nrsfm.scene.isometric.affine import AffineTerm
-from nrsfm.scene.isometric.link_system import LinkModel, LinkSystem
+from nrsfm.scene.isometric.factors import Anchors, Limit, Push, Strain
+from nrsfm.scene.isometric.link_system import LinkSystem, Sheet
 from nrsfm.scene.isometric.problem import IsometricTerm
+from nrsfm.scene.model import Factor
 
 # The widths of the limit's rounded corner, in mean edge lengths.
 SOFTNESS = (0.1, 0.03)
-# An edge may be too long in one view out of this many, so that wrong tracks cannot lengthen it.
-FIRMNESS = 15.0
 CAUCHY_ROUNDS = 2
-# Far from the surface, a point keeps its distances whatever its track does. A weak pull towards
-# the smooth surface's lengths closes that way out.
-ANCHORING = 25.0
 # The links of a node share its image noise, which the normal equations take to be independent.
 SHARED_NOISE = 3.0
 # With more than this share of wrong observations, solve again without them.
@@ -45,61 +41,6 @@ IMPLAUSIBLE_STRAIN = 0.02
 FAINT_PERSPECTIVE = 0.015
 # Fewer points keep their lengths under almost any lens.
 CALIBRATING_POINTS = 20
-
-
-class LinkCost(Protocol):
-    """A cost on (M,) distances and their edges' lengths, and a (N,) weight on −log(range)."""
-
-    @property
-    def pressure(self) -> Array | float: ...
-
-    def value(self, distances: Array, lengths: Array) -> float: ...
-
-    def model(self, distances: Array, lengths: Array) -> LinkModel: ...
-
-
-@dataclass(frozen=True, eq=False)
-class Limit:
-    """l + FIRMNESS · max(d − l, 0), with its corner rounded."""
-
-    weights: Array
-    softness: float
-    pressure: Array
-
-    def value(self, distances: Array, lengths: Array) -> float:
-        excess = distances - lengths
-        rounded = np.sqrt(excess**2 + self.softness**2)
-        return float(self.weights @ (lengths + FIRMNESS / 2 * (excess + rounded)))
-
-    def model(self, distances: Array, lengths: Array) -> LinkModel:
-        excess = distances - lengths
-        rounded = np.sqrt(excess**2 + self.softness**2)
-        tension = self.weights * FIRMNESS / 2 * (1 + excess / rounded)
-        stiffness = self.weights * FIRMNESS / 2 * (self.softness / rounded) ** 2 / rounded
-        return LinkModel(tension, self.weights - tension, stiffness)
-
-
-@dataclass(frozen=True, eq=False)
-class Strain:
-    """log(1 + r²) / 2 with r = gain · (d / l − 1), which shrinking the surface cannot lower,
-    plus ANCHORING · (l / anchor − 1)² / 2."""
-
-    gains: Array
-    anchors: Array
-    pressure: float = 0.0
-
-    def value(self, distances: Array, lengths: Array) -> float:
-        misfits = robust.losses("cauchy", (self.gains * (distances / lengths - 1)) ** 2)
-        return float(np.sum(misfits + ANCHORING * (lengths / self.anchors - 1) ** 2) / 2)
-
-    def model(self, distances: Array, lengths: Array) -> LinkModel:
-        ratio, slope = distances / lengths, self.gains / lengths
-        residuals = self.gains * (ratio - 1)
-        trusted = slope * robust.reweights("cauchy", residuals**2)
-        tension = trusted * residuals
-        anchoring = ANCHORING / self.anchors**2
-        slack = anchoring * (lengths - self.anchors) - tension * ratio
-        return LinkModel(tension, slack, trusted * slope, ratio, anchoring)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -153,61 +94,58 @@ class IsometricNewton(Solver):
         self, term: IsometricTerm, weights: Array, monitor: Monitor
     ) -> tuple[Array, Array]:
         """The first phase: (N,) ranges and the edges' (E,) lengths."""
-        ranges, lengths = _flat_start(term)
+        sheet = Sheet(term, *_flat_start(term))
         # Each node pushes as hard as its edges pull, so that no region shrinks another.
-        pull = weights * lengths[term.edges] / 2
+        pull = weights * sheet.link_lengths / 2
+        push = Push(term.node_sums(pull, pull))
         for softness in SOFTNESS:
-            limit = Limit(weights, softness, term.node_sums(pull, pull))
-            ranges, lengths, _ = self._descend(term, limit, ranges, lengths, monitor)
-        return ranges, lengths
+            sheet, _ = self._descend(sheet, [Limit(weights, softness), push], monitor)
+        return sheet.ranges, sheet.lengths
 
     def _freed(
         self, term: IsometricTerm, weights: Array, ranges: Array, monitor: Monitor
     ) -> tuple[Array, Array, Stop]:
         """The last phase, from these ranges."""
         lengths = _medians(term.distances(ranges), term.edges)
-        ranges, lengths = ranges / lengths.mean(), lengths / lengths.mean()
-        anchors = lengths[term.edges]
-        reference = np.sqrt(weights) * anchors
+        sheet = Sheet(term, ranges / lengths.mean(), lengths / lengths.mean())
+        anchors = Anchors(sheet.link_lengths)
+        reference = np.sqrt(weights) * sheet.link_lengths
         for _ in range(CAUCHY_ROUNDS):
-            noise = _noise(reference * (term.distances(ranges) / lengths[term.edges] - 1))
-            strain = Strain(reference / (self.cauchy_scale * noise), anchors)
-            ranges, lengths, stop = self._descend(term, strain, ranges, lengths, monitor)
-        return ranges, lengths[term.edges], stop
+            noise = _noise(reference * (sheet.distances / sheet.link_lengths - 1))
+            strain = Strain(reference / (self.cauchy_scale * noise))
+            sheet, stop = self._descend(sheet, [strain, anchors], monitor)
+        return sheet.ranges, sheet.link_lengths, stop
 
     def _descend(
-        self, term: IsometricTerm, cost: LinkCost, ranges: Array, lengths: Array, monitor: Monitor
-    ) -> tuple[Array, Array, Stop]:
-        def objective(ranges: Array, lengths: Array) -> float:
-            if min(ranges.min(), lengths.min()) <= 0:
+        self, start: Sheet, factors: list[Factor[Sheet]], monitor: Monitor
+    ) -> tuple[Sheet, Stop]:
+        def objective(sheet: Sheet) -> float:
+            if min(sheet.ranges.min(), sheet.lengths.min()) <= 0:
                 return np.inf
-            total = cost.value(term.distances(ranges), lengths[term.edges])
-            return (total - float(np.sum(cost.pressure * np.log(ranges)))) / len(term.edges)
+            return sum(factor.cost(sheet) for factor in factors) / (2 * len(sheet.term.edges))
 
         size = 1.0
 
-        def linearize(state: tuple[Array, Array]) -> Step[tuple[Array, Array]]:
-            ranges, lengths = state
-            model = cost.model(term.distances(ranges), lengths[term.edges])
-            range_step, length_step = LinkSystem(term, ranges, model, cost.pressure).step()
+        def linearize(sheet: Sheet) -> Step[Sheet]:
+            range_step, length_step = LinkSystem(sheet, factors).step()
 
-            def step(_: float) -> tuple[tuple[Array, Array], float]:
+            def step(_: float) -> tuple[Sheet, float]:
                 """Damping would take a new factorization, so the step is halved instead."""
                 nonlocal size
                 for size in 0.5 ** np.arange(24):
                     # No one range or length may cut the step short for all the others.
-                    trial = _moved(ranges, size * range_step), _moved(lengths, size * length_step)
-                    if (lower := objective(*trial)) < descent.cost:
+                    ranges = _moved(sheet.ranges, size * range_step)
+                    trial = Sheet(sheet.term, ranges, _moved(sheet.lengths, size * length_step))
+                    if (lower := objective(trial)) < descent.cost:
                         return trial, lower
-                return state, descent.cost
+                return sheet, descent.cost
 
             return step
 
-        start = objective(ranges, lengths)
-        descent = LevenbergMarquardt(linearize, (ranges, lengths), start, 0.0, self.tolerance)
+        descent = LevenbergMarquardt(linearize, start, objective(start), 0.0, self.tolerance)
         for value in islice(descent, max(self.iterations - len(monitor.history), 0)):
-            monitor.record(value, step=size, convex=isinstance(cost, Limit))
-        return *descent.state, descent.stop
+            monitor.record(value, step=size, convex=isinstance(factors[0], Limit))
+        return descent.state, descent.stop
 
 
 def _calibrated(
@@ -289,7 +227,8 @@ def _estimate(term: IsometricTerm, ranges: Array, lengths: Array, monitor: Monit
         median_change_in_radians=float(np.median(angles)),
         edges=int(term.edges.max()) + 1,
     )
-    model = Strain(np.sqrt(term.weights) * lengths / (2 * noise), lengths).model(distances, lengths)
-    variances = LinkSystem(term, ranges, model, 1.0).variances()
+    sheet = Sheet(term, ranges, _medians(lengths, term.edges))
+    misfit = Strain(np.sqrt(term.weights) * lengths / (2 * noise))
+    variances = LinkSystem(sheet, [misfit, Push(1.0)]).variances()
     deviations = SHARED_NOISE / 2 * np.sqrt(variances)
     return term.estimate(ranges, deviations, _outliers(term, ranges, lengths))

@@ -9,12 +9,11 @@ is all that there is to say of the depth of one that a single camera ever sees.
 """
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
-from nrsfm.core.arrays import Array
 from nrsfm.core.skeleton import Skeleton
 from nrsfm.optim.levenberg import LevenbergMarquardt, Step
 from nrsfm.scene.factors import neighbours
@@ -46,13 +45,11 @@ class Objective:
     """The terms on one stretch of frames, and the scene that they have led to so far.
 
     Attributes:
-        continuity: (F − 1,) 0 at a cut.
         radius: the subject's, in the world's unit.
         extra: factors of plug-ins.
     """
 
     scene: Scene
-    continuity: Array
     radius: float
     skeleton: Skeleton
     detections: Detections
@@ -62,7 +59,6 @@ class Objective:
     places: Places | None = None
     bones: Pairs | None = None
     patches: PosedPatches | None = None
-    history: list[float] = field(default_factory=list)
 
     @property
     def factors(self) -> list[Factor]:

@@ -206,7 +206,6 @@ class _Start:
         )
         return Objective(
             scene,
-            part.continuity,
             self.radius,
             part.skeleton,
             Detections.of(seen, self.noise if like is None else like.detections.noise, trust),
