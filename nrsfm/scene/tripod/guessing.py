@@ -139,8 +139,11 @@ def _mixed(
     means = np.tensordot(shares, accounts, 1)
     own = (OWN_ERROR * errors[:, None, None] * accounts) ** 2
     variances = np.tensordot(shares, (accounts - means) ** 2 + own, 1)
-    # A subject that has turned has shown how deep it is at most.
-    unseen = np.interp(support.turn if support else 0.0, [0.18, 0.3], [1.25, 0.62])
+    # A subject that has turned has shown how deep it is at most, unless no account holds.
+    crossing = np.sqrt(footage.rays[footage.full].mean(axis=1).var(axis=0).sum())
+    turn = max(support.turn if support else 0.0, crossing)
+    unshown = max(np.interp(turn, [0.2, 0.33], [1, 0]), np.interp(shares[2], [0.65, 0.85], [0, 1]))
+    unseen = 0.6 * (1 + unshown)
     spreads = 0.3 * np.diag(vague) + 0.7 * np.diag(vague).mean()
     left = unseen**2 * shares @ (UNEXPLAINED * errors) ** 2
     variances += left * np.outer(footage.sizes**2, spreads)

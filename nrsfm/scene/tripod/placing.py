@@ -14,6 +14,8 @@ from nrsfm.scene.tripod.upright import Vertical
 FLOOR = 0.3
 # A tracker's errors last, so they are this many times the noise that shows from frame to frame.
 LASTING = 2.0
+# In radii. More than this is from frames that do not show the subject at all.
+MOST_NOISE = 0.04
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,7 +36,7 @@ class Found:
     def of(cls, footage: Footage, ranges: Array, variances: Array) -> "Found":
         """From a solution, with the variances of its ranges."""
         usual = np.log(np.exp(ranges.mean(axis=1))[footage.full].mean())
-        across = LASTING**2 * (footage.noise**2 + footage.variances * ~footage.visible)
+        across = LASTING**2 * (min(footage.noise, MOST_NOISE) ** 2 + footage.variances * ~footage.visible)
         deviations = np.sqrt(variances + footage.size**2 * across)
         return cls(footage.image, ranges - usual, deviations, footage.outliers)
 

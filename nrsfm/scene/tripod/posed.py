@@ -21,6 +21,8 @@ from nrsfm.scene.tripod.support import Earlier, Support
 
 # Earlier depths that are worse than this share of a flat subject's error add nothing.
 USEFUL = 0.8
+# Their error is this much less beside a prior, which undoes their reversals.
+BESIDE = 0.7
 # A misfit from which the subject is not of the prior's kind.
 UNLIKE = 0.2
 # The same for people, who are near 0.08 where a dog is near 0.16; and for one on all fours.
@@ -94,7 +96,7 @@ class Posed:
         return cls(footage, prior, places, up, vague)
 
     def with_earlier(self, depths: Array, support: Support) -> "Posed":
-        error = support.error / (1.0 if support.stands else support.credence + 1e-9)
+        error = BESIDE * support.error / (1.0 if support.stands else support.credence + 1e-9)
         return replace(self, earlier=depths, earlier_error=error) if error < USEFUL else self
 
     def depths(self, frames: Array | slice) -> Depths:
