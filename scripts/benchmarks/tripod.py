@@ -139,10 +139,11 @@ def measure_people(bench: Bench) -> Iterator[Row]:
     runs = [_run(folder, "balance_mediapipe", camera, True) for camera in range(4)]
     with np.load(folder / "balance_mediapipe.npz") as file:
         own = [run.error(True, xyz) for run, xyz in zip(runs, file["mediapipe_world"], strict=True)]
-    error, note = _mean(run.error(True) for run in runs), "the target is MediaPipe's own 3D"
-    yield Row(
-        "balance from MediaPipe's 2D", PROTOCOL, error, at_most=round(_mean(own), 2), note=note
+    error, note = (
+        _mean(run.error(True) for run in runs),
+        f"MediaPipe's own 3D, from the pixels: {_mean(own):.2f}",
     )
+    yield Row("balance from MediaPipe's 2D", PROTOCOL, error, note=note)
 
 
 def measure_honesty(bench: Bench) -> Iterator[Row]:

@@ -24,6 +24,8 @@ FRAMES, PARTNERS = 120, 4
 TEMPERATURE = 0.2
 # Against flat, before any is tried.
 EARLIER_ODDS, PLANE_ODDS = 2.0, 4.0
+# From this probability on, the earlier depths are taken whole.
+CONVINCING = 0.9
 # The slope of the arbitrary starts.
 TILT = 0.3
 # How far flat is turned from facing the camera towards the image plane.
@@ -88,7 +90,7 @@ def guess_depths(
     found, refined, mirror = 0 * plane, 0 * on_plane.ranges, 0.0
     if earlier is not None and support is not None:
         depths = earlier.depths
-        depths *= DEEPEST / max(np.sqrt(np.mean(depths[frames] ** 2)), DEEPEST)
+        depths *= DEEPEST / max(np.median(depths[frames].std(axis=1)), DEEPEST)
         found, opposite = footage.relief(depths), footage.relief(-depths)
         trials += (both := [tried(found[frames]), tried(opposite[frames])])
         odds[0] = np.log(EARLIER_ODDS * support.odds) + max(trial.odds for trial in both)
@@ -102,8 +104,9 @@ def guess_depths(
     changes = np.array([refined - found[frames], on_plane.ranges - plane[frames], agreed])
     flat = TOWARDS_IMAGE * (ranges_on(np.eye(3)[2], footage) - footage.facing)
     accounts = np.array([found, plane, flat])
-    # Where the earlier depths stand, refining them under a cruder model would only do harm.
-    kept = KEPT * [not (support and support.stands), 1, 1]
+    # Where the earlier depths are good, refining them under a cruder model would only do harm.
+    rough = np.interp(support.error, [0.4, 0.7], [0, 1]) if support and not support.stands else 0
+    kept = KEPT * [rough, 1, 1]
     accounts += carried_over(kept[:, None, None] * changes, frames, footage)
     return _mixed(accounts, shares, footage, vague, support, float(mirror))
 
@@ -112,7 +115,7 @@ def _shares(odds: Array, support: Support | None) -> Array:
     """The earlier depths are tried against flat, and the plane for what they leave."""
     earlier, plane = np.exp(odds[:2] - np.logaddexp(odds[:2], odds[2]))
     if support is not None:
-        earlier = 1.0 if support.stands else earlier * support.credence
+        earlier = 1.0 if support.stands else min(earlier / CONVINCING, 1) * support.credence
     return np.array([earlier, (1 - earlier) * plane, (1 - earlier) * (1 - plane)])
 
 
@@ -135,7 +138,9 @@ def _mixed(
     mirror: float,
 ) -> Guess:
     """The mean and the variance of a mixture of (3, F, P) accounts, each with its own error."""
-    errors = np.array([min(support.error, 1.0) if support else 1.0, 1.0, 1.0])
+    errors = np.ones(3)
+    if support is not None:
+        errors[0] = np.clip(support.error, 0.0 if support.stands else 0.4, 1.0)
     means = np.tensordot(shares, accounts, 1)
     own = (OWN_ERROR * errors[:, None, None] * accounts) ** 2
     variances = np.tensordot(shares, (accounts - means) ** 2 + own, 1)

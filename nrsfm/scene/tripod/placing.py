@@ -36,7 +36,9 @@ class Found:
     def of(cls, footage: Footage, ranges: Array, variances: Array) -> "Found":
         """From a solution, with the variances of its ranges."""
         usual = np.log(np.exp(ranges.mean(axis=1))[footage.full].mean())
-        across = LASTING**2 * (min(footage.noise, MOST_NOISE) ** 2 + footage.variances * ~footage.visible)
+        across = LASTING**2 * (
+            min(footage.noise, MOST_NOISE) ** 2 + footage.variances * ~footage.visible
+        )
         deviations = np.sqrt(variances + footage.size**2 * across)
         return cls(footage.image, ranges - usual, deviations, footage.outliers)
 
@@ -86,10 +88,11 @@ def through_pinhole(found: Found, intrinsics: Array, rotations: Array) -> Estima
 
 
 def in_pixels(found: Found, intrinsics: Array, rotations: Array) -> Estimate:
-    """The same under a weak-perspective camera, which states no focal length."""
+    """The same under a weak-perspective camera, which states no focal length. Here the ranges
+    count from those of `Footage.facing`."""
     focal = intrinsics[0, 0]
     pixels = homogeneous(found.image) @ intrinsics[:2].T
-    points = np.dstack([pixels, focal * found.ranges])
+    points = np.dstack([pixels, focal * np.exp(found.ranges) / found.distances[:, None]])
     centres, scales = points.mean(axis=1), 1 / found.distances / np.mean(1 / found.distances)
     return Estimate(
         shapes=(points - centres[:, None]) @ rotations / scales[:, None, None],

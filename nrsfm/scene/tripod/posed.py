@@ -19,10 +19,9 @@ from nrsfm.scene.tripod.motion import moving_mean
 from nrsfm.scene.tripod.settings import usual_intrinsics
 from nrsfm.scene.tripod.support import Earlier, Support
 
-# Earlier depths that are worse than this share of a flat subject's error add nothing.
-USEFUL = 0.8
-# Their error is this much less beside a prior, which undoes their reversals.
-BESIDE = 0.7
+# Earlier depths keep this share of their error beside a prior, which undoes their reversals. If
+# that leaves more than the second share of a flat subject's error, they add nothing.
+BESIDE, USEFUL = 0.6, 0.4
 # A misfit from which the subject is not of the prior's kind.
 UNLIKE = 0.2
 # The same for people, who are near 0.08 where a dog is near 0.16; and for one on all fours.

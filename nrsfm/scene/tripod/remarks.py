@@ -35,7 +35,7 @@ def withdraw_earlier(term: OneCameraTerm, monitor: Monitor) -> None:
             )
 
 
-def on_guess(guess: Guess, monitor: Monitor) -> None:
+def on_guess(guess: Guess, fixed: bool, monitor: Monitor) -> None:
     earlier, plane, flat = guess.shares.tolist()
     monitor.report |= {
         "earlier": earlier,
@@ -53,9 +53,9 @@ def on_guess(guess: Guess, monitor: Monitor) -> None:
             f"subject turns too little for how much it deforms; {WAY_OUT}"
         )
     elif abs(guess.mirror) < SETTLED:
-        monitor.warn(
+        (monitor.warn if fixed else monitor.note)(
             "the sign of depth stays open, so this may be the mirror image; name the points with "
-            "their left and right, or give --intrinsics"
+            "their left and right"
         )
 
 

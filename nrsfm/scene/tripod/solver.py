@@ -71,12 +71,13 @@ class Tripod(Solver):
         support = Support.of(term.previous, term.data)
         run = _Run(self, regularizer, monitor, footage, earlier, support)
         if prior is None or places is None:
-            run.guess(names and [names[point] for point in kept[chosen]])
+            run.guess(names and [names[point] for point in kept[chosen]], term.fixed)
         else:
             remarks.on_matches(prior, places, names and [names[point] for point in kept], monitor)
             run.pose(prior, places[chosen], Trial.of(prior, term.data, term.previous), term.fixed)
 
-        found = placing.Found.of(footage, run.ranges, run.variances)
+        affine = term.lens == "assumed" and not term.fixed
+        found = placing.Found.of(footage, run.ranges - affine * footage.facing, run.variances)
         found = with_other_points(found, chosen, views, usable, term.previous)
         assert views.intrinsics is not None
         if term.fixed:
@@ -84,7 +85,6 @@ class Tripod(Solver):
             estimate = placing.on_the_floor(found, views.intrinsics, vertical, footage.full)
             remarks.on_world(vertical, term.lens, monitor)
         else:
-            affine = term.lens == "assumed"
             place = placing.in_pixels if affine else placing.through_pinhole
             estimate = place(found, views.intrinsics, run.rotations(affine))
         estimate = usable.extend(estimate, footage.continuity is not None, monitor, term.faulty)
@@ -114,9 +114,9 @@ class _Run:
         self.ranges, self.variances = np.empty((2, *self.footage.visible.shape))
         self.vague = vague_covariance(self.footage)
 
-    def guess(self, names: Sequence[str] | None) -> None:
+    def guess(self, names: Sequence[str] | None, fixed: bool) -> None:
         guess = guess_depths(self.footage, self.vague, self.earlier, self.support, names)
-        remarks.on_guess(guess, self.monitor)
+        remarks.on_guess(guess, fixed, self.monitor)
         spread, sizes = (GUESS_SLACK * guess.error) ** 2 * self.vague, self.footage.sizes
         self._refine(lambda some: Depths(guess.means[some], sizes[some, None, None] ** 2 * spread))
         self.variances = guess.variances
