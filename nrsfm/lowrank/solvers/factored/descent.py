@@ -30,7 +30,9 @@ class Descent(LevenbergMarquardt[Fit]):
     def __init__(
         self, objective: Objective, fit: Fit, tolerance: float, joint: bool = False
     ) -> None:
-        super().__init__(self._linearize, fit, fit.value, tolerance, objective.resolution)
+        super().__init__(self.linearize, fit, fit.value, tolerance, objective.resolution)
+        # Holding its own bound method would keep it, and all its arrays, alive in a cycle.
+        del self.linearize
         self.objective, self.joint = objective, joint
         self._earlier: Fit | None = None
         self._refused = np.inf
@@ -47,7 +49,7 @@ class Descent(LevenbergMarquardt[Fit]):
         # The shortest step only solves for the inner unknowns again, which is not exact.
         return Stop.CONVERGED if self._refused - self.cost <= ROUNDING * self.cost else stop
 
-    def _linearize(self, start: Fit) -> Step[Fit]:
+    def linearize(self, start: Fit) -> Step[Fit]:
         steps = (JointSteps if self.joint else ProjectionSteps)(self.objective, start)
 
         def step(damping: float) -> tuple[Fit, float]:

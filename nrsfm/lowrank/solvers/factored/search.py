@@ -29,8 +29,10 @@ SLIGHT_ATTEMPTS = 16
 COSTLY_START = 2e11
 MOST_WORK = 8e11
 FRUITLESS_ATTEMPTS = 25
-# A thorough search makes this many attempts before it takes an optimum for the only one.
+# A thorough search makes this many attempts before it trusts the optimum that most starts reach,
 LEAST_ATTEMPTS = 6
+# and this many more after it has found one that most starts miss.
+PATIENCE = 12
 # Observed numbers for each unknown of an inner group.
 WELL_OBSERVED = 3
 
@@ -42,6 +44,7 @@ class Tally:
     Attributes:
         sightings: how many independent starts have ended at the best optimum.
         fruitless: the attempts since the best optimum was found.
+        misses: how many independent starts have ended elsewhere.
         rough: whether different optima have been seen.
     """
 
@@ -49,6 +52,7 @@ class Tally:
     attempts: int = 1
     sightings: int = 1
     fruitless: int = 0
+    misses: int = 0
     rough: bool = False
 
     def add(self, fit: Fit, independent: bool, resolution: float) -> None:
@@ -58,6 +62,7 @@ class Tally:
             self.sightings += independent
         else:
             self.rough = True
+            self.misses += self.sightings if fit.value < self.best.value else independent
             if fit.value < self.best.value:
                 self.sightings, self.fruitless = 1, 0
         if fit.value < self.best.value:
@@ -85,8 +90,8 @@ class Tally:
         """
         if self.sightings == 1:
             return work > budget
-        if self.rough:
-            return self.fruitless >= SLIGHT_ATTEMPTS or work > budget / 2
+        if self.sightings <= 2 * self.misses:
+            return self.fruitless >= PATIENCE or work > budget / 2
         wanted = SLIGHT_ATTEMPTS if work < SLIGHT_WORK else LEAST_ATTEMPTS
         return self.attempts >= wanted or work > budget / 4
 
