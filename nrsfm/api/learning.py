@@ -18,6 +18,7 @@ from nrsfm.core.pose_prior import PosePrior, pose_prior_arrays, pose_prior_from_
 from nrsfm.core.results import Reconstruction
 from nrsfm.core.summary import Progress
 from nrsfm.scene.priors.filming import LEAST_VISIBLE
+from nrsfm.scene.priors.people import standing_axis
 from nrsfm.scene.priors.poses import Poses
 from nrsfm.scene.priors.training import learn_prior
 
@@ -57,7 +58,8 @@ def learn(
         clips: results, Tracks with `truth`, or (F, P, 3) arrays, with NaN in the gaps. Points are
             matched by name where every clip has names, and else by order.
         up: the vertical in all of them: "x", "y" or "z", with or without a minus, or a vector.
-            Without it, a result's own `up` is taken, or the axis that the subject turns about.
+            Without it, a result's own `up` is taken, or the axis that a person stands along, or
+            the one that the subject turns about.
         elevations: the least and the most degrees by which later cameras will look down.
         steps: of training, each on 256 random views.
         seed: of those views, and of which clips are held out.
@@ -95,7 +97,9 @@ def clips_of(source: Source) -> list[Clip]:
         pairs = data.symmetry if data and data.symmetry is not None else np.zeros((0, 2), int)
         symmetry = np.searchsorted(own, pairs[np.isin(pairs, own).all(axis=1)])
         symmetry = np.vstack([symmetry_of(names or ()), symmetry])
-        clips.append(_in_usable_frames(Clip(points[:, own], names, symmetry, up)))
+        # A result's world is its first camera's, unless it has found the vertical.
+        axis = up if isinstance(source, Reconstruction) else standing_axis(points[:, own], names)
+        clips.append(_in_usable_frames(Clip(points[:, own], names, symmetry, axis)))
     if not any(len(clip.points) for clip in clips):
         raise InputError(f"no frame has {LEAST_VISIBLE} distinct 3D points; check the points")
     return [clip for clip in clips if len(clip.points)]

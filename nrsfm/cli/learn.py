@@ -22,7 +22,7 @@ from nrsfm.core.errors import blaming
     metavar="LOW HIGH",
     help="Degrees by which later cameras will look down.  [default: -30 90]",
 )
-@click.option("--steps", type=int, help="Of training; 100 take about a second.  [default: 5000]")
+@click.option("--steps", type=int, help="Of training; 50 take about a second.  [default: 5000]")
 @click.option("--seed", type=click.IntRange(min=0), default=0, help="Of the views.  [default: 0]")
 @reading_options
 @json_option
@@ -40,6 +40,7 @@ def command(
     """Learn a prior for one camera from results or files of 3D points."""
     from nrsfm import io
     from nrsfm.api import learning
+    from nrsfm.core.data import Tracks
     from nrsfm.io import priors
 
     priors.check_extension(output)
@@ -47,6 +48,8 @@ def command(
     clips, warnings = [], []
     for path in files:
         source = priors.load_motion(path, var, layout)
+        if isinstance(source, Tracks):
+            tell(f"{path}: {line}" for line in source.notes)
         with blaming(path):
             clips += learning.clips_of(source)
         if doubt := learning.doubt_about(source):

@@ -26,6 +26,19 @@ def human_prior() -> PosePrior:
         return pose_prior_from_arrays(dict(arrays))
 
 
+def standing_axis(points: Array, names: Sequence[str] | None) -> Array | None:
+    """(3,) the coordinate axis along which the person of (F, P, 3) points mostly stands, if any."""
+    if names is None or not names_a_person(names):
+        return None
+    pairs = matched(LIMBS, names).reshape(-1, 2)
+    lines = (points[:, pairs[0]] - points[:, pairs[-1]]).sum(axis=1)
+    if not len(lines := lines[np.isfinite(lines).all(axis=1)]):
+        return None
+    line = np.median(lines, axis=0)
+    axis = np.sign(line) * (np.abs(line) > 0.94 * np.linalg.norm(line))
+    return axis if axis.any() else None
+
+
 def on_all_fours(points: Array, visible: Array, names: Sequence[str]) -> bool:
     """Whether the arms and the legs of named (F, P, 3) points mostly stand out from the trunk to
     the same side, as a quadruped's do."""
