@@ -65,6 +65,8 @@ class Vertical:
 def _unlikeliness(ups: Array, believed: Array | None) -> Array:
     """A negative log-density with long tails."""
     if believed is not None:
-        return 5 * np.log1p(((ups - believed) ** 2).sum(axis=1) / (8 * PRIOR_ERROR**2))
+        # The camera may lie on its side, so whichever of its axes is more nearly level counts.
+        rolled = np.log1p((ups[:, :2] ** 2).min(axis=1) / (3 * ROLL**2))
+        return 5 * np.log1p(((ups - believed) ** 2).sum(axis=1) / (8 * PRIOR_ERROR**2)) + 2 * rolled
     pitch = ((ups - USUAL_UP)[:, 1:] ** 2).sum(axis=1)
     return 2 * np.log1p(ups[:, 0] ** 2 / (3 * ROLL**2)) + 2.5 * np.log1p(pitch / (4 * PITCH**2))
