@@ -22,7 +22,9 @@ def follow_up(
 ) -> Plan | None:
     """The stage to add once the planned `stages` have given `estimate`; None if it may stand."""
     asked = fixed_camera or prior not in (None, "none")
-    if not asked and (data.rotations is not None or stages[-1].solver.name != "em"):
+    # A person who stands still passes for rigid.
+    suits = stages[-1].solver.name == "em" or names_a_person(data.point_names)
+    if not asked and (data.rotations is not None or not suits):
         return None
     support = Support.of(estimate, data)
     stands = support is not None and support.stands
@@ -32,7 +34,7 @@ def follow_up(
     if not asked and short_life(data.visible) is not None:
         return None
     poses, mirrored, notes = _poses(data, estimate, prior)
-    if not fixed_camera and poses == "none" and stands:
+    if not fixed_camera and poses == "none" and (stands or stages[-1].solver.name != "em"):
         return None
     # Only an affine camera's result can simply be reflected.
     only_mirror = firm and not fixed_camera and not (mirrored and estimate.intrinsics is not None)

@@ -23,11 +23,11 @@ FRAMES, CANDIDATES, POINTS, PARTNERS = 150, 300, 45, 4
 # and no less than the second.
 ERROR_GROWTH, LEAST_ERROR = 3.6, 0.15
 # Depths stand if they leave less than this share of the image's strain; or if the view circles the
-# subject this evenly and by this many radians; or if it turns by this many times the deformation,
-# in a video and in a collection.
+# subject this evenly and by this many radians; or if it turns by this many times the deformation.
+# A collection needs a third of that turn, and at most the last one.
 EXPLAINED = 0.25
 EVEN, CIRCLED = 0.73, 1.2
-NEARLY_RIGID, ALIKE = 9.0, 1.5
+NEARLY_RIGID, ALL_SIDES = 9.0, 0.5
 # Under less of a turn, a deep subject that turns less looks the same, unless there is no noise.
 LEAST_TURN = 0.15
 # The most rms depth that is believed, in radii of the image.
@@ -125,7 +125,8 @@ class Support:
     @property
     def beats_poses(self) -> bool:
         """Whether not even a pose prior would improve the depths."""
-        enough = (NEARLY_RIGID if self.ordered else ALIKE) * self.deformation
+        enough = NEARLY_RIGID * self.deformation
+        enough = enough if self.ordered else min(enough / 3, ALL_SIDES)
         shown = self.strain < EXPLAINED or self.sweep > 2 * CIRCLED or self.turn > enough
         return shown and (self.turn > LEAST_TURN or self.strain < EXPLAINED / 3)
 
