@@ -19,7 +19,7 @@ from nrsfm.scene.factors.motion import Accelerations, Places
 from nrsfm.scene.factors.pairs import Pairs
 from nrsfm.scene.factors.patches import Patches, PosedPatches
 from nrsfm.scene.model import Clock, Scene
-from nrsfm.scene.rig import adjustment
+from nrsfm.scene.rig import adjustment, borrowed, calibration
 from nrsfm.scene.rig.consensus import Rays, triangulate
 from nrsfm.scene.rig.epipolar import robust_fundamental
 from nrsfm.scene.rig.footage import Footage
@@ -154,6 +154,28 @@ def test_the_adjustment_puts_back_any_one_parameter(parameter):
     scene = fit.run(start, 30, 1e-8).state.scene
     assert np.abs(fit.errors(adjustment.triangulated(rig.sample, start))).max() > 0.02
     assert np.abs(fit.errors(scene)).max() < 0.005
+
+
+@pytest.mark.parametrize("start", [borrowed.by_pose, borrowed.by_one_view])
+def test_a_slow_start_alone_leads_to_the_rig(start, monkeypatch):
+    rig, _ = footage(60, noise=0.01)
+    (other,) = {"by_pose", "by_one_view"} - {start.__name__}
+    monkeypatch.setattr(calibration, other, lambda *_: [])
+    # The quick starts are as good as useless: every camera stands beside the first.
+    beside = [replace(c, translations=np.array([[-i, 0, 9.0]])) for i, c in enumerate(rig.guessed)]
+    monkeypatch.setattr(calibration, "_extended", lambda *_: beside)
+    monkeypatch.setattr(calibration, "USUAL_GAP", 0.0)
+    free = np.tile(np.arange(adjustment.WIDTH) < 6, (3, 1))
+    freedom = adjustment.Freedom(free, adjustment.lens_parameters(rig.cameras), np.ones((3, 2)))
+    assert (
+        min(
+            calibration.turn_between(each, rig.cameras).max()
+            for each in start(rig.sample, rig.guessed)
+        )
+        < 45
+    )
+    best = calibration.search(rig.sample, rig.guessed, freedom)[0]
+    assert calibration.turn_between(best.cameras, rig.cameras).max() < 1
 
 
 def test_a_recording_is_read_between_frames_but_not_across_a_cut():

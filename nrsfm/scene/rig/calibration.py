@@ -21,10 +21,12 @@ from nrsfm.scene.rig.adjustment import (
     centred,
     triangulated,
 )
+from nrsfm.scene.rig.borrowed import by_one_view, by_pose
 from nrsfm.scene.rig.consensus import Rays
 from nrsfm.scene.rig.epipolar import LEAST_SHARED
 from nrsfm.scene.rig.sample import Sample
 from nrsfm.scene.rig.starts import pair_starts, resected
+from nrsfm.scene.rig.verdict import USUAL_GAP
 
 # Starts are tried on this many poses, for this many steps, and this many of them go on.
 TRIAL_POSES, TRIAL_STEPS, FINALISTS = 30, 5, 3
@@ -87,7 +89,12 @@ def search(
     starts = [
         _extended(sample, [*each.cameras, *cameras[2:]], freedom) for each in _finalists(ranked)
     ]
-    return _ranked(sample.thinned(TRIAL_POSES), freedom, starts + [cameras] * given, STEPS // 2)
+    few = sample.thinned(TRIAL_POSES)
+    ranked = _ranked(few, freedom, starts + [cameras] * given, STEPS // 2)
+    if noise_of(sample, ranked[0].cameras) <= USUAL_GAP * sample.radii.mean():
+        return ranked
+    slow = [*by_pose(few, cameras), *by_one_view(sample, cameras)]
+    return _ranked(few, freedom, [*(each.cameras for each in ranked), *slow], STEPS // 2)
 
 
 def refined(
