@@ -107,8 +107,9 @@ class AffineTerm(DataTerm):
         previous = self.previous if self.previous.intrinsics is None else Estimate()
         images = self._images(previous)
         rotations, scales = self._cameras(images, previous)
+        unknown = self.views.known_rotations is None
         refinement = Refinement(
-            lambda: self.views.known_rotations is None and problem.refine_cameras,
+            lambda: unknown and problem.refine_cameras,
             lambda: problem.camera_steps == "alternating",
         )
         loss = problem.loss_function

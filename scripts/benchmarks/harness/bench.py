@@ -116,6 +116,10 @@ class Bench:
 
     scratch: Path
 
+    def __post_init__(self) -> None:
+        # A machine's speed drifts, so each topic measures the unit again.
+        _unit.cache_clear()
+
     def data(self, name: str = "") -> Path:
         """A public file or folder, such as "mocap/pickup.mat". Skips if it is not there."""
         folder = os.environ.get("NRSFM_DATA")
