@@ -26,7 +26,7 @@ from nrsfm.scene.rig.consensus import Rays
 from nrsfm.scene.rig.epipolar import LEAST_SHARED
 from nrsfm.scene.rig.sample import Sample
 from nrsfm.scene.rig.starts import pair_starts, resected
-from nrsfm.scene.rig.verdict import USUAL_GAP
+from nrsfm.scene.rig.verdict import USUAL_GAP, Agreement
 
 # Starts are tried on this many poses, for this many steps, and this many of them go on.
 TRIAL_POSES, TRIAL_STEPS, FINALISTS = 30, 5, 3
@@ -91,7 +91,7 @@ def search(
     ]
     few = sample.thinned(TRIAL_POSES)
     ranked = _ranked(few, freedom, starts + [cameras] * given, STEPS // 2)
-    if noise_of(sample, ranked[0].cameras) <= USUAL_GAP * sample.radii.mean():
+    if np.nanmax(Agreement.of(sample, ranked[0].cameras).gaps) <= USUAL_GAP:
         return ranked
     slow = [*by_pose(few, cameras), *by_one_view(sample, cameras)]
     return _ranked(few, freedom, [*(each.cameras for each in ranked), *slow], STEPS // 2)
