@@ -11,9 +11,11 @@ from importlib import import_module
 from pathlib import Path
 
 import nrsfm
+from nrsfm import plugins
 from nrsfm.api.kpca import KernelComponents
 from nrsfm.api.recovery import Recovery
 from nrsfm.cli import COMMANDS
+from nrsfm.core.cameras import Cameras
 from nrsfm.core.config import presets
 from nrsfm.core.registry import all_components
 from nrsfm.core.summary import Summary
@@ -45,8 +47,19 @@ def surface():
     for name, value in public.items():
         if inspect.isfunction(value):
             found[f"function {name}"] = list(parameters(value))
-    for cls in [*filter(is_dataclass, public.values()), Recovery, KernelComponents, Summary]:
+    for cls in [
+        *filter(is_dataclass, public.values()),
+        Cameras,
+        Recovery,
+        KernelComponents,
+        Summary,
+    ]:
         found[f"class {cls.__name__}"] = attributes(cls)
+    # Its networks may change from release to release.
+    found["class PosePrior"] = [
+        n for n in found["class PosePrior"] if n in ("point_names", "report")
+    ]
+    found["plugins"] = list(plugins.__all__)
     for name in COMMANDS:
         options = import_module(f"nrsfm.cli.{name}").command.params
         flags = [flag for option in options for flag in option.opts if flag.startswith("-")]
