@@ -176,13 +176,12 @@ class Learner:
             objective.motion.ridge = 0.1 * ridge
             objective.motion.fit(posterior)
         system = DepthSystem.empty(clip.rays, *clip.depths.shape)
-        factors = objective.factors(beta)
-        for factor in factors:
+        for factor in objective.factors(beta):
             factor.linearize(posterior, system)
-        cost = sum(factor.cost(posterior) for factor in factors) / len(clip.distances)
-        volume = sum(posed.log_volume() for posed in (objective.whole, *objective.local))
         change = clip.solve(system)
-        self.record((cost + volume) / beta / len(clip.depths), change)
+        # After an M-step the expected costs are constant, so the Gaussians' volumes say it all.
+        value = sum(posed.log_volume() for posed in (objective.whole, *objective.local))
+        self.record(value / beta / len(clip.depths), change)
         return change
 
 

@@ -28,9 +28,9 @@ def unflip(clip: Clip, rotations: Array, continuity: Array) -> Array:
     jolts[1:-1] *= continuity[1:] * continuity[:-1]
     reversals = (LEAST_BENEFIT + jolts[1:] + jolts[:-1]) * continuity
 
-    def choose(misfits: Array) -> tuple[Array, float]:
-        flipped, cost = smoothest_signs(clip.depths[None], continuity, reversals, misfits)
-        return flipped[0], float(cost[0])
+    def choose(*misfits: Array) -> tuple[Array, Array]:
+        depths = np.stack([clip.depths] * len(misfits))
+        return smoothest_signs(depths, continuity, reversals, np.stack(misfits, axis=1))
 
     def mirrored(flipped: Array) -> Array:
         return np.where(flipped[:, None, None], MIRROR, 1.0) * points
@@ -38,15 +38,15 @@ def unflip(clip: Clip, rotations: Array, continuity: Array) -> Array:
     mean = (points @ rotations.transpose(2, 0, 1)).mean(axis=0)
     misfits, bends = _misfits(points, mean), np.diff(clip.depths, 2).std(axis=0)
     weight = LIKENESS * (np.median(bends) + 1e-6) / (np.median(misfits[0]) + 1e-6)
-    flipped, cost = choose(weight * misfits)
+    indifferent = 1e-9 * np.outer([0, 1], np.ones(frames))
+    (flipped, smoothest), (cost, _) = choose(weight * misfits, indifferent)
     # The mean is no fair judge if it was learned from both mirror images, so the choice of
     # continuity alone gets a mean of its own.
-    smoothest = choose(1e-9 * np.outer([0, 1], np.ones(frames)))[0]
     if (smoothest != flipped).any():
         shapes, rival = mirrored(smoothest), mean
         for _ in range(3):
             rival = (shapes @ nearest_rotation(transposed(shapes) @ rival)).mean(axis=0)
-        other, other_cost = choose(weight * _misfits(points, rival))
+        (other,), (other_cost,) = choose(weight * _misfits(points, rival))
         if other_cost < cost:
             flipped, mean = other, rival
     if flipped.any():
