@@ -119,6 +119,6 @@ def _deforming(data: Tracks, camera: CameraChoice, reason: str) -> Plan:
 def _with_prior(given: CameraChoice | None, prior: ShapePrior) -> Plan:
     model = "pinhole" if prior.perspective else "weak-perspective"
     camera = given or CameraChoice(model, "to suit the prior")
-    stage = {"regularizer": {"type": "learned"}, "solver": {"type": "em", "learn": False}}
+    stage = {"regularizer": {"type": "learned"}, "solver": {"type": "em"}}
     notes = _notes("the given prior", camera)
     return Plan({"problem": {"type": camera.model}, "stages": [stage]}, notes)

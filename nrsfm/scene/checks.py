@@ -45,10 +45,18 @@ def check_run(run: "Run", stages: Sequence["Stage"], data: Tracks) -> None:
     doubt = None
     if flat_tracks(data.tracks, data.visible):
         doubt = "the subject is flat, or the view does not turn around it"
+    elif penalized and _collapsed(run.estimate):
+        doubt = "the penalty has shrunk the shapes to a point; lower its weight"
     elif penalized:
         doubt = Evidence.of(_Seen.of(run.estimate, data)).ambiguity  # type: ignore[arg-type]
     if doubt:
         run.warnings.append(f"the tracks cannot determine depth, so it is a guess: {doubt}")
+
+
+def _collapsed(estimate: Estimate) -> bool:
+    assert estimate.shapes is not None
+    placed = estimate.shapes[np.isfinite(estimate.shapes[..., 0])]
+    return not len(placed) or not np.ptp(placed, axis=0).any()
 
 
 def flat_tracks(tracks: Array, visible: Array) -> bool:

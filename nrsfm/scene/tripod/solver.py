@@ -162,8 +162,8 @@ class _Run:
                 self.stop = descent.stop
 
     def _starting(self, footage: Footage, depths: Depths) -> Refinement:
-        weights = self.settings.bones, self.settings.motion
-        return Refinement.starting(footage, depths, depths.means, *weights)
+        motion = 0.0 if footage.continuity is None else self.settings.motion
+        return Refinement.starting(footage, depths, depths.means, self.settings.bones, motion)
 
     def _learned(self, footage: Footage, depths: Depths) -> Refinement:
         refinement = self._starting(footage, depths)
