@@ -165,6 +165,21 @@ class Unchanged(Problem):
         return data
 
 
+@dataclass(frozen=True)
+class Stage:
+    """One solver's run on a problem, usually with a regularizer."""
+
+    problem: Problem
+    regularizer: Regularizer | None
+    solver: Solver
+
+    @property
+    def name(self) -> str:
+        if isinstance(self.solver, Method):
+            return self.solver.name
+        return f"{(self.regularizer or self.problem).name} by {self.solver.name}"
+
+
 KINDS: dict[Kind, type[Component]] = {
     "problem": Problem,
     "regularizer": Regularizer,

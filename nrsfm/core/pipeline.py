@@ -4,15 +4,18 @@ import os
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from nrsfm.core.config.schema import Config, Stage
 from nrsfm.core.errors import InputError
 from nrsfm.core.estimate import Estimate
+from nrsfm.core.parts import Stage
 from nrsfm.core.summary import Monitor, Progress, Summary
 from nrsfm.core.usage import watched
+
+if TYPE_CHECKING:
+    from nrsfm.core.config.schema import Config
 
 
 @dataclass
@@ -33,7 +36,10 @@ class Run:
 
 
 def run_config(
-    config: Config, data: Any, progress: Progress | None = None, start: Estimate | Run | None = None
+    config: "Config",
+    data: Any,
+    progress: Progress | None = None,
+    start: Estimate | Run | None = None,
 ) -> Run:
     """Run a config's stages for a user, who is warned of each setting that had no effect."""
     run = run_stages(config.stages, data, config.seed, progress, start)

@@ -5,9 +5,9 @@ from dataclasses import dataclass, field, fields, replace
 from itertools import groupby
 from typing import Any
 
-from nrsfm.core.config.schema import Config, Stage, parse_config
+from nrsfm.core.config.schema import Config, parse_config
 from nrsfm.core.data import Matrix
-from nrsfm.core.parts import Offer
+from nrsfm.core.parts import Offer, Stage
 from nrsfm.core.summary import Progress
 from nrsfm.lowrank.regularizers.rank import Rank
 from nrsfm.lowrank.solvers.bilinear_lm import BilinearLM

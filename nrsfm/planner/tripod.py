@@ -4,9 +4,9 @@ from collections.abc import Sequence
 from typing import Literal
 
 from nrsfm.core.body_layouts import layout_named
-from nrsfm.core.config.schema import Stage
 from nrsfm.core.data import Tracks
 from nrsfm.core.estimate import Estimate
+from nrsfm.core.parts import Stage
 from nrsfm.core.pose_prior import PosePrior
 from nrsfm.planner.reconstruction import Plan
 from nrsfm.scene.deforming.relays import short_life

@@ -22,7 +22,7 @@ from nrsfm.lowrank.problems.linear import LinearProblem
 from nrsfm.scene.deforming.uncertainty import Evidence
 
 if TYPE_CHECKING:
-    from nrsfm.core.config.schema import Stage
+    from nrsfm.core.parts import Stage
     from nrsfm.core.pipeline import Run
 
 # The checks look at this many frames and points at most, so that they cost next to nothing.

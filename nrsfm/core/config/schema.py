@@ -8,27 +8,12 @@ from typing import Any
 from nrsfm.core.config.sections import parse_section, record_of, section_of
 from nrsfm.core.config.validation import check_keys, parse_settings, plain
 from nrsfm.core.errors import InputError, blaming
-from nrsfm.core.parts import Component, Method, Problem, Regularizer, Solver, Unchanged
+from nrsfm.core.parts import Component, Method, Problem, Regularizer, Stage, Unchanged
 from nrsfm.core.registry import all_components, find_component
 
 MAX_STAGES = 100
 # All other keys beside `method` are its settings.
 METHOD_KEYS = ("method", "seed", "description", "known_cameras", "mirror")
-
-
-@dataclass(frozen=True)
-class Stage:
-    """One solver's run on a problem, usually with a regularizer."""
-
-    problem: Problem
-    regularizer: Regularizer | None
-    solver: Solver
-
-    @property
-    def name(self) -> str:
-        if isinstance(self.solver, Method):
-            return self.solver.name
-        return f"{(self.regularizer or self.problem).name} by {self.solver.name}"
 
 
 @dataclass(frozen=True)

@@ -11,31 +11,29 @@ from typing import Any
 import numpy as np
 
 from nrsfm.core.arrays import Array
-from nrsfm.core.config.schema import parse_config
 from nrsfm.core.data import Tracks
 from nrsfm.core.errors import InputError
 from nrsfm.core.estimate import Estimate
+from nrsfm.core.parts import Stage
 from nrsfm.core.pipeline import run_stages
 from nrsfm.geometry.projection import to_camera_frame
+from nrsfm.lowrank.problems.pose import Pose
+from nrsfm.lowrank.regularizers.rank import Rank
+from nrsfm.lowrank.solvers.varpro import VarPro
+from nrsfm.scene.deforming.em import EM
+from nrsfm.scene.deforming.settings import Learned, Pinhole
 from nrsfm.scene.model import Camera
 from nrsfm.scene.rig.epipolar import LEAST_SHARED
 from nrsfm.scene.rig.sample import Sample
 from nrsfm.scene.rig.starts import resected
+from nrsfm.scene.rigid.adjustment import BundleAdjustment
+from nrsfm.scene.rigid.pinhole import RigidPinhole
 
-_POSE: list[dict[str, Any]] = [
-    {
-        "problem": {"type": "pose", "homogeneous": True},
-        "regularizer": {"type": "rank", "rank": 4},
-        "solver": {"type": "varpro", "starts": 2},
-    },
-    {
-        "problem": {"type": "rigid-pinhole", "loss": "cauchy"},
-        "solver": {"type": "bundle-adjustment", "iterations": 15},
-    },
-]
-_ONE_VIEW = [
-    {"problem": "pinhole", "regularizer": "learned", "solver": {"type": "em", "iterations": 5}}
-]
+_POSE = (
+    Stage(Pose(homogeneous=True), Rank(rank=4), VarPro(starts=2)),
+    Stage(RigidPinhole(loss="cauchy"), None, BundleAdjustment(iterations=15)),
+)
+_ONE_VIEW = (Stage(Pinhole(), Learned(), EM(iterations=5)),)
 
 
 def by_pose(sample: Sample, cameras: Sequence[Camera]) -> list[list[Camera]]:
@@ -80,9 +78,8 @@ def _rays(sample: Sample, cameras: Sequence[Camera]) -> Array:
     return np.where(sample.weights[..., None] > 0, rays[..., :2], np.nan)
 
 
-def _solved(stages: list[dict[str, Any]], rays: Array) -> Estimate | None:
+def _solved(stages: Sequence[Stage], rays: Array) -> Estimate | None:
     try:
-        parsed = parse_config({"stages": stages}, "reconstruct").stages
-        return run_stages(parsed, Tracks(rays, intrinsics=np.eye(3))).estimate
+        return run_stages(stages, Tracks(rays, intrinsics=np.eye(3))).estimate
     except (InputError, np.linalg.LinAlgError):
         return None
