@@ -85,6 +85,11 @@ def read_array(dataset: h5py.Dataset, budget: Budget) -> Array:
     return np.array(texts, dtype=str).reshape(values.shape)
 
 
+def read_or_empty(nodes: Nodes, name: str, budget: Budget) -> Array:
+    """The array called `name`, or an empty one if the file lacks it."""
+    return read_array(nodes[name], budget) if name in nodes else np.zeros(0)
+
+
 def read_variables(path: Path, budget: Budget) -> Variables:
     with open_file(path) as file:
         return variables_of(file, walk(file), budget)

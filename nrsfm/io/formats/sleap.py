@@ -1,13 +1,13 @@
 """SLEAP's analysis files: `tracks` of individuals, nodes and frames, with names and edges."""
 
 import json
+from functools import partial
 from typing import Any
 
 import numpy as np
 
-from nrsfm.core.arrays import Array
 from nrsfm.core.data import Tracks
-from nrsfm.io.formats.hdf5 import Nodes, attribute, read_array
+from nrsfm.io.formats.hdf5 import Nodes, attribute, read_or_empty
 from nrsfm.io.poses.gathering import Poses, gather
 from nrsfm.io.request import Request
 
@@ -26,9 +26,7 @@ def matches(nodes: Nodes, request: Request) -> bool:
 
 
 def read(nodes: Nodes, request: Request) -> Tracks:
-    def array(name: str) -> Array:
-        return read_array(nodes[name], request.budget) if name in nodes else np.zeros(0)
-
+    array = partial(read_or_empty, nodes, budget=request.budget)
     names, individuals = (
         array(n).ravel().astype(str).tolist() for n in ("node_names", "track_names")
     )

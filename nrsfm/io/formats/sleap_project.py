@@ -5,6 +5,7 @@ So the tables are read here, and the tests check the result against sleap-io.
 """
 
 import json
+from functools import partial
 from pathlib import PureWindowsPath
 from typing import Any
 
@@ -13,7 +14,7 @@ import numpy as np
 from nrsfm.core.arrays import Array
 from nrsfm.core.data import Tracks
 from nrsfm.core.errors import InputError
-from nrsfm.io.formats.hdf5 import Nodes, attribute, read_array
+from nrsfm.io.formats.hdf5 import Nodes, attribute, read_or_empty
 from nrsfm.io.poses.gathering import Poses, gather
 from nrsfm.io.request import Request
 from nrsfm.io.views import Views, read_views
@@ -27,9 +28,7 @@ def matches(nodes: Nodes, request: Request) -> bool:
 
 
 def read(nodes: Nodes, request: Request) -> Tracks | Views:
-    def table(name: str) -> Array:
-        return read_array(nodes[name], request.budget) if name in nodes else np.zeros(0)
-
+    table = partial(read_or_empty, nodes, budget=request.budget)
     frames, instances = table("frames"), table("instances")
     if len(instances) == 0:
         raise InputError("holds no instances; label or predict some frames in SLEAP first")
