@@ -3,7 +3,6 @@
 import hashlib
 import os
 from collections.abc import Callable, Mapping
-from contextlib import AbstractContextManager
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -68,10 +67,3 @@ def checksum(values: Array) -> str:
     digest = hashlib.sha256(str(values.shape).encode())
     digest.update(np.ascontiguousarray(values, dtype="<f8").data)
     return digest.hexdigest()
-
-
-def one_blas_thread() -> AbstractContextManager[Any]:
-    """BLAS threads slow small problems down, and make results depend on the core count."""
-    from threadpoolctl import threadpool_limits
-
-    return threadpool_limits(limits=1, user_api="blas")

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from nrsfm.api.common import ConfigSource, checksum, config_mapping, one_blas_thread, resolve_config
+from nrsfm.api.common import ConfigSource, checksum, config_mapping, resolve_config
 from nrsfm.core.arrays import Array, checked
 from nrsfm.core.config.overrides import overridden
 from nrsfm.core.config.schema import parse_config
@@ -16,9 +16,10 @@ from nrsfm.core.data import Matrix, Tracks
 from nrsfm.core.errors import InputError
 from nrsfm.core.estimate import Estimate
 from nrsfm.core.gap_marks import without_gap_marks
-from nrsfm.core.pipeline import check_memory, run_config
+from nrsfm.core.pipeline import check_cost, run_config
 from nrsfm.core.results import Completion
 from nrsfm.core.summary import Progress
+from nrsfm.core.threads import one_blas_thread
 from nrsfm.lowrank.problems.determinacy import doubts
 from nrsfm.lowrank.regularizers.rank import Rank
 from nrsfm.planner.completion import plan
@@ -60,7 +61,7 @@ def complete(
     data, notes = _as_matrix(matrix, mask)
     rank = _checked_rank(rank, data.values.shape)
     way_out = "use --rank, or -c varpro"
-    check_memory(resolved.stages, data.values.shape, way_out)
+    check_cost(resolved.stages, data.values.shape, way_out)
     with one_blas_thread():
         if resolved.planner is not None:
             chosen = plan(data, resolved.planner, rank, resolved.seed, progress)
@@ -69,7 +70,7 @@ def complete(
             chosen = settle(data, given, rank, resolved.seed, progress)
         stages = parse_config(chosen.config, "complete").stages
         resolved = replace(resolved, stages=stages, planner=None)
-        check_memory(resolved.stages, data.values.shape, way_out)
+        check_cost(resolved.stages, data.values.shape, way_out)
         run = run_config(resolved, data, progress)
         observed = data.observed
         completed, factors = _model(run.estimate, observed)

@@ -9,7 +9,6 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from nrsfm.api.common import one_blas_thread
 from nrsfm.core.arrays import Array, checked
 from nrsfm.core.body_layouts import symmetry_of
 from nrsfm.core.data import Tracks
@@ -17,6 +16,7 @@ from nrsfm.core.errors import InputError, blaming
 from nrsfm.core.pose_prior import PosePrior, pose_prior_arrays, pose_prior_from_arrays
 from nrsfm.core.results import Reconstruction
 from nrsfm.core.summary import Progress
+from nrsfm.core.threads import one_blas_thread
 from nrsfm.scene.priors.filming import LEAST_VISIBLE
 from nrsfm.scene.priors.people import standing_axis
 from nrsfm.scene.priors.poses import Poses

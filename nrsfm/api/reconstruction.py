@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from nrsfm.api import rig
-from nrsfm.api.common import ConfigSource, checksum, one_blas_thread, resolve_config
+from nrsfm.api.common import ConfigSource, checksum, resolve_config
 from nrsfm.api.lengths import parse_lengths, scaled
 from nrsfm.api.one_camera import Wishes
 from nrsfm.core.arrays import Array, checked
@@ -21,11 +21,12 @@ from nrsfm.core.errors import InputError, blaming
 from nrsfm.core.estimate import Estimate
 from nrsfm.core.gap_marks import without_gap_marks
 from nrsfm.core.linalg import transposed
-from nrsfm.core.pipeline import Run, check_memory, run_config
+from nrsfm.core.pipeline import Run, check_cost, run_config
 from nrsfm.core.pose_prior import PosePrior
 from nrsfm.core.prior import ShapePrior
 from nrsfm.core.results import Reconstruction
 from nrsfm.core.summary import Progress
+from nrsfm.core.threads import one_blas_thread
 from nrsfm.geometry.lenses import lens_of
 from nrsfm.geometry.projection import reprojection_of
 from nrsfm.geometry.resection import checked_intrinsics
@@ -178,7 +179,7 @@ def _from_one(
         notes, warnings = chosen.notes, warnings + chosen.warnings
     if learned is not None:
         config = _applying_prior(config)
-    check_memory(config.stages, data.tracks.shape, "-c auto grows linearly and would need less")
+    check_cost(config.stages, data.tracks.shape, "-c auto grows linearly and would need less")
     run = run_config(config, data, progress, Estimate(prior=learned, pose_prior=wishes.pose_prior))
     if planned and (longer := wishes.followed_up(config, data, run)):
         run = run_config(config := longer, data, progress, run)

@@ -9,15 +9,16 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from nrsfm.api.common import checksum, one_blas_thread
+from nrsfm.api.common import checksum
 from nrsfm.core.arrays import Array, checked
 from nrsfm.core.config.schema import parse_config
 from nrsfm.core.errors import InputError
 from nrsfm.core.estimate import Estimate
 from nrsfm.core.parts import Regularizer, Solver
-from nrsfm.core.pipeline import check_memory, run_config
+from nrsfm.core.pipeline import check_cost, run_config
 from nrsfm.core.results import Result
 from nrsfm.core.summary import Progress
+from nrsfm.core.threads import one_blas_thread
 from nrsfm.lowrank.problems.operator import Measurements
 
 
@@ -74,7 +75,7 @@ def recover(
     config = parse_config({"problem": problem, "stages": [stage], "seed": seed}, "recover")
     data = _measurements(operator, measurements, shape, weights)
     first = Estimate(matrix=None if start is None else _complete("start", start, data.shape))
-    check_memory(config.stages, (*data.shape, 1)[:2], "use apg, or a smaller unknown")
+    check_cost(config.stages, (*data.shape, 1)[:2], "use apg, or a smaller unknown")
     with one_blas_thread():
         run = run_config(config, data, progress, first)
     assert run.estimate.matrix is not None

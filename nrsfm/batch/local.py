@@ -1,6 +1,5 @@
 """Running jobs on this machine."""
 
-import os
 import threading
 from collections.abc import Generator, Sequence
 from concurrent.futures import ThreadPoolExecutor, as_completed
@@ -9,6 +8,7 @@ from pathlib import Path
 
 from nrsfm.batch.job import Job, Outcome
 from nrsfm.batch.worker import run_isolated, stop_idle
+from nrsfm.core.threads import cores
 
 
 @dataclass(frozen=True)
@@ -22,7 +22,7 @@ class Local:
     ) -> Generator[tuple[Job, Outcome], None, None]:
         """Each job with its outcome, as they finish. Closing the generator ends those running."""
         cancelled = threading.Event()
-        threads = ThreadPoolExecutor(self.processes or _cores())
+        threads = ThreadPoolExecutor(self.processes or cores())
         try:
             futures = {
                 threads.submit(run_isolated, job, staging, timeout, cancelled.is_set): job
@@ -34,10 +34,3 @@ class Local:
             cancelled.set()
             threads.shutdown(cancel_futures=True)
             stop_idle()
-
-
-def _cores() -> int:
-    """The cores that this process may use, which under SLURM are fewer than the machine's."""
-    if hasattr(os, "sched_getaffinity"):
-        return len(os.sched_getaffinity(0))
-    return os.cpu_count() or 1

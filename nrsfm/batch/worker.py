@@ -19,12 +19,12 @@ from queue import Empty, SimpleQueue
 from typing import IO, Any
 
 from nrsfm.batch.job import Job, Outcome
+from nrsfm.core.threads import ONE_THREAD
 
 # A dask worker lives on after a run that was killed, so its children must leave by themselves.
 IDLE_SECONDS = 10.0
 _POLL_SECONDS = 0.1
 _STARTED = "started"
-_THREAD_LIMITS = ("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "MKL_NUM_THREADS")
 
 
 class _Child:
@@ -36,7 +36,7 @@ class _Child:
             [sys.executable, "-P", "-m", __name__],
             stdin=subprocess.PIPE,
             stdout=subprocess.PIPE,
-            env=environment | dict.fromkeys(_THREAD_LIMITS, "1"),
+            env=environment | ONE_THREAD,
         )
         assert self.process.stdin and self.process.stdout
         self.requests = self.process.stdin
@@ -138,13 +138,33 @@ def _receive(stream: IO[bytes], at_end: Callable[[], object]) -> SimpleQueue[Any
     return messages
 
 
+def _private_pipes() -> tuple[IO[bytes], IO[bytes]]:
+    """Take the pipes to the parent away from the standard streams.
+
+    What a library prints must not mix with the replies. And on Windows, loading SciPy's libraries
+    touches standard input, which deadlocks while a thread waits on that pipe (numpy issue 24290).
+    """
+    pipes = os.fdopen(os.dup(0), "rb"), os.fdopen(os.dup(1), "wb")
+    with Path(os.devnull).open("rb") as nothing:
+        os.dup2(nothing.fileno(), 0)
+    os.dup2(2, 1)
+    if sys.platform == "win32":
+        import ctypes
+        import msvcrt
+
+        # A library with a C runtime of its own asks Windows for the handle, not our runtime.
+        standard_input = -10
+        ctypes.windll.kernel32.SetStdHandle(
+            standard_input, ctypes.c_void_p(msvcrt.get_osfhandle(0))
+        )
+    return pipes
+
+
 def _serve() -> None:
     # Ctrl-C reaches the whole process group, and the parent decides what follows.
     signal.signal(signal.SIGINT, signal.SIG_IGN)
-    requests = _receive(os.fdopen(os.dup(0), "rb"), at_end=lambda: os._exit(0))
-    replies = os.fdopen(os.dup(1), "wb")
-    # Whatever a library prints must not mix with the replies.
-    os.dup2(2, 1)
+    incoming, replies = _private_pipes()
+    requests = _receive(incoming, at_end=lambda: os._exit(0))
     from nrsfm.batch.execution import execute, import_libraries
 
     with suppress(Empty, BrokenPipeError):

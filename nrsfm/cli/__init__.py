@@ -11,7 +11,9 @@ from typing import NoReturn
 
 import click
 
+from nrsfm.cli.console import escape_what_cannot_be_encoded, say
 from nrsfm.core.errors import InputError, suggestion
+from nrsfm.core.threads import load_blas_with_one_thread
 from nrsfm.version import __version__
 
 COMMANDS = (
@@ -70,15 +72,13 @@ def run(arguments: list[str] | None = None) -> int:
 
 
 def main() -> NoReturn:
-    # Idle BLAS threads spin at start-up; the solvers use one thread each in any case.
-    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    load_blas_with_one_thread()
+    escape_what_cannot_be_encoded()
     # A polite kill then unwinds like Ctrl-C, and so removes temporary files.
     signal.signal(signal.SIGTERM, signal.default_int_handler)
     sys.exit(run())
 
 
 def _fail(message: str, status: int) -> int:
-    from nrsfm.cli.console import say
-
     say(f"Error: {message}")
     return status

@@ -6,9 +6,10 @@ from typing import Any
 
 import click
 
-from nrsfm.cli.console import progress_bars, show, tell
+from nrsfm.cli.console import show, tell
 from nrsfm.cli.options import PATH, config_options, json_option, reading_options, tracker_options
 from nrsfm.cli.plugins import plugin_option
+from nrsfm.cli.progress import showing_progress
 from nrsfm.core.errors import blaming
 
 
@@ -50,7 +51,7 @@ def command(
     data = job.read(matrix, options)
     tell(data.notes)
     started = time.perf_counter()
-    with progress_bars() as progress, blaming(matrix):
+    with showing_progress() as progress, blaming(matrix):
         result = job.solve(data, options, progress)
     seconds = time.perf_counter() - started
     tell(result.notes, result.warnings)

@@ -1,15 +1,22 @@
 """What the commands print: results on standard output, all else on standard error."""
 
+import io
 import json
 import math
 import sys
-from collections.abc import Callable, Iterable, Iterator, Mapping
-from contextlib import contextmanager
+from collections.abc import Iterable, Mapping
 from typing import Any
 
 import click
 
 from nrsfm.core.errors import printable
+
+
+def escape_what_cannot_be_encoded() -> None:
+    """On Windows a pipe has a code page such as cp1252, which lacks most of the world's letters."""
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper):
+            stream.reconfigure(errors="backslashreplace")
 
 
 def say(line: str) -> None:
@@ -32,32 +39,6 @@ def show(summary: Mapping[str, Any], as_json: bool) -> None:
     for key, value in summary.items():
         text = f"{value:.4g}" if isinstance(value, float) else str(value)
         click.echo(printable(f"{key:<{width}}  {text}"))
-
-
-@contextmanager
-def progress_bars() -> Iterator[Callable[[str, int, int | None], None] | None]:
-    """A solver's progress callback that draws a bar for each long stage, on a terminal."""
-    if not sys.stderr.isatty():
-        yield None
-        return
-    from tqdm import tqdm
-
-    bars: dict[str, Any] = {}
-
-    def close() -> None:
-        while bars:
-            bars.popitem()[1].close()
-
-    def advance(name: str, done: int, limit: int | None) -> None:
-        if name not in bars or done < bars[name].n:
-            close()
-            bars[name] = tqdm(desc=name, total=limit, delay=0.5, leave=False)
-        bars[name].update(done - bars[name].n)
-
-    try:
-        yield advance
-    finally:
-        close()
 
 
 def _finite(value: Any) -> Any:

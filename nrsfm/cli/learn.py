@@ -5,8 +5,9 @@ from pathlib import Path
 
 import click
 
-from nrsfm.cli.console import progress_bars, show, tell
+from nrsfm.cli.console import show, tell
 from nrsfm.cli.options import PATH, json_option, reading_options
+from nrsfm.cli.progress import showing_progress
 from nrsfm.core.errors import blaming
 
 
@@ -56,7 +57,7 @@ def command(
             warnings.append(f"{path}: {doubt}")
     tell(warnings=warnings)
     started = time.perf_counter()
-    with progress_bars() as progress:
+    with showing_progress() as progress:
         steps = learning.STEPS if steps is None else steps
         prior = learning.learn_from(clips, up, elevations, steps, seed, progress)
     priors.save_prior(prior, output)

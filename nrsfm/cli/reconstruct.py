@@ -8,9 +8,10 @@ from typing import Any
 
 import click
 
-from nrsfm.cli.console import progress_bars, show, tell
+from nrsfm.cli.console import show, tell
 from nrsfm.cli.options import PATH, config_options, json_option, reading_options, tracker_options
 from nrsfm.cli.plugins import plugin_option
+from nrsfm.cli.progress import showing_progress
 from nrsfm.core.errors import blaming
 
 
@@ -126,7 +127,7 @@ def _timed(data: Any, options: Any) -> tuple[Any, float]:
     from nrsfm.api.jobs.reconstruction import solve
 
     started = time.perf_counter()
-    with progress_bars() as progress:
+    with showing_progress() as progress:
         return solve(data, options, progress), time.perf_counter() - started
 
 

@@ -125,6 +125,10 @@ class Solver(Component, ABC):
         """Peak bytes, roughly, on data of this shape: (F, P, 2) tracks or an (m, n) matrix."""
         return 20 * 8.0 * shape[0] * shape[1] * (3 if len(shape) == 3 else 1)
 
+    def seconds(self, shape: tuple[int, ...], regularizer: Any) -> float:
+        """A rough forecast for one core of 20 GFLOPS. Only what can take hours needs one."""
+        return 0.0
+
     @abstractmethod
     def solve(self, term: Any, regularizer: Any, monitor: Monitor) -> tuple[Estimate, Summary]:
         """Minimize term + regularizer, with one `monitor.record` for each iteration."""

@@ -1,5 +1,6 @@
 """Running stages one after another."""
 
+import logging
 import os
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
@@ -11,11 +12,14 @@ import numpy as np
 from nrsfm.core.errors import InputError
 from nrsfm.core.estimate import Estimate
 from nrsfm.core.parts import Stage
-from nrsfm.core.summary import Monitor, Progress, Summary
+from nrsfm.core.summary import Monitor, Progress, Summary, duration
 from nrsfm.core.usage import watched
 
 if TYPE_CHECKING:
     from nrsfm.core.config.schema import Config
+
+# A run that is forecast to take longer says so before it starts.
+LONG_SECONDS = 900
 
 
 @dataclass
@@ -97,18 +101,21 @@ def run_stages(
     return run
 
 
-def check_memory(stages: Sequence[Stage], shape: tuple[int, ...], way_out: str) -> None:
-    """Refuse stages that would not fit in this machine's memory on data of this shape."""
-    available = memory_limit()
+def check_cost(stages: Sequence[Stage], shape: tuple[int, ...], way_out: str) -> None:
+    """Refuse stages that would not fit in memory on data of this shape, and announce slow ones."""
+    available, seconds = memory_limit(), 0.0
+    result_bytes = 100 * shape[0] * shape[1] if len(shape) == 3 else 0
     for stage in stages:
-        needed = stage.solver.memory(stage.problem.solved_shape(shape)) + 100 * shape[0] * shape[
-            1
-        ] * (len(shape) == 3)
+        solved = stage.problem.solved_shape(shape)
+        needed = stage.solver.memory(solved) + result_bytes
         if needed > available:
             raise InputError(
                 f"stage '{stage.name}' would need about {needed / 1e9:.3g} GB of memory, and "
                 f"{available / 1e9:.3g} GB is available; {way_out}"
             )
+        seconds += stage.solver.seconds(solved, stage.regularizer)
+    if seconds > LONG_SECONDS:
+        logging.getLogger("nrsfm").info("this may take %s; %s", duration(seconds), way_out)
 
 
 def memory_limit() -> float:

@@ -42,6 +42,8 @@ class Summary:
 
 # Called after each iteration with the stage's name, the iterations done, and their limit.
 Progress = Callable[[str, int, int | None], None]
+# Called with the pieces of some work that are done, and their number.
+Counter = Callable[[int, int], None]
 
 
 @dataclass
@@ -65,6 +67,15 @@ class Monitor:
         if self.progress:
             self.progress(self.name, len(self.history), self.limit)
 
+    def counter(self, what: str) -> Counter:
+        """Progress through work of a known size, such as a long clip's chunks."""
+
+        def advance(done: int, total: int) -> None:
+            if self.progress:
+                self.progress(f"{self.name}: {what}", done, total)
+
+        return advance
+
     def note(self, line: str) -> None:
         """Tell the user of a choice that was made for them."""
         if line not in self.notes:
@@ -78,3 +89,11 @@ class Monitor:
     def summary(self, stop: Stop) -> Summary:
         seconds = time.perf_counter() - self.started
         return Summary(self.name, stop, self.history, seconds, self.report)
+
+
+def duration(seconds: float) -> str:
+    """A rough length of time, in words."""
+    for name, length in (("days", 86400), ("hours", 3600), ("minutes", 60)):
+        if seconds >= 1.5 * length:
+            return f"{seconds / length:.0f} {name}"
+    return f"{seconds:.0f} s"

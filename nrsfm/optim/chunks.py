@@ -1,16 +1,19 @@
 """Long sequences in pieces of bounded memory, two at a time."""
 
-import os
 from collections.abc import Callable, Sequence
 from itertools import pairwise
 from typing import TypeVar
 
 import numpy as np
 
+from nrsfm.core.summary import Counter
+from nrsfm.core.threads import cores
+
 # numpy frees the interpreter during its large operations, but too briefly for more threads.
 THREADS = 2
 
 Chunk = tuple[slice, slice, slice]
+Piece = TypeVar("Piece")
 T = TypeVar("T")
 
 
@@ -25,15 +28,24 @@ def overlapping_chunks(frames: int, size: int, margin: int) -> list[Chunk]:
     return chunks
 
 
-def map_chunks(solve: Callable[[Chunk], T], chunks: Sequence[Chunk]) -> list[T]:
+def map_chunks(
+    solve: Callable[[Piece], T], chunks: Sequence[Piece], advance: Counter | None = None
+) -> list[T]:
     """`solve` on each chunk. The chunks must not depend on each other."""
-    if len(chunks) == 1 or os.cpu_count() == 1:
-        return [solve(chunk) for chunk in chunks]
+    if len(chunks) == 1:
+        return [solve(chunks[0])]
     from concurrent.futures import ThreadPoolExecutor
 
-    pool = ThreadPoolExecutor(THREADS)
+    pool = ThreadPoolExecutor(min(THREADS, cores()))
+    results: list[T] = []
     try:
-        return list(pool.map(solve, chunks))
+        if advance:
+            advance(0, len(chunks))
+        for result in pool.map(solve, chunks):
+            results.append(result)
+            if advance:
+                advance(len(results), len(chunks))
     finally:
         # After Ctrl-C, the chunks that wait must not run.
         pool.shutdown(cancel_futures=True)
+    return results
