@@ -55,6 +55,23 @@ def test_writing_replaces_one_section_and_keeps_the_rest(tmp_path):
     assert "`scripts/benchmark ab` on a machine" in text
 
 
+def test_the_benchmarks_page_has_figures_and_failed_claims_but_no_targets(tmp_path):
+    page = tmp_path / "benchmarks.md"
+    page.write_text("<!-- end of topics -->\n")
+    rows = [
+        Row("a|b", "world", 0.123456, at_most=0.5, note="peer 0.2"),
+        Row("true", "claim", True),
+        Row("false", "claim", False),
+    ]
+    pages.write(tmp_path, topics.Topic("t", "T", "", "benchmarks", {}), rows, [], "a machine")
+    assert [line for line in page.read_text().splitlines() if line.startswith("|")] == [
+        "| case | protocol | measured | note |",
+        "|---|---|---|---|",
+        r"| a\|b | world | 0.123 | peer 0.2 |",
+        "| false | claim | no |  |",
+    ]
+
+
 @pytest.mark.parametrize("name", topics.names())
 def test_every_topic_loads(name):
     assert topics.load(name).page in pages.NAMES

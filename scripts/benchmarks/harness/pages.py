@@ -10,23 +10,33 @@ from benchmarks.harness.topics import Topic
 
 NAMES = ("benchmarks", "papers")
 _COLUMNS = ("case", "protocol", "measured", "published", "target", "verdict", "note")
-# Targets and verdicts are for whoever runs a benchmark. These pages leave them out.
-_WITHOUT_TARGETS = ("papers",)
+_PIPE = r"\|"
 _END_OF_TOPICS = "<!-- end of topics -->"
 
 
-def table(rows: Sequence[Row | Absent], targets: bool = True) -> str:
-    """A Markdown table that also reads well on a terminal, without its empty columns."""
-    cells = [_cells(row) for row in rows]
-    shown = [name for name in _COLUMNS if targets or name not in ("target", "verdict")]
-    columns = [name for name in shown if any(row.get(name) for row in cells)]
-    lines = [columns] + [
-        [" ".join(row.get(name, "").split()).replace("|", r"\|") for name in columns]
-        for row in cells
-    ]
+def table(rows: Sequence[Row | Absent]) -> str:
+    """All columns, aligned for a terminal."""
+    lines = _lines(rows, _COLUMNS)
     widths = [max(map(len, column)) for column in zip(*lines, strict=True)]
-    lines.insert(1, ["-" * width for width in widths])
-    return "\n".join(f"| {' | '.join(map(str.ljust, line, widths))} |" for line in lines)
+    return "\n".join("  ".join(map(str.ljust, line, widths)).rstrip() for line in lines)
+
+
+def _markdown(rows: Sequence[Row | Absent], page: str) -> str:
+    """Our own bounds, and our own claims that hold, are only for whoever runs a benchmark."""
+    if page == "benchmarks":
+        rows = [row for row in rows if not (isinstance(row, Row) and row.holds)]
+    head, *body = _lines(rows, [name for name in _COLUMNS if name not in ("target", "verdict")])
+    lines = [
+        f"| {' | '.join(cell.replace('|', _PIPE) for cell in line)} |" for line in [head, *body]
+    ]
+    return "\n".join([lines[0], "|---" * len(head) + "|", *lines[1:]])
+
+
+def _lines(rows: Sequence[Row | Absent], columns: Sequence[str]) -> list[list[str]]:
+    """The headings and the cells of those columns that are not empty."""
+    cells = [_cells(row) for row in rows]
+    used = [name for name in columns if any(row.get(name) for row in cells)]
+    return [used, *([" ".join(row.get(name, "").split()) for name in used] for row in cells)]
 
 
 def write(
@@ -44,7 +54,7 @@ def write(
         pictures.append(f"![{figure.caption}](images/{figure.path.name})")
     start, end = f"<!-- topic {topic.name} -->", f"<!-- end of {topic.name} -->"
     source = f"Measured by `scripts/benchmark {topic.name}` on {conditions}"
-    figures_table = table(rows, targets=topic.page not in _WITHOUT_TARGETS)
+    figures_table = _markdown(rows, topic.page)
     parts = [start, f"## {topic.title}", topic.introduction, figures_table, *pictures, source, end]
     section = "\n\n".join(part for part in parts if part)
     page = docs / f"{topic.page}.md"
@@ -76,8 +86,8 @@ def _measured(row: Row) -> str:
     # A published optimum has seven digits, and is matched to all of them.
     if row.published is not None and float(f"{row.published:.4g}") != row.published:
         return f"{row.measured:.7g}"
-    return _number(row.measured)
+    return _number(row.measured) if row.published is None else f"{row.measured:.4g}"
 
 
 def _number(value: float) -> str:
-    return f"{value:,.0f}" if 1e4 <= abs(value) < 1e9 else f"{value:.4g}"
+    return f"{value:,.0f}" if 1e3 <= abs(value) < 1e9 else f"{value:.3g}"

@@ -25,10 +25,10 @@ class Row:
         case: what was run, on what.
         protocol: the error protocol's name, or the quantity, such as "units" or "GB".
         measured: a number, or whether a claim holds.
-        at_most: a target to stay under.
-        at_least: a target to stay over.
+        at_most: a bound to stay under, which the terminal shows and the docs do not.
+        at_least: a bound to stay over.
         published: a paper's figure. Without a target, it is met within 10% or by a lower value.
-        note: what a reader needs to judge the figure.
+        note: what a reader needs to judge the figure, above all a peer's or a baseline's.
     """
 
     case: str
@@ -59,6 +59,10 @@ class Row:
     def is_claim(self) -> bool:
         # numpy's booleans are no subclass of Python's, but go by the same name.
         return type(self.measured).__name__ == "bool"
+
+    @property
+    def holds(self) -> bool:
+        return self.is_claim and bool(self.measured)
 
 
 @dataclass(frozen=True)
