@@ -1,5 +1,4 @@
-# Sourced by the other scripts. `prepare [EXTRA]` makes .venv and installs the checkout into it,
-# once, and again whenever pyproject.toml changes.
+# Sourced by the other scripts, which it gives `prepare` and `install_wheel`.
 root=$(cd "$(dirname "${BASH_SOURCE[0]}")/.." && pwd)
 venv="$root/.venv"
 
@@ -15,19 +14,35 @@ find_python() {
   return 1
 }
 
-prepare() {
-  local extra=$1 python
-  local stamp="$venv/installed-$extra"
-  local wanted
-  wanted="$root $(cksum <"$root/pyproject.toml")"
-  [ "$(cat "$stamp" 2>/dev/null)" = "$wanted" ] && return
+make_venv() {
+  local python
   if [ ! -x "$venv/bin/pip" ]; then
     python=$(find_python)
     "$python" -m venv "$venv"
   fi
   echo "Installing nrsfm into $venv" >&2
+}
+
+# `prepare EXTRA` links the checkout into the environment: once, and again whenever pyproject.toml
+# changes.
+prepare() {
+  local extra=$1
+  local stamp="$venv/installed-$extra"
+  local wanted
+  wanted="$root $(cksum <"$root/pyproject.toml")"
+  [ "$(cat "$stamp" 2>/dev/null)" = "$wanted" ] && return
+  make_venv
   "$venv/bin/python" -m pip install --quiet --editable "$root[$extra]" >&2
   # pip compiles what it installs, but not an editable checkout.
   "$venv/bin/python" -m compileall -q "$root/nrsfm" >&2
   echo "$wanted" >"$stamp"
+}
+
+# `install_wheel EXTRA [PIP ARGUMENTS]` builds the wheel and installs it, in place of that link.
+install_wheel() {
+  local extra=$1
+  shift
+  make_venv
+  rm -f "$venv"/installed-*
+  "$venv/bin/python" -m pip install --quiet "$root[$extra]" "$@" >&2
 }

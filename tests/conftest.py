@@ -14,6 +14,17 @@ settings.register_profile("quick", max_examples=25, deadline=None, derandomize=T
 settings.load_profile("quick")
 
 
+def pytest_addoption(parser):
+    parser.addoption("--installed", action="store_true", help="insist on an installed wheel")
+
+
+def pytest_configure(config):
+    import nrsfm
+
+    if config.getoption("installed") and "site-packages" not in Path(nrsfm.__file__).parts:
+        raise pytest.UsageError(f"--installed, but nrsfm comes from {nrsfm.__file__}")
+
+
 @pytest.fixture(scope="session")
 def repository():
     return Path(__file__).parent.parent
