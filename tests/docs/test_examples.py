@@ -50,7 +50,7 @@ def examples(text):
 
 def run_examples(text, scratch):
     folder = scratch / "work"
-    for name in ("data", "configs"):
+    for name in ("data", "configs", "docs/examples"):
         shutil.copytree(ROOT / name, folder / name)
     blocks = []
     for line, language, code in examples(text):
@@ -92,8 +92,52 @@ def test_blocks_share_their_state_and_any_failure_shows(block, passes, tmp_path)
     assert (run_examples(start + block, tmp_path).returncode == 0) == passes
 
 
+def anchors(page):
+    """Those that GitHub gives the page's headings."""
+    headings = re.findall(r"^#+ (.*)", BLOCK.sub("", page.read_text("utf-8")), re.MULTILINE)
+    return {re.sub(r"[^\w -]", "", heading.lower()).replace(" ", "-") for heading in headings}
+
+
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
-def test_links_lead_to_files(page):
+def test_links_lead_to_files_and_headings(page):
     prose = re.sub(r"`[^`\n]*`", "", BLOCK.sub("", page.read_text("utf-8")))
-    targets = re.findall(r"\]\((?!\w+:)([^)#\s]+)", prose)
-    assert [target for target in targets if not (page.parent / target).exists()] == []
+    broken = []
+    for name, anchor in re.findall(r"\]\((?!\w+:)([^)#\s]*)#?([^)\s]*)\)", prose):
+        target = page.parent / name if name else page
+        if not target.exists() or (anchor and anchor not in anchors(target)):
+            broken.append(f"{name}#{anchor}")
+    assert broken == []
+
+
+PARTS_AT_WORK = """
+```sh
+nrsfm simulate walker --cameras 3 --frames 20 -o rig
+```
+```python
+import glob, runpy
+import numpy as np
+import nrsfm
+
+parts = runpy.run_path("docs/examples/parts.py")
+matrix = nrsfm.load("data/matrix.csv")
+
+def solved(problem, regularizer, solver):
+    stage = {"regularizer": regularizer, "solver": solver}
+    return nrsfm.complete(matrix, {"problem": problem, "stages": [stage]}).completed
+
+assert np.linalg.matrix_rank(solved("completion", parts["Capped"](cap=8.0), "admm")) == 3
+nuclear = {"type": "nuclear", "weight": 2}
+ours = solved({"type": "completion", "normalization": "none"}, nuclear, "admm")
+assert np.allclose(solved("entries", nuclear, "proximal-gradient"), ours, atol=0.01)
+
+views = [nrsfm.load(path) for path in sorted(glob.glob("rig/*.h5"))]
+stage = {"problem": "fixed-cameras", "solver": {"type": "smoother", "factors": ["floor"]}}
+result = nrsfm.reconstruct(views, {"stages": [stage]}, calibration="rig/calibration.toml")
+assert result.shapes[..., 2].min() > -0.01
+```
+"""
+
+
+def test_the_example_parts_solve_what_they_claim(tmp_path):
+    done = run_examples(PARTS_AT_WORK, tmp_path)
+    assert done.returncode == 0, done.stderr[-3000:]

@@ -95,4 +95,4 @@ def test_the_checksums_are_those_of_the_public_data(public_data, served, tmp_pat
 
 def test_the_docs_give_every_credit(repository):
     page = (repository / "docs/data.md").read_text("utf-8")
-    assert catalogue.credits_page(catalogue.public_files()) in page
+    assert [file.credit for file in catalogue.public_files() if file.credit not in page] == []
