@@ -1,17 +1,16 @@
-"""Angst, Zach and Pollefeys: projective factorization with the generalized trace norm.
+"""Angst: projective factorization with the generalized trace norm.
 
-`angst` is the paper's Algorithm 1, with its Huber thresholds: the noise on the synthetic scene, and
-2 pixels on the dinosaur. The error is the mean distance in pixels from an observed point to the
-reprojection of the solution's best rank-4 approximation. The plain trace norm gets the best of
-three weights. "Eq. 18" replaces the depths' single sum by the transportation polytope, which the
-paper calls often a bad relaxation without giving a figure.
+`angst` is Algorithm 1 with the paper's Huber thresholds. The error is the mean distance in pixels
+from an observation to the solution's best rank-4 approximation. *Plain* is the trace norm under the
+best of three weights, and *ours* is `generalized-trace`. *Eq. 18* is the transportation polytope,
+which the paper calls often a bad relaxation.
 
-The paper gives neither its α, its DCT weights, its scaling of the image nor its focal length in
-pixels, so those are ours in every row. Synthetic figures are means over three scenes drawn by its
-recipe. The dinosaur's 17 frames and 47 points are chosen by its rule, and may not be the same.
+The paper does not give its α, DCT weights, image scaling or focal length, so those are ours.
+Synthetic figures are means over three scenes of 100 × 20, drawn by its recipe; the other sizes have
+one. The dinosaur's 17 frames and 47 points are chosen by its rule, and may not be the same.
 
-Two of its claims do not show here: the plain trace norm is worse but does not fail, and letting α
-grow with the problem is no better than holding it.
+Two of its claims do not show here. The plain norm is worse but does not fail, and letting α grow
+with the problem is no better than holding it.
 """
 
 import numpy as np
@@ -19,7 +18,7 @@ import numpy as np
 import nrsfm
 from benchmarks.camera_scenes import angst_scene, dinosaur_subset, mean_distance
 from benchmarks.harness import Bench, Row
-from benchmarks.staging import unconverged
+from benchmarks.staging import beside, unconverged
 from nrsfm.core.config.presets import load_preset
 
 PAGE = "papers"
@@ -32,33 +31,32 @@ POLYTOPE = {"solver.constraint": "polytope"}
 def measure_synthetic(bench: Bench):
     for noise, published in ((0, 0.2), (0.5, 0.6), (2, 2.5)):
         scenes = [angst_scene(noise, seed).tracks for seed in range(3)]
-        case = f"synthetic, noise {noise} px"
-        yield _row(f"{case}, `angst`", _solved(scenes, noise), published)
-        yield _ours(case, scenes)
+        case = f"noise {noise} px"
+        others = _with_polytope(scenes, noise) if noise == 0.5 else []
+        yield beside(_row(case, _solved(scenes, noise), published), _ours(scenes), *others)
         if noise == 0:
-            yield _plain(f"{case}, plain trace norm", scenes, noise, {}, 27.5)
-        if noise == 0.5:
-            yield _row(f"{case}, `angst` with eq. 18", _solved(scenes, noise, POLYTOPE))
-            yield _plain(f"{case}, plain trace norm with eq. 18", scenes, noise, POLYTOPE)
+            yield _plain(f"{case}, plain", scenes, noise, {}, 27.5)
 
 
 def measure_dinosaur(bench: Bench):
     scenes = [dinosaur_subset(bench.data("rigid/dino.mat")).tracks]
-    yield _row("dinosaur, `angst`", _solved(scenes, 2), 0.95)
-    yield _ours("dinosaur", scenes)
-    yield _plain("dinosaur, plain trace norm", scenes, 2, {}, 1.84)
-    yield _row("dinosaur, `angst` with eq. 18", _solved(scenes, 2, POLYTOPE))
-    yield _plain("dinosaur, plain trace norm with eq. 18", scenes, 2, POLYTOPE)
+    row = _row("dinosaur", _solved(scenes, 2), 0.95)
+    yield beside(row, _ours(scenes), *_with_polytope(scenes, 2))
+    yield _plain("dinosaur, plain", scenes, 2, {}, 1.84)
 
 
 def measure_size(bench: Bench):
-    """The paper's α grows as √(3FP). The other row holds it at its value for 100 × 20."""
+    """The paper's α grows as √(3FP). The other run holds it at its value for 100 × 20."""
     for frames, points in ((50, 15), (200, 50)):
         scenes = [angst_scene(0.5, 0, frames, points).tracks]
-        case = f"one scene of {frames} × {points}, noise 0.5 px"
-        yield _row(f"{case}, α grows with the size", _solved(scenes, 0.5))
         held = {"regularizer.weight": WEIGHT * (frames * points / 2000) ** 0.5}
-        yield _row(f"{case}, α as for 100 × 20", _solved(scenes, 0.5, held))
+        row = _row(f"{frames} × {points}, noise 0.5 px", _solved(scenes, 0.5))
+        yield beside(row, _row("α held", _solved(scenes, 0.5, held)))
+
+
+def _with_polytope(scenes, pixels) -> list[Row]:
+    row = _row("eq. 18", _solved(scenes, pixels, POLYTOPE))
+    return [row, _plain("plain eq. 18", scenes, pixels, POLYTOPE)]
 
 
 def _solved(scenes, pixels, changes=None):
@@ -78,9 +76,9 @@ def _plain(case, scenes, pixels, changes, published=None) -> Row:
     return min(rows, key=lambda row: row.measured)
 
 
-def _ours(case, scenes) -> Row:
+def _ours(scenes) -> Row:
     results = [nrsfm.reconstruct(tracks, "generalized-trace") for tracks in scenes]
-    return _row(f"{case}, our `generalized-trace`", results)
+    return _row("ours", results)
 
 
 def _row(case, results, published=None) -> Row:

@@ -1,19 +1,18 @@
-"""Dai, Li and He: the block matrix method.
+"""Dai: the block matrix method.
 
-Akhter's four sequences at full length. Dai picked the number K of basis shapes for each sequence
-by its 3D error, and these rows take his K, both for the cameras and for the last cut. The preset
-alone knows no K; its figures are under "CMU motion capture". His figures with the true cameras are
-those of Garg's Table 5.
+`bmm` on Akhter's four sequences at full length, with the number K of basis shapes that Dai picked
+for each by its 3D error. His figures with known cameras are those of Garg's Table 5.
 
-Two things differ in every row. Our semidefinite program fixes its scale by the cameras' mean size,
-where his depends on the signs of singular vectors. And the nuclear norm is minimized by ADMM under
-a small weight, where he uses fixed-point continuation.
+Two things differ. Our semidefinite program fixes its scale by the cameras' mean size, where his
+depends on the signs of singular vectors. And we minimize the nuclear norm by ADMM under a small
+weight, where he uses fixed-point continuation.
 """
 
-import statistics
+import numpy as np
 
 import nrsfm
 from benchmarks.harness import Bench, Row
+from benchmarks.staging import beside
 
 PAGE = "papers"
 # K, and the published e3d with unknown and with known cameras.
@@ -26,16 +25,21 @@ SEQUENCES = {
 
 
 def measure_sequences(bench: Bench):
-    for column, cameras in enumerate(("unknown", "known")):
-        rows = []
-        for name, (bases, *published) in SEQUENCES.items():
-            data = nrsfm.load(bench.data(f"mocap/{name}.mat"))
-            settings = {"problem.camera_bases": bases, "stages.1.solver.rank": bases}
-            result = nrsfm.reconstruct(data, "bmm", settings=settings, known_cameras=bool(column))
-            error = nrsfm.evaluate(result, data, ["e3d"])["e3d"]
-            case = f"`bmm`, {cameras} cameras, {name}, K = {bases}"
-            rows.append(Row(case, "e3d", error, published=published[column]))
-        yield from rows
-        mean = statistics.fmean(row.measured for row in rows)
-        theirs = round(statistics.fmean(row.published for row in rows), 4)
-        yield Row(f"`bmm`, {cameras} cameras, mean", "e3d", mean, published=theirs)
+    errors, published = [], []
+    for name, (bases, *figures) in SEQUENCES.items():
+        data = nrsfm.load(bench.data(f"mocap/{name}.mat"))
+        settings = {"problem.camera_bases": bases, "stages.1.solver.rank": bases}
+        runs = [
+            nrsfm.reconstruct(data, "bmm", settings=settings, known_cameras=k)
+            for k in (False, True)
+        ]
+        errors.append([nrsfm.evaluate(run, data, ["e3d"])["e3d"] for run in runs])
+        published.append(figures)
+        yield _row(f"{name}, K = {bases}", errors[-1], figures)
+    yield _row("mean", np.mean(errors, axis=0), np.mean(published, axis=0).round(4))
+
+
+def _row(case, errors, published) -> Row:
+    """Of pairs with unknown and with known cameras."""
+    known = Row("known cameras", "e3d", errors[1], published=published[1])
+    return beside(Row(case, "e3d", errors[0], published=published[0]), known)

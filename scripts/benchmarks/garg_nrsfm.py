@@ -1,22 +1,21 @@
-"""Garg, Eriksson and Reid: deforming shapes (Tables 2, 4 and 5).
+"""Garg: deforming shapes (Tables 2, 4 and 5).
 
-Drink, pickup, yoga and stretch from the CMU motion capture data. Tables 2 and 4 take every tenth
-frame, and their figures are means over the four. `garg-tnh` is Algorithm 3 and `garg-kernel` is
-Algorithm 1. The paper's model has no translation: it hides points of tracks that are centred
-already. Our variants estimate translations from what is left, which is harder.
+Means over CMU drink, pickup, yoga and stretch, unless one is named. Tables 2 and 4 take every tenth
+frame. *Max* and *median* are `garg-kernel` under the two rules for its width, from the result of
+`garg-tnh`. We extrapolate its alternation, and the schedule for ρ is ours, as the paper gives none.
+The paper hides points of centred tracks; our variants estimate translations, which is harder.
 
-In every row with gaps the masks are our own: three for Table 2, and one for Table 4. A sequence's
-error varies by about 7% from mask to mask, and the paper reports no spread. Algorithm 1 has our
-schedule for ρ, since the paper gives none, and we extrapolate its alternation. In Table 4 the
-cameras start rigid, and τ is picked by the 3D error as in the paper. That problem has local minima:
-with gaps, stretch ends in a poor one under every τ, which accounts for the higher means.
+The masks are our own: three for Table 2, and one for Table 4. A sequence's error varies by about 7%
+between masks. In Table 4 the cameras start rigid, except in our variants. τ is picked by the 3D
+error as in the paper, but among four values, not by golden section. With gaps, stretch ends in a
+poor local minimum under every τ, which accounts for the higher means.
 """
 
 import statistics
 
 import nrsfm
 from benchmarks.harness import Bench, Row
-from benchmarks.staging import Staged, joined, unconverged
+from benchmarks.staging import Staged, beside, unconverged
 from nrsfm.batch.degradation import Degradation
 
 PAGE = "papers"
@@ -38,22 +37,18 @@ def measure_table_2(bench: Bench):
     for gaps, share in GAPS.items():
         scenes = _scenes(bench, share, masks=3, known=True)
         starts = [scene.run("garg-tnh", FIRST) for scene in scenes]
-        yield from _published(f"Table 2, {gaps}", scenes, starts, TABLE_2[gaps], ("", ""))
-        yield from _ours(f"Table 2, {gaps}", scenes, {}, "")
+        yield from _means(f"Table 2, {gaps}", scenes, starts, TABLE_2[gaps], {})
 
 
 def measure_table_4(bench: Bench):
     for gaps, share in GAPS.items():
         scenes = _scenes(bench, share, masks=1, known=False)
         starts = [_with_best_weight(scene) for scene in scenes]
-        for name, scene, start, figure in zip(
-            SEQUENCES, scenes, starts, TNH_OF_TABLE_4[gaps], strict=True
-        ):
-            yield _row(f"Table 4, {gaps}, `garg-tnh`, {name}", [scene], [start], figure, "")
-        notes = "the best τ of four, not by golden section", "starts from that result"
-        yield from _published(f"Table 4, {gaps}", scenes, starts, TABLE_4[gaps], notes)
+        each = zip(SEQUENCES, scenes, starts, TNH_OF_TABLE_4[gaps], strict=True)
+        singles = [_row(name, [scene], [start], figure) for name, scene, start, figure in each]
         refining = {"problem.refine_cameras": True}
-        yield from _ours(f"Table 4, {gaps}", scenes, refining, "cameras start non-rigid")
+        tnh, *kernels = _means(f"Table 4, {gaps}", scenes, starts, TABLE_4[gaps], refining)
+        yield from (beside(tnh, *singles), *kernels)
 
 
 def measure_table_5(bench: Bench):
@@ -61,10 +56,10 @@ def measure_table_5(bench: Bench):
     for name, figure in zip(SEQUENCES, TABLE_5, strict=True):
         rows = {"method": "garg-tnh", "input": name}
         note = "" if all(run.values("converged", **rows)) else "did not converge"
-        case = f"Table 5, {name}, `garg-tnh`"
+        case = f"Table 5, `garg-tnh`, {name}"
         yield Row(case, "e3d", run.mean("e3d", **rows), published=figure, note=note)
-    for method in ("tnh", "rbmm"):
-        yield Row(f"Table 5, mean, our `{method}`", "e3d", run.mean("e3d", method=method))
+    tnh, rbmm = (run.mean("e3d", method=method) for method in ("tnh", "rbmm"))
+    yield Row("Table 5, our `tnh`", "e3d", tnh, note=f"our `rbmm` {rbmm:.3g}")
 
 
 def _scenes(bench: Bench, share: float, masks: int, known: bool) -> list[Staged]:
@@ -85,23 +80,24 @@ def _with_best_weight(scene: Staged):
     return min(runs, key=lambda run: scene.error(run, "e3d"))
 
 
-def _published(case, scenes, starts, figures, notes):
-    yield _row(f"{case}, `garg-tnh`", scenes, starts, figures[0], notes[0])
-    for width, figure in zip(("max", "median"), figures[1:], strict=True):
+def _means(case, scenes, starts, figures, our_settings):
+    """The paper's three methods, with our variants beside the first and the last."""
+
+    def kernel(width, figure):
         settings = {"stages.1.regularizer.width": width}
-        runs = [
-            scene.run("garg-kernel", SECOND, settings, start)
-            for scene, start in zip(scenes, starts, strict=True)
-        ]
-        yield _row(f"{case}, `garg-kernel`, {width} width", scenes, runs, figure, notes[1])
+        pairs = zip(scenes, starts, strict=True)
+        runs = [scene.run("garg-kernel", SECOND, settings, start) for scene, start in pairs]
+        return _row(f"{case}, {width}", scenes, runs, figure)
+
+    def ours(preset):
+        runs = [scene.run(preset, slice(None), our_settings) for scene in scenes]
+        return _row(f"our `{preset}`", scenes, runs)
+
+    yield beside(_row(f"{case}, `garg-tnh`", scenes, starts, figures[0]), ours("tnh"))
+    yield kernel("max", figures[1])
+    yield beside(kernel("median", figures[2]), ours("kernel"))
 
 
-def _ours(case, scenes, settings, note):
-    for preset in ("tnh", "kernel"):
-        runs = [scene.run(preset, slice(None), settings) for scene in scenes]
-        yield _row(f"{case}, our `{preset}`", scenes, runs, None, note)
-
-
-def _row(case, scenes, runs, published, note) -> Row:
+def _row(case, scenes, runs, published=None) -> Row:
     error = statistics.fmean(s.error(run, "e3d") for s, run in zip(scenes, runs, strict=True))
-    return Row(case, "e3d", error, published=published, note=joined(note, unconverged(runs)))
+    return Row(case, "e3d", error, published=published, note=unconverged(runs))

@@ -1,23 +1,25 @@
-"""Garg, Eriksson and Reid: oil flow (Tables 1 and 3, Fig. 3).
+"""Garg: oil flow (Tables 1 and 3, Fig. 3).
 
-Table 1 deletes entries of 100 samples at random, and gives the sum of squared errors over them as
-a mean over 50 masks of our own. `garg-kernel` has the paper's γ, τ and Algorithm 1, with our
-schedule for ρ. The published errors vary by 2, 3, 7 and 11 from mask to mask.
+Table 1 deletes entries of 100 samples, and sums the squared errors over them. Figures are means
+over 50 masks of our own; the published ones vary by 2, 3, 7 and 11 between masks. `garg-kernel` has
+the paper's γ, τ and Algorithm 1, with our schedule for ρ. It is slow and gets only 10 masks, so its
+objective is also minimized by L-BFGS. The KNN and iterative imputers are scikit-learn's.
 
 Table 3 and Fig. 3 add noise to the 1,000 training samples, and estimate their clean RBF kernel
-matrix, of inverse width 0.075. Kernel PCA takes its best rank and the closed form its best weight,
-as in the paper. The paper does not say how it normalizes that matrix's error, so its figures are
-left out: ours is the Frobenius norm over that of the clean matrix. The 1-NN error is on the 1,000
-test samples.
+matrix, of inverse width 0.075. The closed form takes its best weight and kernel PCA its best rank,
+as in the paper. The paper does not say how it normalizes the matrix's error, so its figures for
+that are left out; we plot the relative Frobenius norm. The 1-NN error is on 1,000 test samples.
 """
 
 import warnings
+from dataclasses import replace
 
 import numpy as np
 from matplotlib.figure import Figure as Canvas
 
 import nrsfm
 from benchmarks.harness import Bench, Figure, Row
+from benchmarks.staging import beside
 from nrsfm.lowrank.regularizers.kernels import Rbf, robust_components
 
 PAGE = "papers"
@@ -31,6 +33,7 @@ TABLE_3 = {
     0.3: {"kernel PCA": 0.199, "closed form": 0.157},
     0.4: {"kernel PCA": 0.401, "closed form": 0.222},
 }
+SUM = "squared error"
 WIDTH = (2 * 0.075) ** -0.5
 
 
@@ -46,22 +49,19 @@ def measure_table_1(bench: Bench):
 
     for share, (published, of_means) in TABLE_1.items():
         masks = np.random.default_rng(0).random((MASKS, *samples.shape)) < share
-        case, protocol = f"Table 1, {share:.0%} deleted", "sum of squares"
         quick = _errors(completing("garg-kernel", {"stages.0.solver": "lbfgs"}), samples, masks)
         slow = _errors(completing("garg-kernel"), samples, masks[:FEW_MASKS])
-        note = f"{FEW_MASKS} masks, on which the next row has {quick[:FEW_MASKS].mean():.3g}"
-        yield Row(f"{case}, `garg-kernel`", protocol, slow.mean(), published=published, note=note)
-        note = "by L-BFGS, not by Algorithm 1"
-        yield Row(f"{case}, its objective", protocol, quick.mean(), published=published, note=note)
-        error = _errors(SimpleImputer().fit_transform, samples, masks).mean()
-        yield Row(f"{case}, column means", protocol, error, published=of_means)
-        others = {
-            "our `kernel`": completing("kernel"),
-            "scikit-learn's KNNImputer": KNNImputer().fit_transform,
-            "its IterativeImputer": IterativeImputer().fit_transform,
-        }
-        for name, fill in others.items():
-            yield Row(f"{case}, {name}", protocol, _errors(fill, samples, masks).mean())
+        few = f"{quick[:FEW_MASKS].mean():.3g} on those {FEW_MASKS}"
+        others = [Row("L-BFGS", SUM, quick.mean(), note=few)]
+        for name, (fill, figure) in {
+            "column means": (SimpleImputer().fit_transform, of_means),
+            "our `kernel`": (completing("kernel"), None),
+            "KNN": (KNNImputer().fit_transform, None),
+            "iterative": (IterativeImputer().fit_transform, None),
+        }.items():
+            others.append(Row(name, SUM, _errors(fill, samples, masks).mean(), published=figure))
+        case = f"Table 1, {share:.0%} deleted, `garg-kernel`"
+        yield beside(Row(case, SUM, slow.mean(), published=published), *others)
 
 
 def measure_table_3(bench: Bench):
@@ -83,16 +83,16 @@ def measure_table_3(bench: Bench):
             robust_components(np.diag(eigenvalues[:60]), weight)[0] ** 2
             for weight in np.geomspace(1e-2, 1e3, 100)
         ]
+        rows = []
         for name, candidates in (("kernel PCA", ranks), ("closed form", shrunk)):
             errors = [np.sqrt(1 + k @ (k - 2 * targets[: len(k)]) / size**2) for k in candidates]
             kept = candidates[np.argmin(errors)]
             known = vectors[:, : len(kept)] * np.sqrt(kept)
             placed = _gram(tests, noisy) @ known / eigenvalues[: len(kept)]
             wrong = labels[_gram(placed, known).argmax(axis=1)] != answers
-            case = f"Table 3, noise {noise}, {name}"
-            note = f"the kernel matrix's error is {min(errors):.4f}, at rank {len(kept)}"
-            yield Row(case, "1-NN error", wrong.mean(), published=published[name], note=note)
+            rows.append(Row(name, "1-NN error", wrong.mean(), published=published[name]))
             panel.plot(list(map(len, candidates)), errors, ".-", markersize=4, label=name)
+        yield beside(replace(rows[1], case=f"Table 3, noise {noise}, closed form"), rows[0])
         panel.set(title=f"noise {noise}", xlabel="rank", xlim=(1.5, 20.5), xticks=range(2, 21, 3))
         panel.set_ylim(0.95 * min(errors), min(errors) + 0.08)
     canvas.axes[0].set_ylabel("error of the kernel matrix")

@@ -1,18 +1,16 @@
-"""Iglesias, Olsson and Valtonen Örnhag: convergence on pOSE (Fig. 1).
+"""Iglesias: convergence on pOSE (Fig. 1).
 
-Their equation 17, on centred tracks of norm 1, with their weights. All solvers start from A†b.
-ADMM and IRNN are the plain published methods, and IRNN is left out under the nuclear norm, as in
-the paper. The first-order solvers run until they converge, or for 8,000 iterations.
+Their equation 17 and weights, on centred tracks of norm 1, from A†b. ADMM and IRNN are the plain
+published methods. First-order solvers run until their gradients cancel, or for 8,000 iterations.
 
-The paper gives curves and no figures, and four things differ from it. So that first-order solvers
-can finish, Door keeps every 40th point, and Back every 4th frame and point. ADMM's penalty adapts.
-Accelerated gradient restarts its momentum. And `bilinear-lm` re-balances its factors, of up to 7
-columns on Door and 10 on Back, after each step.
+The paper gives only curves, and four things differ from it. So that first-order solvers can finish,
+Door keeps every 40th point, and Back every 4th frame and point. ADMM's penalty adapts. The
+accelerated gradient (APG) restarts its momentum. And `bilinear-lm` re-balances its factors, of up
+to 7 columns on Door and 10 on Back, after each step.
 
-Each row is the loss at which `bilinear-lm` ends. Its note gives the others' last losses over that.
-Under the nuclear norm all end at the same loss, and on Back nearly so. Only on Door under the
-truncated norm do first-order solvers stall far above LM; "converged" then means only that their
-gradients cancel to the default tolerance.
+Each row is the last loss of `bilinear-lm`, and its note the others' losses over that. First-order
+solvers stall far above it only on Door under the truncated norm. Under the nuclear norm, which is
+only plotted, all end at the same loss.
 """
 
 from matplotlib.figure import Figure as Canvas
@@ -42,7 +40,7 @@ CASES = {
 }
 FIRST_ORDER = {
     "ADMM": {"type": "admm", "acceleration": 0, "iterations": LIMIT},
-    "accelerated gradient": {"type": "apg", "iterations": LIMIT},
+    "APG": {"type": "apg", "iterations": LIMIT},
     "IRNN": {"type": "irnn", "iterations": LIMIT},
 }
 
@@ -55,7 +53,9 @@ def measure_convergence(bench: Bench):
         for penalty in penalties:
             for eta in (0.05, 0.95):
                 case = f"{name}, {penalty['type']}, η = {eta}"
-                yield _compared(case, next(panels), tracks, eta, penalty, rank)
+                row = _compared(case, next(panels), tracks, eta, penalty, rank)
+                if penalty["type"] != "nuclear":
+                    yield row
     canvas.legend(*canvas.axes[-1].get_legend_handles_labels(), loc="outside lower center", ncols=4)
     canvas.savefig(picture := bench.scratch / "iglesias_pose.png", dpi=90)
     yield Figure(picture, "Fig. 1: loss against time on Door and Back")
@@ -72,7 +72,7 @@ def _compared(case, panel, tracks, eta, penalty, rank) -> Row:
         seconds, summary = _timed(tracks, config)
         losses = [record["objective"] for record in summary.history]
         panel.loglog(seconds, losses, label=name)
-        ends[name] = losses[-1], "" if summary.converged else " (not converged)"
+        ends[name] = losses[-1], "" if summary.converged else " (unconverged)"
     panel.set(xlabel="seconds", ylabel="loss")
     panel.set_title(case, fontsize=9)
     panel.tick_params(which="both", labelsize=7)

@@ -1,25 +1,28 @@
 """Larsson: tightness, banded matrices and the dinosaur (Figs. 4 and 6).
 
-The banded matrices are 100 × 100 and of rank 3. The paper's bandwidth of 40 is read as 20 entries
-to each side of the diagonal. For the plot, seven blocks lie along the diagonal and μ is 1, as in
-the paper, but each noise level has 10 draws and not 1,000. Where the relaxed objective equals the
-rank objective, the solution is its global minimum.
+The banded matrices are 100 × 100 and of rank 3; the paper's bandwidth of 40 is read as 20 entries
+to each side. The plot has its seven blocks and μ = 1, but 10 draws and not 1,000. Where the two
+objectives meet, the solution is the global minimum.
 
-The paper gives no figures for its comparison of methods on such matrices. Our rows have noise of
-0.05 and 3 draws, and score all entries against the truth. Half that bandwidth is harder.
+In the rows, `larsson` finds its blocks, where the paper lays them out, and does no refinement. The
+banded rows, for which the paper gives no figures, have noise of 0.05 and 3 draws, and score all
+entries. The truncated norm is solved by ADMM, not TNNR-ADMMAP, and the nuclear norm's weight is
+ours. `auto` is not told the rank.
 
-The dinosaur's figures are residual norms in pixels at rank 4, as the mean of 3 seeds. The paper's
-are on 321 points without outliers, which are not public. Ours are on the public 319, where no fit
-of rank 4 gets below 79.0, so the published 73.2 is out of reach for any method.
+The dinosaur's figures are in pixels at rank 4, over 3 seeds. *Perspective* is projective bundle
+adjustment, cut to that rank. The paper's 321 points without outliers are not public. On the public
+319 the best known fit is that of `varpro`, so the published 73.2 is out of reach.
 """
 
 import statistics
+from dataclasses import replace
 
 import numpy as np
 from matplotlib.figure import Figure as Canvas
 
 import nrsfm
 from benchmarks.harness import Bench, Figure, Row
+from benchmarks.staging import beside
 from nrsfm.core.summary import Monitor
 from nrsfm.lowrank.regularizers.nuclear import Nuclear
 from nrsfm.lowrank.regularizers.r_mu import RMu
@@ -34,14 +37,14 @@ TRUNCATED = {
         {"regularizer": {"type": "truncated-nuclear", "free": 3, "weight": 1}, "solver": "admm"}
     ],
 }
-# Config, rank and note.
+# Config and rank.
 METHODS = {
-    "`larsson`": ("larsson", 3, "blocks found, not laid out"),
-    "our `blocks`": ("blocks", 3, ""),
-    "our default, with no rank given": ("auto", None, ""),
-    "`nuclear`": ("nuclear", None, "its weight by held-out entries"),
-    "truncated nuclear norm": (TRUNCATED, None, "by ADMM, not by TNNR-ADMMAP"),
-    "`varpro`": ("varpro", 3, ""),
+    "`larsson`": ("larsson", 3),
+    "our `blocks`": ("blocks", 3),
+    "`auto`": ("auto", None),
+    "`varpro`": ("varpro", 3),
+    "nuclear": ("nuclear", None),
+    "truncated": (TRUNCATED, None),
 }
 NOISES = np.linspace(0, 0.3, 7)
 
@@ -72,8 +75,9 @@ def measure_tightness(bench: Bench):
         panel.plot(NOISES, rank, color=f"C{color}", label=f"{name}: rank objective")
         panel.plot(NOISES, relaxed, "o--", color=f"C{color}", label=f"{name}: its own objective")
         if color == 0:
-            for noise, gap in zip(NOISES[1::2], 1 - (relaxed / rank)[1::2], strict=True):
-                yield Row(f"Fig. 4, R_μ, noise {noise:.2f}", "relaxation gap, as a share", gap)
+            gaps = zip(NOISES[1::2], 1 - (relaxed / rank)[1::2], strict=True)
+            first, *others = (Row(f"noise {n:.2f}:", "relaxation gap", gap) for n, gap in gaps)
+            yield beside(replace(first, case=f"Fig. 4, R_μ, noise {NOISES[1]:.2f}"), *others)
     panel.set(xlabel="noise", ylabel="objective")
     panel.legend(frameon=False, fontsize=8)
     canvas.savefig(picture := bench.scratch / "larsson_tightness.png", dpi=100)
@@ -83,30 +87,31 @@ def measure_tightness(bench: Bench):
 def measure_banded(bench: Bench):
     for reach in (20, 10):
         draws = [_banded(reach, seed) for seed in range(3)]
-        for name, (config, rank, note) in METHODS.items():
+        rows = []
+        for name, (config, rank) in METHODS.items():
             error = statistics.fmean(
                 np.sqrt(np.mean((nrsfm.complete(matrix, config, rank=rank).completed - truth) ** 2))
                 for matrix, truth in draws
             )
-            yield Row(f"bandwidth {2 * reach}, {name}", "rms over all entries", error, note=note)
+            rows.append(Row(name, "rms", error))
+        yield beside(replace(rows[0], case=f"bandwidth {2 * reach}, `larsson`"), *rows[1:])
 
 
 def measure_dinosaur(bench: Bench):
     suite = bench.suite("larsson-dinosaur")
 
-    def row(name: str, norm: float, published: float | None = None, note: str = "") -> Row:
-        return Row(f"dinosaur, {name}", "residual norm", norm, published=published, note=note)
+    def row(case: str, norm: float, published: float | None = None) -> Row:
+        return Row(case, "residual norm", norm, published=published)
 
     def mean(method: str) -> float:
         return suite.mean("residual_norm", method=method)
 
-    yield row("`larsson`", mean("larsson"), 73.2, "blocks found, not laid out; no refinement")
-    yield row("nuclear norm, cut to rank 4", mean("nuclear"), 1902.5, "our weight")
+    ours = row("our `blocks`", mean("blocks")), row("`varpro`", mean("varpro"))
+    yield beside(row("dinosaur, `larsson`", mean("larsson"), 73.2), *ours)
+    yield row("dinosaur, nuclear, cut", mean("nuclear"), 1902.5)
     data = nrsfm.load(bench.data("rigid/dino_trimmed.mat"))
     seen = nrsfm.reconstruct(data, "pose").reprojection.transpose(0, 2, 1)
     left, values, right = np.linalg.svd(seen.reshape(-1, data.points), full_matrices=False)
     cut = ((left[:, :4] * values[:4]) @ right[:4]).reshape(seen.shape).transpose(0, 2, 1)
     norm = float(np.sqrt(np.nansum((cut - data.tracks) ** 2)))
-    yield row("perspective, cut to rank 4", norm, 116.2, "projective bundle adjustment")
-    yield row("our `blocks`", mean("blocks"), note="ends with three least-squares passes")
-    yield row("`varpro`", mean("varpro"), note="the best known fit")
+    yield row("dinosaur, perspective", norm, 116.2)

@@ -1,24 +1,24 @@
 """Olsson: recovery without shrinkage, the certificate, and the cap.
 
 The slides give no figures, so this tests their claims on planted sparse vectors and low-rank
-matrices, with 2% noise and ten draws each. Errors are relative to the planted solution's norm. The
-oracle is the least-squares fit that knows the support or the rank. The nuclear norm (L1 on a
-vector) takes the least of a range of weights that gives the true rank. A far start is the
-least-norm fit plus a long vector of the operator's null space, as in the slides.
+matrices, with 2% noise and ten draws. Each row is r_g with a cap on the rank, started far out in
+the operator's null space. The oracle knows the support or the rank. The nuclear norm takes the
+least weight that gives the true rank. Counts are the draws that end at that rank.
 
-All operators have the norm 0.99. Those of known constant lose just one direction, whose n entries
-or singular values are all equal, so that their restricted isometry constant on rank r is exactly
-1 − 0.99² (1 − r / n). With r twice the true rank that is 0.314 here, and g is capped at the true
-rank. If the certificate holds for that constant, the solution is the only local minimum. Gaussian
-operators of this size have far larger constants, so nothing is certified for them; their cap is
-twice the true rank.
+All operators have the norm 0.99. Those of *known constant* lose one direction, so that their
+restricted isometry constant on rank r is exactly 1 − 0.99² (1 − r / n): here 0.314, at twice the
+true rank. Their cap is the true rank, and a certified solution is the only local minimum. Gaussian
+operators of this size have far larger constants and certify nothing; their cap is twice as high.
 """
+
+from dataclasses import replace
 
 import numpy as np
 from scipy.linalg import null_space
 
 import nrsfm
 from benchmarks.harness import Bench, Row
+from benchmarks.staging import beside
 
 PAGE = "papers"
 DRAWS, NORM, MU = 10, 0.99, 0.05
@@ -57,14 +57,16 @@ def _all_but_one(shape, rng):
 def _comparison(kind, shape, rank, make_operator, cap, constant):
     draws = [_solutions(shape, rank, make_operator, cap, seed) for seed in range(DRAWS)]
     case = f"{kind}, {'vector' if len(shape) == 1 else 'matrix'}"
+    rows = []
     for name in draws[0][1]:
         pairs = [(found[name].solution, truth) for truth, found in draws]
         error = np.mean([np.linalg.norm(x - truth) / np.linalg.norm(truth) for x, truth in pairs])
-        note = f"the true rank in {sum(_rank(x) == rank for x, _ in pairs)} of {DRAWS} draws"
-        if constant and name == "capped r_g, far start":
+        note = f"{sum(_rank(x) == rank for x, _ in pairs)}/{DRAWS}"
+        if constant and name == "capped":
             limits = [found[name].stages[0].report["olsson"]["rip_limit"] for _, found in draws]
-            note += f"; certified in {sum(limit > constant for limit in limits)}"
-        yield Row(f"{case}, {name}", "relative error", error, note=note * (name != "oracle"))
+            note += f", {sum(limit > constant for limit in limits)} certified"
+        rows.append(Row(name, "relative error", error, note=note * (name != "oracle")))
+    yield beside(replace(rows[0], case=case), *rows[1:])
 
 
 def _solutions(shape, rank, make_operator, cap, seed):
@@ -85,10 +87,10 @@ def _solutions(shape, rank, make_operator, cap, seed):
         if _rank(nuclear.solution) <= rank:
             break
     return truth, {
+        "capped": solved(far.reshape(shape), type="envelope", mu=MU, rank=cap),
         "oracle": solved(truth, type="rank", rank=rank),
-        "capped r_g, far start": solved(far.reshape(shape), type="envelope", mu=MU, rank=cap),
-        "uncapped r_g, far start": solved(far.reshape(shape), type="envelope", mu=MU),
-        "nuclear norm": nuclear,
+        "uncapped": solved(far.reshape(shape), type="envelope", mu=MU),
+        "nuclear": nuclear,
     }
 
 

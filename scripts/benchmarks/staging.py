@@ -5,6 +5,7 @@ from dataclasses import dataclass, fields, replace
 from typing import Any
 
 import nrsfm
+from benchmarks.harness import Row
 from nrsfm.api.common import resolve_config
 from nrsfm.core.estimate import Estimate
 from nrsfm.core.pipeline import Run, run_stages
@@ -44,6 +45,19 @@ def unconverged(runs: list[Any]) -> str:
     """Words for a row's note, if any of these runs or results did not converge."""
     count = sum(not all(stage.converged for stage in run.stages) for run in runs)
     return f"{count} of {len(runs)} runs did not converge" if count else ""
+
+
+def beside(row: Row, *others: Row) -> Row:
+    """The row, with the others' cases, figures and notes in its own note."""
+    notes, digits = [row.note], 3 if row.published is None else 4
+    for other in others:
+        remarks = joined(
+            "" if other.published is None else f"published {other.published:g}", other.note
+        )
+        notes.append(
+            f"{other.case} {other.measured:.{digits}g}" + (f" ({remarks})" if remarks else "")
+        )
+    return replace(row, note=joined(*notes))
 
 
 def joined(*notes: str) -> str:
