@@ -82,9 +82,9 @@ def evaluate_with_warnings(
         cost = "cost 1 each in world" if "world" in scores else "are not scored"
         warnings.append(f"{pair.lost} true points are NaN in the result, and {cost}")
     side = "the result or its truth is" if run else "the shapes or their truth are"
-    if (doubtful := [name for name in scores if name in IN_WORLD_FRAME]) and not pair.has_world:
+    if (in_world := [name for name in scores if name in IN_WORLD_FRAME]) and not pair.has_world:
         warnings.append(
-            f"{side} in the camera frame, so {' and '.join(doubtful)} counts the camera's "
+            f"{side} in the camera frame, so {' and '.join(in_world)} counts the camera's "
             "turn as error; use relative"
         )
     elif run is None and not named and not pair.has_world:

@@ -15,7 +15,7 @@ from nrsfm.core.arrays import Array, checked
 from nrsfm.core.config.schema import METHOD_KEYS
 from nrsfm.core.data import Tracks
 from nrsfm.core.errors import InputError
-from nrsfm.core.estimate import Estimate
+from nrsfm.core.estimate import RESULT_FIELDS, Estimate
 from nrsfm.core.parts import Method
 from nrsfm.core.results import Reconstruction
 from nrsfm.core.summary import Monitor, Stop, Summary
@@ -69,8 +69,8 @@ class Function(Method):
             monitor.warn(line)
         monitor.history += [record for stage in result.stages for record in stage.history]
         stop = next((stage.stop for stage in result.stages if not stage.converged), Stop.CONVERGED)
-        shared = {f.name for f in fields(Reconstruction)} & {f.name for f in fields(Estimate)}
-        return Estimate(**{name: getattr(result, name) for name in shared}), monitor.summary(stop)
+        found = {name: getattr(result, name) for name in RESULT_FIELDS}
+        return Estimate(**found), monitor.summary(stop)
 
     def _checked(self, what: str, values: Any, shape: tuple[int, ...]) -> Array:
         if values is None:

@@ -13,6 +13,7 @@ from nrsfm.core.data import Matrix, Tracks
 from nrsfm.core.errors import InputError
 from nrsfm.core.results import Completion, Reconstruction
 from nrsfm.io import check_output
+from nrsfm.metrics.pairing import bare_truth
 from nrsfm.plotting.output import Item, save_plot
 
 if TYPE_CHECKING:
@@ -60,8 +61,7 @@ def plot(
             raise InputError("the second argument is a file's name; give the truth as truth=")
         check_output(path, ())
     if truth is not None and not isinstance(truth, Tracks):
-        points = checked_shapes("truth", truth)
-        truth = Tracks(np.full((*points.shape[:2], 2), np.nan), truth=points)
+        truth = bare_truth(checked_shapes("truth", truth))
     wanted = np.ravel(frames).tolist()
     target = None if path is None else Path(path)
     return save_plot(items, target, truth, title=title, kind=kind, frames=wanted, flip=flip).figure

@@ -18,7 +18,7 @@ from nrsfm.core.config.schema import Config, parse_config
 from nrsfm.core.config.validation import parse_settings
 from nrsfm.core.data import Tracks
 from nrsfm.core.errors import InputError, blaming
-from nrsfm.core.estimate import Estimate
+from nrsfm.core.estimate import RESULT_FIELDS, Estimate
 from nrsfm.core.gap_marks import without_gap_marks
 from nrsfm.core.linalg import transposed
 from nrsfm.core.pipeline import Run, check_cost, run_config
@@ -221,8 +221,7 @@ def _from_several(
 
 
 def _result(run: Run, data: Tracks, values: Array) -> Reconstruction:
-    shared = {f.name for f in fields(Reconstruction)} & {f.name for f in fields(Estimate)}
-    found = {name: getattr(run.estimate, name) for name in shared}
+    found = {name: getattr(run.estimate, name) for name in RESULT_FIELDS}
     found |= {"reprojection": reprojection_of(run.estimate), "frame_indices": data.frame_indices}
     return Reconstruction(
         input=data,
@@ -280,7 +279,7 @@ def _known_rotations(data: Tracks) -> Any:
 
 
 def _prior_of(result: Reconstruction) -> ShapePrior:
-    if not isinstance(result, Reconstruction) or result.prior is None:
+    if result.prior is None:
         raise InputError(
             "--prior holds no learned prior; give a result of auto on a deforming object"
         )

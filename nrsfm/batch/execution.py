@@ -79,11 +79,11 @@ def _execute(job: Job, staging: Path) -> Outcome:
         if degradation.label:
             result.notes.append(f"the input was degraded: {degradation.label}")
         outcome = Outcome("", seconds, result.converged, file_notes=reading, notes=result.notes)
-    metrics, doubts, notes = score(job, result, clean, data, options)
+    metrics, warnings, notes = score(job, result, clean, data, options)
     # Dask may run a job twice, so no two runs share a name.
     name = f"{uuid.uuid4().hex}.h5"
     io.save(result, staging / name)
-    message = "; ".join([*getattr(result, "warnings", ()), *doubts])
+    message = "; ".join([*getattr(result, "warnings", ()), *warnings])
     return replace(
         outcome, result=name, metrics=metrics, message=message, notes=outcome.notes + notes
     )

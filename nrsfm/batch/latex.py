@@ -78,7 +78,7 @@ def _style(table: Table) -> str:
 
 def _entry(cell: Cell, style: str, bold: bool) -> str:
     if cell.spread is None:
-        return cell.remark
+        return cell.failures
     text = format(cell.spread.mean, style)
     text = rf"\textbf{{{text}}}" if bold else text
     if cell.spread.deviation is not None:
@@ -86,7 +86,7 @@ def _entry(cell: Cell, style: str, bold: bool) -> str:
     if cell.unconverged:
         # With no width, the dagger leaves the decimal points in line.
         text += r"\rlap{$^\dagger$}"
-    return f"{text} {cell.remark}".strip()
+    return f"{text} {cell.failures}".strip()
 
 
 def _text(text: str) -> str:

@@ -5,7 +5,7 @@ import re
 from collections import Counter
 from collections.abc import Iterable, Sequence
 from contextlib import suppress
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from pathlib import Path, PurePath
 
 from nrsfm import io
@@ -18,20 +18,6 @@ from nrsfm.io.writers.export import Export
 SAVED = "saved"
 
 Targets = dict[Label, list[Path]]
-
-
-@dataclass(frozen=True)
-class SaveOptions:
-    """The keyword arguments of `nrsfm.save`."""
-
-    fps: float | None = None
-    unit: str | None = None
-    up: str | None = None
-    individual: str | None = None
-    angles: tuple[str, ...] | None = None
-
-    def __post_init__(self) -> None:
-        Export(**vars(self))
 
 
 def saving_targets(jobs: Sequence[Job], formats: Iterable[str], folder: Path) -> Targets:
@@ -57,7 +43,7 @@ def saving_targets(jobs: Sequence[Job], formats: Iterable[str], folder: Path) ->
 
 
 def save_results(
-    rows: Rows, targets: Targets, folder: Path, options: SaveOptions
+    rows: Rows, targets: Targets, folder: Path, options: Export
 ) -> tuple[Rows, dict[Label, str]]:
     """Write the stored results again. Returns the rows with what the writers said, and for each
     job whose result could not be written, why."""
@@ -69,7 +55,7 @@ def save_results(
             try:
                 if result is not None:
                     path.parent.mkdir(parents=True, exist_ok=True)
-                    notes += map(_reworded, io.save(result, path, **vars(options)))
+                    notes += map(_reworded, io.save(result, path, **options.given))
                     continue
             except InputError as error:
                 causes.append(_reworded(str(error)))

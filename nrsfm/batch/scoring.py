@@ -7,11 +7,10 @@ import numpy as np
 
 from nrsfm.api.evaluation import Evaluation, evaluate_with_warnings
 from nrsfm.api.jobs.evaluation import read_estimate
-from nrsfm.batch.commands import command_module
 from nrsfm.batch.job import Job
 from nrsfm.core.data import Matrix, Tracks
 from nrsfm.core.errors import InputError, blaming
-from nrsfm.core.results import Completion, Reconstruction
+from nrsfm.core.results import Completion, Reconstruction, tracks_of
 from nrsfm.metrics.protocols import PROTOCOLS
 
 METRICS = {
@@ -35,20 +34,21 @@ def read_elsewhere(job: Job) -> Reconstruction | Tracks:
 
 def score(job: Job, result: Any, clean: Any, data: Any, options: Any) -> Evaluation:
     """`clean` is the input as it was read, and `data` the same after its degradation."""
-    command = command_module(job.command)
     if isinstance(clean, Matrix):
-        scores = _hidden_errors(result, clean) | command.score(result, data, options)
+        from nrsfm.api.jobs import completion
+
+        scores = _hidden_errors(result, clean) | completion.score(result)
         return Evaluation({name: float(x) for name, x in scores.items()}, [], [])
+    from nrsfm.api.jobs import reconstruction
+
     first = data if isinstance(data, Tracks) else data[0]
-    truth = command.truth_of(data, options)
+    truth = reconstruction.truth_of(data, options)
     with blaming(job.elsewhere["path"] if job.elsewhere else options.truth or "the truth"):
         if job.elsewhere and truth is None:
             raise InputError("has no truth to be scored against; give the suite's truth")
         result = _numbered(result, first) if job.elsewhere else result
-        large = truth is not None and first.frames * first.points > command.LARGE
-        cheap = large and isinstance(result, Reconstruction) and result.shapes is not None
-        cheapest = ["relative" if first is data else "world", "reprojection"]
-        found = evaluate_with_warnings(result, truth, cheapest if cheap else None)
+        cheap = reconstruction.cheap_protocols(result, truth)
+        found = evaluate_with_warnings(result, truth, cheap)
     for name in job.metrics:
         # Where these are not among the defaults, they would count the camera's turn as error.
         misleading = name in ("e3d", "challenge", "rotation") and not cheap
@@ -66,8 +66,7 @@ def score(job: Job, result: Any, clean: Any, data: Any, options: Any) -> Evaluat
 
 def _numbered(result: Any, data: Tracks) -> Any:
     """Shapes without frame numbers, and as many as the job has frames, are those frames."""
-    frames = result.input.frames if isinstance(result, Reconstruction) else result.frames
-    if result.frame_indices is None and frames == data.frames:
+    if result.frame_indices is None and tracks_of(result).frames == data.frames:
         return replace(result, frame_indices=data.frame_indices)
     return result
 

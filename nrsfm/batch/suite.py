@@ -13,12 +13,12 @@ from nrsfm.batch.inputs import Input, parse_input
 from nrsfm.batch.job import check_size
 from nrsfm.batch.methods import Variant, grid_points, parse_method
 from nrsfm.batch.names import spelled
-from nrsfm.batch.saving import SaveOptions
 from nrsfm.batch.scoring import METRICS
 from nrsfm.core.config.presets import preset_paths
 from nrsfm.core.config.validation import parse_settings
 from nrsfm.core.errors import InputError, blaming, suggestion
 from nrsfm.core.parts import setting
+from nrsfm.io.writers.export import Export
 
 T = TypeVar("T")
 
@@ -37,7 +37,7 @@ class Suite:
     metrics: tuple[str, ...]
     decimals: int | None
     save: tuple[str, ...]
-    save_options: SaveOptions
+    save_options: Export
 
 
 @dataclass(frozen=True)
@@ -84,7 +84,7 @@ def load_suite(path: Path) -> Suite:
             if name not in METRICS[command]:
                 raise InputError(f"metrics: no '{name}'; {suggestion(name, METRICS[command])}")
         with blaming("save_options"):
-            saving = words(keys.save), parse_settings(SaveOptions, keys.save_options)
+            saving = words(keys.save), parse_settings(Export, keys.save_options)
         cases = inputs, variants, degradations, _seeds(keys.seeds)
     return Suite(path, command, *cases, keys.timeout, metrics, keys.decimals, *saving)
 

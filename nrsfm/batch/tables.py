@@ -19,16 +19,16 @@ LEGEND = (
 
 @dataclass(frozen=True)
 class Cell:
-    """A figure, and a `remark` if runs have failed."""
+    """A figure, and words on the runs that have failed, if any."""
 
     spread: Spread | None = None
     unconverged: bool = False
-    remark: str = ""
+    failures: str = ""
 
     @property
     def value(self) -> float:
         """NaN for a mean that leaves out failures, which does not compete for the lowest."""
-        return self.spread.mean if self.spread and not self.remark else math.nan
+        return self.spread.mean if self.spread and not self.failures else math.nan
 
 
 @dataclass(frozen=True)
@@ -81,9 +81,9 @@ def _cell(group: Group, metric: str) -> Cell:
     runs = len(group.outcomes)
     spread = group.spread(metric)
     if spread is None:
-        return Cell(remark="failed" if group.failed == runs else "")
-    remark = f"({runs - group.failed}/{runs})" if group.failed else ""
-    return Cell(spread, group.unconverged > 0, remark)
+        return Cell(failures="failed" if group.failed == runs else "")
+    failures = f"({runs - group.failed}/{runs})" if group.failed else ""
+    return Cell(spread, group.unconverged > 0, failures)
 
 
 def _mean(column: Sequence[Cell]) -> Cell:
@@ -95,9 +95,9 @@ def _mean(column: Sequence[Cell]) -> Cell:
 
 def _entry(cell: Cell) -> str:
     if cell.spread is None:
-        return cell.remark
+        return cell.failures
     deviation = "" if cell.spread.deviation is None else f" ± {cell.spread.deviation:.2g}"
-    return f"{cell.spread.mean:.4g}{deviation}{'†' * cell.unconverged} {cell.remark}".strip()
+    return f"{cell.spread.mean:.4g}{deviation}{'†' * cell.unconverged} {cell.failures}".strip()
 
 
 def _text(text: str) -> str:

@@ -144,7 +144,7 @@ def command(
         say(f"Failed: {label}: {cause}")
     failed = len(unsaved) + sum(not outcome.ok for outcome in rows.values())
     summary = {"jobs": len(jobs), "reused": len(jobs) - len(run.pending), "failed": failed}
-    tell(_file_notes(rows), _doubts(rows))
+    tell(_file_notes(rows), _warnings(rows))
     regressions = []
     if baseline:
         tell(warnings=() if strict else baseline.gaps(len(jobs)))
@@ -173,7 +173,7 @@ def _file_notes(rows: "Rows") -> Iterator[str]:
         yield f"{len(lines) - MOST_NOTES} more notes on the inputs are in results.csv"
 
 
-def _doubts(rows: "Rows") -> Iterator[str]:
+def _warnings(rows: "Rows") -> Iterator[str]:
     succeeded = [outcome for outcome in rows.values() if outcome.ok]
     counts = {
         "did not converge": sum(not outcome.converged for outcome in succeeded),

@@ -65,7 +65,7 @@ def command(
         "stages": ", ".join(stage.name for stage in result.stages),
         "converged": result.converged,
         "seconds": seconds,
-        **job.score(result, data, options),
+        **job.score(result),
     }
     certificates = {key: value for stage in result.stages for key, value in stage.report.items()}
     if as_json:

@@ -101,10 +101,10 @@ def _scores(
             scenes[var, layout] = io.load_truth(truth, var=var, layout=layout)
             tell(scenes[var, layout].notes)
         with blaming(f"{path} against {truth}" if truth else path):
-            scores[str(path)], doubts, notes = evaluate_with_warnings(
+            scores[str(path)], warnings, notes = evaluate_with_warnings(
                 estimate, scenes.get((var, layout)), names, flat=flat
             )
-        tell(*([f"{path}: {line}" for line in lines] for lines in (notes, doubts)))
+        tell(*([f"{path}: {line}" for line in lines] for lines in (notes, warnings)))
     return scores
 
 

@@ -34,7 +34,7 @@ def command(file: Path, as_json: bool, **flags: Any) -> None:
 
 
 def _text(key: str, value: Any) -> Any:
-    from nrsfm.io.request import listed
+    from nrsfm.core.errors import listed
 
     if isinstance(value, list):
         return listed(value, 20)

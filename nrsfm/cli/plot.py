@@ -1,6 +1,6 @@
 """`nrsfm plot`."""
 
-from contextlib import nullcontext, suppress
+from contextlib import nullcontext
 from pathlib import Path
 from typing import Any
 
@@ -73,9 +73,8 @@ def command(
     items: dict[str, Any] = {}
     hints = {name: reading[name] for name in ("var", "layout")}
     for name, path in zip(names, results, strict=True):
-        with suppress(InputError):
-            items[name] = io.load_result(path)
-        if name not in items:
+        items[name] = io.load_if_result(path)
+        if items[name] is None:
             items[name], hints = io.load(path, **reading), {}
             tell(items[name].notes)
     scene = io.load_truth(truth, **hints) if truth else None

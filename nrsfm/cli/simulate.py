@@ -145,7 +145,7 @@ def _check_folder(folder: Path) -> None:
 
 def _write_stand_in(folder: Path, damage: "Damage | None", given: dict[str, Any]) -> dict[str, Any]:
     from nrsfm.io.atomic import replacing
-    from nrsfm.io.challenge import write_challenge
+    from nrsfm.io.formats.challenge import write_challenge
     from nrsfm.simulate.scenes import challenge_stand_in
 
     reordered = damage and (damage.cuts or damage.shuffle_frames or damage.shuffle_points)

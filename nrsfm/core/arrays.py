@@ -37,3 +37,8 @@ def checked(name: str, values: Any, shape: tuple[int | str, ...]) -> Array:
 def spread_indices(count: int, most: int) -> Array:
     """At most `most` evenly spread indices below `count`."""
     return np.linspace(0, count - 1, min(count, most)).round().astype(int)
+
+
+def sampled_indices(count: int, most: int) -> Array:
+    """The same, but drawn at random with a fixed seed, so as not to fall in step with a grid."""
+    return np.sort(np.random.default_rng(0).permutation(count)[:most])

@@ -3,6 +3,7 @@
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import lru_cache
 from itertools import pairwise
 
 import numpy as np
@@ -26,6 +27,7 @@ class BodyLayout:
     symmetry: Array
 
 
+@lru_cache(maxsize=1024)
 def side_and_joint(name: str) -> tuple[str, str]:
     """("l", "hip") for LHip, left_hip or hip.L. The side is "l", "r" or empty."""
     side = _SIDE.search(name)

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from nrsfm.core.arrays import Array
-from nrsfm.core.errors import InputError
+from nrsfm.core.errors import InputError, listed
 from nrsfm.core.summary import Monitor
 
 LEAST_POINTS = 3
@@ -54,9 +54,7 @@ class Coverage:
 def named(noun: str, chosen: Array, most: int = 12) -> str:
     """Such as "points 3, 7 (counted from 0)", from booleans."""
     indices = np.flatnonzero(chosen)
-    more = f" and {len(indices) - most} more" if len(indices) > most else ""
-    plural = "s" if len(indices) > 1 else ""
-    return f"{noun}{plural} {', '.join(map(str, indices[:most]))}{more} (counted from 0)"
+    return f"{noun}{'s' * (len(indices) > 1)} {listed(indices.tolist(), most)} (counted from 0)"
 
 
 def scattered(values: Array, kept: Array) -> Array:

@@ -181,6 +181,13 @@ class Matrix:
         return present if self.weights is None else present & (self.weights > 0)
 
 
+def is_projection(tracks: Tracks) -> bool:
+    """Whether the tracks say nothing that the truth does not: they are its x and y."""
+    return tracks.truth is not None and np.array_equal(
+        tracks.tracks, tracks.truth[..., :2], equal_nan=True
+    )
+
+
 def _index_pairs(name: str, pairs: Any, points: int) -> Array | None:
     if pairs is None or np.size(pairs) == 0:
         return None

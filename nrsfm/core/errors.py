@@ -1,4 +1,4 @@
-"""The error for anything that the user can put right."""
+"""The error for anything that the user can put right, and the wording that messages share."""
 
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
@@ -27,6 +27,13 @@ def suggestion(word: object, choices: Iterable[str]) -> str:
     if nearest:
         return f"did you mean '{nearest[0]}'?"
     return f"choose from {', '.join(choices)}" if choices else "remove it"
+
+
+def listed(names: Iterable[object], most: int = 8) -> str:
+    """Such as "a, b and 3 more"."""
+    words = [str(name)[:60] for name in names]
+    more = f" and {len(words) - most} more" if len(words) > most else ""
+    return ", ".join(words[:most]) + more
 
 
 def printable(text: str) -> str:

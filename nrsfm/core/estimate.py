@@ -1,11 +1,12 @@
 """The one type that passes from stage to stage."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, fields
 
 from nrsfm.core.arrays import Array
 from nrsfm.core.cameras import Cameras
 from nrsfm.core.pose_prior import PosePrior
 from nrsfm.core.prior import ShapePrior
+from nrsfm.core.results import Reconstruction
 
 
 @dataclass(frozen=True, eq=False)
@@ -56,3 +57,7 @@ class Estimate:
     views: Array | None = None
     up: Array | None = None
     frame_indices: Array | None = None
+
+
+# What an Estimate and a Reconstruction both hold, under the same names.
+RESULT_FIELDS = {f.name for f in fields(Estimate)} & {f.name for f in fields(Reconstruction)}

@@ -148,3 +148,29 @@ class Completion(Result):
     def observed(self) -> Array:
         """(m, n) booleans."""
         return self.input.observed
+
+
+def tracks_of(data: Tracks | Reconstruction) -> Tracks:
+    """The tracks themselves, or a reconstruction's input."""
+    return data if isinstance(data, Tracks) else data.input
+
+
+def frame_numbers(data: Tracks | Reconstruction) -> Array:
+    """(F,) the video's frame numbers."""
+    return tracks_of(data).frame_numbers if data.frame_indices is None else data.frame_indices
+
+
+def shapes_of(data: Tracks | Reconstruction) -> Array:
+    """(F or 1, P, 3): a reconstruction's shapes, or the truth of tracks."""
+    if isinstance(data, Tracks):
+        if data.truth is None:
+            raise InputError(
+                "the data has no 3D points; reconstruct first, or choose another format"
+            )
+        return data.truth
+    if data.shapes is None:
+        raise InputError(
+            "a projective result has no metric shape; write .h5, .mat or .npz, or reconstruct "
+            "with --intrinsics"
+        )
+    return data.shapes

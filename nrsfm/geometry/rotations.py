@@ -38,3 +38,11 @@ def rotation_from_rows(rows: Array) -> Array:
     rows = polar(rows)
     third = np.cross(rows[..., 0, :], rows[..., 1, :])
     return np.concatenate([rows, third[..., None, :]], axis=-2)
+
+
+def turn_onto(up: Array, axis: Array) -> Array:
+    """The (3, 3) least rotation that takes the unit vector `up` to `axis`."""
+    pivot, cosine = np.cross(up, axis), up @ axis
+    sine = np.linalg.norm(pivot)
+    pivot = pivot / sine if sine > 1e-12 else np.roll(axis, 1)
+    return rotation_from_vector(pivot * np.arctan2(sine, cosine)).round(15)

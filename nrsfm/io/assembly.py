@@ -1,4 +1,4 @@
-"""The last step of every reader: from arranged points to Tracks, and the line that says how."""
+"""The last step of every reader: from arranged numbers to Tracks or a Matrix, and a note on how."""
 
 from collections.abc import Sequence
 
@@ -6,7 +6,7 @@ import numpy as np
 
 from nrsfm.core.arrays import Array
 from nrsfm.core.body_layouts import LAYOUTS, BodyLayout
-from nrsfm.core.data import Tracks
+from nrsfm.core.data import Matrix, Tracks
 from nrsfm.core.errors import InputError
 from nrsfm.io.inference.gaps import hide_marks
 from nrsfm.io.request import Request
@@ -37,24 +37,39 @@ def assemble(
         source += ", y before x"
     if not reasons or request.layout.gap is not None:
         reasons = [*reasons, *hide_marks(points, request.layout)]
-    truth, remark = None, ""
+    truth, clause = None, ""
     if points.shape[2] == 3 and images is None and _is_flat(points, request):
-        points, remark = (
+        points, clause = (
             points[..., :2].copy(),
             "; the third value never changes, so it is no depth",
         )
     if points.shape[2] == 3:
         truth, points = points, points[..., :2].copy() if images is None else images
         if images is None and request.want in ("anything", "tracks"):
-            remark = "; the 3D points are the truth, and their x and y are the tracks"
+            clause = "; the 3D points are the truth, and their x and y are the tracks"
     if confidence is not None:
         confidence = as_weights(confidence)
         if truth is None or images is not None:
             points = np.where((confidence == 0)[..., None], np.nan, points)
     tracks = Tracks(points, confidence=confidence, truth=truth, frame_indices=frames)
     size = f"{tracks.frames} frames{_span(frames)} of {tracks.points} points"
-    request.notes.append(f"read {source}: {size}, {gap_words(tracks.visible, reasons)}{remark}")
+    request.notes.append(f"read {source}: {size}, {_gap_words(tracks.visible, reasons)}{clause}")
     return tracks
+
+
+def assemble_matrix(
+    values: Array, name: str, request: Request, reasons: list[str], weights: Array | None = None
+) -> Matrix:
+    """A Matrix of floats, and the line that says how it was read.
+
+    In a plain matrix -1 and 0 are ordinary values, unless the user says otherwise.
+    """
+    if not reasons or request.layout.gap is not None:
+        reasons = [*reasons, *hide_marks(values, request.layout)]
+    matrix = Matrix(values, weights=weights)
+    hidden = _gap_words(matrix.observed, reasons)
+    request.notes.append(f"read {name} as a {'×'.join(map(str, values.shape))} matrix, {hidden}")
+    return matrix
 
 
 def asked_body(points: int, request: Request) -> BodyLayout | None:
@@ -82,7 +97,7 @@ def _span(frames: Array | None) -> str:
     return f" (numbers {frames[0]} to {frames[-1]}{skips})"
 
 
-def gap_words(seen: Array, reasons: Sequence[str]) -> str:
+def _gap_words(seen: Array, reasons: Sequence[str]) -> str:
     missing = 1 - np.count_nonzero(seen) / seen.size
     return f"{missing:.1%} hidden ({' or '.join(reasons) or 'NaN'})" if missing else "no gaps"
 

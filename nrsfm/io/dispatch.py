@@ -11,10 +11,9 @@ from pathlib import Path
 from typing import Any
 
 from nrsfm.core.errors import InputError
-from nrsfm.io import challenge
-from nrsfm.io.documents import is_json, json_variables, parse_json
-from nrsfm.io.formats import colmap
+from nrsfm.io.formats import challenge, colmap
 from nrsfm.io.frame_folders import frame_files
+from nrsfm.io.json_documents import is_json, json_variables, parse_json
 from nrsfm.io.limits import Budget
 from nrsfm.io.native import Stored
 from nrsfm.io.request import Request
@@ -25,7 +24,8 @@ from nrsfm.io.views import Views
 
 # The modules below `nrsfm.io` for each kind of content, the most particular first.
 READERS = {
-    # a Path
+    # a Path; "linked" formats spread over several files, and are known by those files' names
+    "linked": ("formats.colmap", "formats.challenge"),
     "folder": ("formats.json_folder", "formats.yolo"),
     "c3d": ("formats.c3d",),
     "netcdf3": ("formats.movement",),
@@ -44,33 +44,31 @@ READERS = {
     "hdf5": ("formats.sleap_project", "formats.sleap", "formats.movement", "formats.pandas_hdf5"),
     # `Variables`
     "variables": (
-        *("formats.stored", "formats.hopkins", "formats.olsson"),
+        *("formats.native_files", "formats.hopkins", "formats.olsson"),
         *("formats.multiview", "inference.named_arrays"),
     ),
 }
-# The module of each container of named arrays. It has `read_variables(path, budget)`.
+# The module in `containers` for each container of named arrays.
 _CONTAINERS = {"npy": "numpy_files", "npz": "numpy_files"}
 _CONTAINERS |= {name: name for name in ("hdf5", "mat4", "mat5", "mat73")}
 
 
 def read_file(path: Path, request: Request) -> Stored | Views:
     """What the file holds. How it was read is added to the request's notes."""
-    if model := colmap.model_files(path):
-        return colmap.read(model, request)
+    if reader := _reader("linked", path, request):
+        return reader.read(path, request)
     if path.is_dir():
         return _read("folder", path, request)
     container = container_of(path)
     request.budget = Budget(path.stat().st_size)
     request.from_one = container.startswith("mat")
     if container == "text":
-        if challenge.is_challenge(path) and request.layout.order is None:
-            return challenge.read_challenge(path, request.layout.truth_from)
         text = read_text(path)
         return (
             _read_json(parse_json(text), request) if is_json(text) else _read("text", text, request)
         )
     if container == "hdf5":
-        from nrsfm.io.formats import hdf5
+        from nrsfm.io.containers import hdf5
 
         with hdf5.open_file(path) as file:
             nodes = hdf5.walk(file)
@@ -83,12 +81,16 @@ def read_file(path: Path, request: Request) -> Stored | Views:
     return _read(container, path, request)
 
 
+def holds_variables(path: Path) -> bool:
+    return not path.is_dir() and container_of(path) in _CONTAINERS
+
+
 def read_variables(path: Path) -> Variables:
     """The named arrays of an HDF5, MAT or NumPy file."""
     container = container_of(path)
     if container not in _CONTAINERS:
         raise InputError("holds no named arrays; give an HDF5, MAT or NumPy file")
-    module = import_module(f"nrsfm.io.formats.{_CONTAINERS[container]}")
+    module = import_module(f"nrsfm.io.containers.{_CONTAINERS[container]}")
     return module.read_variables(path, Budget(path.stat().st_size))
 
 

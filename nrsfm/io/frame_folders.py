@@ -10,10 +10,10 @@ import numpy as np
 
 from nrsfm.core.arrays import Array
 from nrsfm.core.data import Tracks
-from nrsfm.core.errors import InputError
+from nrsfm.core.errors import InputError, listed
 from nrsfm.io.frames import frames_of_names, natural_key, numbers_in_names
 from nrsfm.io.limits import MAX_CAMERAS, MAX_FOLDER_FILES, Budget
-from nrsfm.io.request import Request, listed
+from nrsfm.io.request import Request
 from nrsfm.io.views import Views, read_views
 
 
@@ -36,7 +36,11 @@ def frame_files(folder: Path, suffix: str) -> list[Path]:
 
 
 def read_series(
-    folder: Path, suffix: str, read: Callable[[Series, Request], Tracks], request: Request
+    folder: Path,
+    suffix: str,
+    most_bytes: int,
+    read: Callable[[Series, Request], Tracks],
+    request: Request,
 ) -> Tracks | Views:
     """Each subfolder is a camera, and so is each run of files whose names differ only by frame."""
     files = frame_files(folder, suffix)
@@ -56,7 +60,13 @@ def read_series(
         names = [series.files[0].parent.resolve().name for series in cameras]
     if strays:
         request.notes.append(f"left out files that are named unlike the rest: {listed(strays, 4)}")
-    return read_views(names, lambda index, own: read(cameras[index], own), request)
+
+    def read_camera(index: int, own: Request) -> Tracks:
+        if sum(file.stat().st_size for file in cameras[index].files) > most_bytes:
+            raise InputError(f"is past the limit of {most_bytes:,} bytes for {suffix}; split it")
+        return read(cameras[index], own)
+
+    return read_views(names, read_camera, request)
 
 
 def _entries(folder: Path, suffix: str) -> tuple[list[Path], list[Path]]:

@@ -13,7 +13,7 @@ from nrsfm.core.errors import InputError, blaming
 from nrsfm.geometry.resection import checked_intrinsics
 from nrsfm.io.cells import parse_number
 from nrsfm.io.dispatch import read_variables
-from nrsfm.io.inference.companions import upright
+from nrsfm.io.inference.companions import untransposed
 from nrsfm.io.limits import MAX_YAML_BYTES, Budget
 from nrsfm.io.loading import parsing
 from nrsfm.io.request import Request
@@ -44,7 +44,7 @@ def _as_matrix(values: Array) -> Array:
     if not np.isfinite(values).all():
         raise InputError(f"the intrinsics have gaps or infinite values; {_WAY_OUT}")
     if len(values) == 9:
-        return upright(values.reshape(3, 3))
+        return untransposed(values.reshape(3, 3))
     if len(values) not in (3, 4):
         raise InputError(f"has {len(values)} numbers, so it is no intrinsics; {_WAY_OUT}")
     fx, fy, cx, cy = values[0], *values[-3:]

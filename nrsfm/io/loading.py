@@ -12,11 +12,11 @@ import numpy as np
 
 from nrsfm.core.data import Matrix, Tracks
 from nrsfm.core.errors import InputError, blaming
-from nrsfm.core.results import Completion, Reconstruction
+from nrsfm.core.results import Completion, Reconstruction, tracks_of
 from nrsfm.io.assembly import asked_body
-from nrsfm.io.dispatch import read_file
+from nrsfm.io.dispatch import holds_variables, read_file
 from nrsfm.io.limits import Budget
-from nrsfm.io.matrices import matrix_of, tracks_of
+from nrsfm.io.matrices import matrix_as_tracks, tracks_as_matrix
 from nrsfm.io.native import Stored
 from nrsfm.io.poses.individuals import one_individual
 from nrsfm.io.request import Layout, Request, Want
@@ -53,22 +53,10 @@ def load(
         InputError: the file cannot be read, or can be read in more than one way.
     """
     with blaming(path):
-        stored = _read(path, "anything", var, layout, individual)
-        return _thresholded(stored, min_confidence) if isinstance(stored, Tracks) else stored
-
-
-def load_tracks(
-    path: PathLike,
-    *,
-    var: str | None = None,
-    layout: str | None = None,
-    individual: str | None = None,
-    min_confidence: float | None = None,
-) -> Tracks:
-    """Tracks. A reconstruction gives its input, and a completion its filled tracks."""
-    with blaming(path):
-        (tracks,) = _read_views(path, _request("tracks", var, layout, individual))
-        return _thresholded(tracks, min_confidence)
+        stored = _read(path, _request("anything", var, layout, individual))
+        if isinstance(stored, Tracks):
+            return _thresholded(stored, min_confidence)
+        return _thresholded(stored, min_confidence) if isinstance(stored, Matrix) else stored
 
 
 def load_views(
@@ -96,10 +84,16 @@ def load_views(
         ]
 
 
+def load_tracks(path: PathLike, *, min_confidence: float | None = None, **flags: Any) -> Tracks:
+    """The first camera's tracks: a reconstruction's input, or a completion's filled tracks."""
+    with blaming(path):
+        return _thresholded(_read_views(path, _request("tracks", **flags))[0], min_confidence)
+
+
 def load_truth(path: PathLike, *, var: str | None = None, layout: str | None = None) -> Tracks:
     """Tracks that have `.truth`. A reconstruction stands in with its shapes and cameras."""
     with blaming(path):
-        tracks = _as_tracks(_read(path, "truth", var, layout))
+        tracks = _as_tracks(_read(path, _request("truth", var, layout)))
         if tracks.truth is None:
             raise InputError("holds no 3D truth; name it with --var, or give a file of 3D points")
         return tracks
@@ -115,30 +109,39 @@ def load_matrix(
 ) -> Matrix:
     """A matrix as it is stored, or tracks with one row for each frame. A result gives its input."""
     with blaming(path):
-        stored = _read(path, "matrix", var, layout, individual)
+        stored = _read(path, _request("matrix", var, layout, individual))
         data = stored.input if isinstance(stored, Reconstruction | Completion) else stored
         if isinstance(data, Tracks):
-            return matrix_of(_thresholded(data, min_confidence))
+            return tracks_as_matrix(_thresholded(data, min_confidence))
         return _thresholded(data, min_confidence)
 
 
 def load_result(path: PathLike) -> Reconstruction | Completion:
+    """A file that `reconstruct` or `complete` wrote."""
     with blaming(path):
-        stored = _read(path, "anything", None, None)
+        # Text and folders hold no results, and may take long to read.
+        stored = _read(path, _request("anything")) if holds_variables(Path(path)) else None
         if not isinstance(stored, Reconstruction | Completion):
             raise InputError("is not a result; give a file that reconstruct or complete wrote")
         return stored
 
 
-def _request(want: Want, var: str | None, layout: str | None, individual: str | None) -> Request:
+def load_if_result(path: PathLike) -> Reconstruction | Completion | None:
+    """None for any other file. What is wrong with that one is for its own loader to say."""
+    try:
+        return load_result(path)
+    except InputError:
+        return None
+
+
+def _request(
+    want: Want, var: str | None = None, layout: str | None = None, individual: str | None = None
+) -> Request:
     words = Layout.parse(layout)
     return Request(Budget(0), want, var, words, individual, camera=words.camera, body=words.body)
 
 
-def _read(
-    path: PathLike, want: Want, var: str | None, layout: str | None, individual: str | None = None
-) -> Stored:
-    request = _request(want, var, layout, individual)
+def _read(path: PathLike, request: Request) -> Stored:
     with parsing():
         stored = read_file(Path(path), request)
     assert not isinstance(stored, list)
@@ -193,11 +196,11 @@ def parsing() -> Iterator[None]:
 
 def _as_tracks(stored: Stored) -> Tracks:
     if isinstance(stored, Completion):
-        return tracks_of(stored.input, stored.completed)
+        return matrix_as_tracks(stored.input, stored.completed)
     if isinstance(stored, Matrix):
-        return tracks_of(stored, stored.values)
+        return matrix_as_tracks(stored, stored.values)
     if isinstance(stored, Tracks) or stored.shapes is None:
-        return stored if isinstance(stored, Tracks) else stored.input
+        return tracks_of(stored)
     return replace(
         stored.input,
         truth=np.broadcast_to(stored.shapes, (*stored.tracks.shape[:2], 3)),

@@ -4,8 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from nrsfm.core.data import Tracks
-from nrsfm.io.matrices import is_projection
+from nrsfm.core.data import Tracks, is_projection
 
 
 def is_normalized(tracks: Tracks) -> bool:

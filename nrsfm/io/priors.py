@@ -1,7 +1,6 @@
 """The HDF5 file of a prior that `nrsfm learn` has made."""
 
 import os
-from contextlib import suppress
 from pathlib import Path
 
 from nrsfm.core.data import Tracks
@@ -10,7 +9,7 @@ from nrsfm.core.pose_prior import PosePrior, pose_prior_arrays, pose_prior_from_
 from nrsfm.core.results import Reconstruction
 from nrsfm.io.atomic import replacing
 from nrsfm.io.limits import Budget
-from nrsfm.io.loading import load_result, load_truth
+from nrsfm.io.loading import load_if_result, load_truth
 from nrsfm.io.saving import check_output
 
 FORMAT, VERSION = "nrsfm-prior", 1
@@ -24,7 +23,7 @@ def check_extension(path: str | os.PathLike[str]) -> None:
 
 def save_prior(prior: PosePrior, path: str | os.PathLike[str]) -> None:
     """Write a prior of `learn` to an HDF5 file, which `--prior` reads."""
-    from nrsfm.io.formats.hdf5 import write_hdf5
+    from nrsfm.io.containers.hdf5 import write_hdf5
 
     check_extension(path)
     check_output(path, ())
@@ -40,7 +39,7 @@ def is_pose_prior(path: str | os.PathLike[str]) -> bool:
         with Path(path).open("rb") as stream:
             if stream.read(4) != b"\x89HDF":
                 return False
-        from nrsfm.io.formats.hdf5 import attribute, open_file
+        from nrsfm.io.containers.hdf5 import attribute, open_file
 
         with open_file(Path(path)) as file:
             return bool(attribute(file, "format") == FORMAT)
@@ -50,7 +49,7 @@ def is_pose_prior(path: str | os.PathLike[str]) -> bool:
 
 def load_prior(path: str | os.PathLike[str]) -> PosePrior:
     """Read a prior that `nrsfm learn` or `save_prior` wrote."""
-    from nrsfm.io.formats.hdf5 import read_variables
+    from nrsfm.io.containers.hdf5 import read_variables
 
     with blaming(path):
         if not is_pose_prior(path):
@@ -68,7 +67,7 @@ def load_motion(
     path: str | os.PathLike[str], var: str | None = None, layout: str | None = None
 ) -> Reconstruction | Tracks:
     """3D points to learn from: a result whole, since it knows its vertical, or else the truth."""
-    with suppress(InputError):
-        if isinstance(result := load_result(path), Reconstruction):
-            return result
-    return load_truth(path, var=var, layout=layout)
+    result = load_if_result(path)
+    return (
+        result if isinstance(result, Reconstruction) else load_truth(path, var=var, layout=layout)
+    )

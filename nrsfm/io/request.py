@@ -1,12 +1,12 @@
 """What a reader is asked for: the flags that settle what a file leaves open."""
 
 import re
-from collections.abc import Iterable
+from collections.abc import Collection, Iterable
 from dataclasses import dataclass, field
 from typing import Literal
 
 from nrsfm.core import body_layouts
-from nrsfm.core.errors import InputError, suggestion
+from nrsfm.core.errors import InputError, listed, suggestion
 from nrsfm.io.limits import Budget
 
 Want = Literal["anything", "tracks", "truth", "matrix"]
@@ -103,6 +103,15 @@ class Request:
     camera: str | None = None
     body: str | None = None
 
+    def add_clauses(self, *clauses: str) -> None:
+        """Go on with the line that says how the file was read. Empty clauses are skipped."""
+        self.notes[-1] += "".join(f"; {clause}" for clause in clauses if clause)
+
+    def left_out(self, names: Collection[object]) -> None:
+        """Name in that line what the file holds and nothing was taken from, if anything."""
+        if names:
+            self.add_clauses(f"left out {listed(names)}")
+
     def all_notes(self, own: Iterable[str] = ()) -> tuple[str, ...]:
         """The notes, with a word on each flag that found nothing to act on, and then `own`."""
         unused = []
@@ -119,9 +128,3 @@ class Request:
         """Whether a plain matrix stays as it is stored, and is not taken apart into tracks."""
         as_tracks = self.layout.order in LAYOUTS or self.layout.size is not None
         return self.layout.order == "matrix" or (self.want == "matrix" and not as_tracks)
-
-
-def listed(names: Iterable[object], limit: int = 8) -> str:
-    """Names for a message, cut short if there are many."""
-    items = [str(name)[:60] for name in names]
-    return ", ".join(items[:limit] + ["..."] * (len(items) > limit))

@@ -46,7 +46,8 @@ def save(
     Raises:
         InputError: the format cannot hold this data, or the place cannot be written to.
     """
-    export = Export(fps=fps, unit=unit, up=up, individual=individual, angles=angles)
+    triples = (angles,) if isinstance(angles, str) else tuple(angles or ()) or None
+    export = Export(fps=fps, unit=unit, up=up, individual=individual, angles=triples)
     check_output(path, (), kind_of(data))
     extension = extension_of(Path(path))
     writer = WRITERS[extension]

@@ -1,11 +1,13 @@
 """Text as people save it: any common encoding and line ending."""
 
 import codecs
+from collections.abc import Iterator
 from pathlib import Path
 
 from nrsfm.core.errors import InputError
 from nrsfm.io.limits import MAX_TEXT_BYTES
 
+_BLOCK = 2**20
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
@@ -62,3 +64,12 @@ def encoding_of(head: bytes) -> str | None:
         if "\0" not in sample and readable > len(sample) / (4 if encoding == "utf-8" else 2):
             return encoding
     return None
+
+
+def lines_of(text: str) -> Iterator[str]:
+    """The lines one by one. A list of them would take as much memory again as the text."""
+    start = 0
+    while (end := text.find("\n", start + _BLOCK)) >= 0:
+        yield from text[start:end].split("\n")
+        start = end + 1
+    yield from text[start:].split("\n")

@@ -7,8 +7,7 @@ import numpy as np
 
 from nrsfm.core.arrays import Array, spread_indices
 from nrsfm.core.data import Tracks
-from nrsfm.core.results import Reconstruction
-from nrsfm.geometry.rotations import rotation_from_vector
+from nrsfm.core.results import Reconstruction, tracks_of
 
 AXES = {
     sign + name: float(f"{sign}1") * axis
@@ -28,7 +27,7 @@ def vertical(data: Reconstruction | Tracks) -> tuple[Array, str]:
     result = data if isinstance(data, Reconstruction) else None
     if result is not None and result.up is not None:
         return result.up / np.linalg.norm(result.up), ""
-    tracks = data if isinstance(data, Tracks) else data.input
+    tracks = tracks_of(data)
     rig = None if result is None else result.cameras
     points = data.truth if isinstance(data, Tracks) else data.shapes
     rotations = data.rotations if rig is None else rig.rotations
@@ -61,14 +60,6 @@ def y_points_down(data: Tracks, result: Reconstruction | None) -> bool:
         return True
     seen = data.tracks[data.visible]
     return bool(len(seen) and (seen > 0).all(axis=1).mean() > 0.97)
-
-
-def turn_onto(up: Array, axis: Array) -> Array:
-    """The (3, 3) least rotation that takes the unit vector `up` to `axis`."""
-    pivot, cosine = np.cross(up, axis), up @ axis
-    sine = np.linalg.norm(pivot)
-    pivot = pivot / sine if sine > 1e-12 else np.roll(axis, 1)
-    return rotation_from_vector(pivot * np.arctan2(sine, cosine)).round(15)
 
 
 def direction_name(up: Array) -> str:

@@ -4,9 +4,9 @@ from collections.abc import Callable, Sequence
 from dataclasses import replace
 
 from nrsfm.core.data import Tracks
-from nrsfm.core.errors import InputError, blaming
+from nrsfm.core.errors import InputError, blaming, listed
 from nrsfm.io.limits import MAX_CAMERAS
-from nrsfm.io.request import Request, listed
+from nrsfm.io.request import Request
 
 Views = list[Tracks]
 

@@ -73,11 +73,6 @@ def with_frame_similarities(estimate: Array, truth: Array) -> Array:
     return with_frame_scales(estimate @ polar(transposed(estimate) @ truth), truth)
 
 
-def polar_of_linear_map(gram: Array, cross: Array) -> Array:
-    """(3, 3) orthogonal factor of the least-squares A in E A = T, from EᵀE and EᵀT."""
-    return polar(np.linalg.lstsq(gram, cross, rcond=1e-12)[0])
-
-
 def similarity(
     source: Array, target: Array, weights: Array, mirror: bool = True
 ) -> tuple[Array, Array]:

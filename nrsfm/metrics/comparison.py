@@ -9,7 +9,7 @@ import numpy as np
 from nrsfm.core.arrays import Array
 from nrsfm.core.data import Tracks
 from nrsfm.core.errors import InputError
-from nrsfm.core.results import Reconstruction
+from nrsfm.core.results import Reconstruction, frame_numbers
 from nrsfm.geometry.lenses import Fisheye, Pinhole, lens_of
 from nrsfm.geometry.projection import to_camera_frame
 from nrsfm.geometry.resection import checked_intrinsics
@@ -95,9 +95,7 @@ class Comparison:
                 if self.from_rig
                 else fixed_cameras.seen(self.result.input, fixed_cameras.SEEN_BY_RIG)
             )
-        numbers = self.result.frame_indices
-        numbers = self.result.input.frame_numbers if numbers is None else numbers
-        return fixed_cameras.seen_by_rig(self.result.cameras, numbers)
+        return fixed_cameras.seen_by_rig(self.result.cameras, frame_numbers(self.result))
 
     @cached_property
     def in_view(self) -> Array:

@@ -10,7 +10,7 @@ import numpy as np
 
 from nrsfm.core.arrays import Array
 from nrsfm.core.data import Tracks
-from nrsfm.core.errors import InputError
+from nrsfm.core.errors import InputError, listed
 from nrsfm.core.results import Reconstruction
 from nrsfm.core.selection import select_points
 
@@ -39,11 +39,11 @@ def pair_truth(data: Reconstruction | Tracks | Array, truth: Tracks | Array) -> 
     Where either side has no names or no frame numbers, the order pairs them. One frame of either
     that has no number is rigid, and stands for all.
     """
-    truth = truth if isinstance(truth, Tracks) else _bare(truth)
+    truth = truth if isinstance(truth, Tracks) else bare_truth(truth)
     if truth.truth is None:
         raise InputError("holds no 3D truth; give a file or an array of 3D points")
     ours = data.input if isinstance(data, Reconstruction) else data
-    ours = ours if isinstance(ours, Tracks) else _bare(ours)
+    ours = ours if isinstance(ours, Tracks) else bare_truth(ours)
     numbers = ours.frame_indices
     if isinstance(data, Reconstruction) and data.frame_indices is not None:
         numbers = data.frame_indices
@@ -54,7 +54,8 @@ def pair_truth(data: Reconstruction | Tracks | Array, truth: Tracks | Array) -> 
     return pairing
 
 
-def _bare(points: Array) -> Tracks:
+def bare_truth(points: Array) -> Tracks:
+    """Tracks that hold nothing but (F, P, 3) true points."""
     return Tracks(np.broadcast_to(np.nan, (*points.shape[:2], 2)), truth=points)
 
 
@@ -92,8 +93,8 @@ def _pair_points(pairing: Pairing, ours: Tracks) -> None:
         (truth.point_names, unused, "truth", "result"),
     ):
         if len(which):
-            listed = _listed([names[index] for index in which])
-            pairing.notes.append(f"left out the {side}'s points that the {other} lacks: {listed}")
+            lacking = listed(names[index] for index in which)
+            pairing.notes.append(f"left out the {side}'s points that the {other} lacks: {lacking}")
     kept = select_points(truth, places[places >= 0])
     at = np.flatnonzero(places >= 0)
     spread: dict[str, Any] = {
@@ -153,7 +154,7 @@ def _pair_frames(pairing: Pairing, frames: int, numbers: Array | None) -> None:
     assert truth.truth is not None
     ours = np.arange(frames) if numbers is None else numbers
     if truth.frames == 1 and frames > 1 and not _among(truth.frame_indices, ours):
-        pairing.truth = _bare(np.broadcast_to(truth.truth, (frames, truth.points, 3)))
+        pairing.truth = bare_truth(np.broadcast_to(truth.truth, (frames, truth.points, 3)))
         return
     places = _places_by_number(pairing, frames, numbers)
     if np.array_equal(places, np.arange(truth.frames)):
@@ -218,9 +219,4 @@ def _runs(numbers: Array) -> str:
     numbers = np.unique(numbers)
     breaks = np.flatnonzero(np.diff(numbers) > 1)
     ends = zip(numbers[np.append(0, breaks + 1)], numbers[np.append(breaks, -1)], strict=True)
-    return _listed([str(a) if a == b else f"{a}-{b}" for a, b in ends], len(numbers))
-
-
-def _listed(words: list[str], count: int | None = None, most: int = 6) -> str:
-    more = f", ... ({count or len(words)} in all)" if len(words) > most else ""
-    return ", ".join(words[:most]) + more
+    return listed(str(a) if a == b else f"{a}-{b}" for a, b in ends)

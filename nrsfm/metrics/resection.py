@@ -25,7 +25,7 @@ _Pose = tuple[Array, Array, Array]
 
 
 @dataclass(frozen=True, eq=False)
-class Poses:
+class FittedCameras:
     """One camera a frame; all NaN in a frame with too few points.
 
     Attributes:
@@ -49,7 +49,7 @@ class Poses:
 
 def resect(
     shapes: Array, images: Array, intrinsics: Array | None = None, rotations: Array | None = None
-) -> Poses:
+) -> FittedCameras:
     """Fit cameras to shapes (F, P, 3) and images (F, P, 2), both with NaN for gaps.
 
     Given `rotations` (F, 3, 3) are kept. Without `intrinsics` the cameras are weak-perspective.
@@ -72,7 +72,7 @@ def resect(
         fitted = _fit(shapes[block], images[block], known[block], intrinsics is not None, given)
         for field, values in zip(fields, fitted, strict=True):
             field[block] = values
-    return Poses(*fields)
+    return FittedCameras(*fields)
 
 
 def _fit(

@@ -10,7 +10,7 @@ from collections.abc import Callable, Iterator
 import numpy as np
 
 from nrsfm.core.arrays import Array
-from nrsfm.core.linalg import transposed
+from nrsfm.core.linalg import polar, transposed
 from nrsfm.metrics import alignment
 from nrsfm.metrics.alignment import blocks, centred, inner, lengths, ratio
 
@@ -43,7 +43,7 @@ def e3d_alignment(estimate: Array, truth: Array) -> Array:
         ours, theirs = ours.reshape(-1, 3), theirs.reshape(-1, 3)
         gram += ours.T @ ours
         cross += ours.T @ theirs
-    return alignment.polar_of_linear_map(gram, cross)
+    return polar(np.linalg.lstsq(gram, cross, rcond=1e-12)[0])
 
 
 def relative(estimate: Array, truth: Array) -> float:
@@ -53,46 +53,35 @@ def relative(estimate: Array, truth: Array) -> float:
 
 def relative_scaled(estimate: Array, truth: Array) -> float:
     """`relative`, with each frame's scale fitted."""
-    return float(np.nanmean(relative_scaled_errors(estimate, truth)))
+
+    def align(ours: Array, theirs: Array) -> Array:
+        return alignment.with_frame_scales(alignment.with_better_depth_sign(ours, theirs), theirs)
+
+    return float(np.nanmean(_relative_errors(estimate, truth, align)))
 
 
 def procrustes(estimate: Array, truth: Array) -> float:
     """`relative`, after a similarity fitted to each frame, with reflection allowed."""
-    return float(np.nanmean(procrustes_errors(estimate, truth)))
+    return float(np.nanmean(_relative_errors(estimate, truth, alignment.with_frame_similarities)))
 
 
 def surface(estimate: Array, truth: Array) -> float:
     """The rms point distance in a pinhole's frame, each view scaled about the camera centre."""
-    return float(np.nanmean(surface_errors(estimate, truth)))
+    errors = []
+    for ours, theirs, known in blocks(estimate, truth):
+        ours, theirs = (np.where(known[..., None], shapes, 0.0) for shapes in (ours, theirs))
+        difference = alignment.with_frame_scales(ours, theirs) - theirs
+        errors.append(_root_ratio(inner(difference, difference), known.sum(axis=1)))
+    return float(np.nanmean(np.concatenate(errors)))
 
 
 def relative_errors(estimate: Array, truth: Array) -> Array:
     return _relative_errors(estimate, truth, alignment.with_better_depth_sign)
 
 
-def relative_scaled_errors(estimate: Array, truth: Array) -> Array:
-    def align(ours: Array, theirs: Array) -> Array:
-        return alignment.with_frame_scales(alignment.with_better_depth_sign(ours, theirs), theirs)
-
-    return _relative_errors(estimate, truth, align)
-
-
 def scaled_errors(estimate: Array, truth: Array) -> Array:
-    """`relative_scaled_errors` under the estimate's own depth signs."""
+    """(F,) `relative_scaled` under the estimate's own depth signs."""
     return _relative_errors(estimate, truth, alignment.with_frame_scales)
-
-
-def procrustes_errors(estimate: Array, truth: Array) -> Array:
-    return _relative_errors(estimate, truth, alignment.with_frame_similarities)
-
-
-def surface_errors(estimate: Array, truth: Array) -> Array:
-    errors = []
-    for ours, theirs, known in blocks(estimate, truth):
-        ours, theirs = (np.where(known[..., None], shapes, 0.0) for shapes in (ours, theirs))
-        difference = alignment.with_frame_scales(ours, theirs) - theirs
-        errors.append(_root_ratio(inner(difference, difference), known.sum(axis=1)))
-    return np.concatenate(errors)
 
 
 def size_ratio(estimate: Array, truth: Array) -> float:

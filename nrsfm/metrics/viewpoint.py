@@ -10,13 +10,13 @@ from typing import Literal
 
 import numpy as np
 
-from nrsfm.core.arrays import Array
+from nrsfm.core.arrays import Array, sampled_indices
 from nrsfm.core.data import Tracks
 from nrsfm.core.linalg import transposed
 from nrsfm.geometry.projection import dehomogenize, homogeneous, project
 from nrsfm.geometry.resection import checked_intrinsics
 from nrsfm.metrics.alignment import lengths
-from nrsfm.metrics.resection import Poses, resect
+from nrsfm.metrics.resection import FittedCameras, resect
 
 # The choice is made on a sample, and cameras are fitted to a sample of the points.
 _SAMPLE_FRAMES = 24
@@ -60,11 +60,11 @@ def find_viewpoint(scene: Tracks) -> Viewpoint:
     if scene.intrinsics is not None:
         scene = replace(scene, intrinsics=checked_intrinsics(scene.intrinsics))
     assert scene.truth is not None
-    points = _spread(scene.points, _SAMPLE_POINTS)
+    points = sampled_indices(scene.points, _SAMPLE_POINTS)
     shapes, images = scene.truth[:, points], scene.tracks[:, points]
     counts = (~np.isnan(shapes[..., 0] + images[..., 0])).sum(axis=1)
     usable = np.flatnonzero(counts >= counts.max() / 2)
-    some = usable[_spread(len(usable), _SAMPLE_FRAMES)]
+    some = usable[sampled_indices(len(usable), _SAMPLE_FRAMES)]
 
     free = resect(shapes[some], images[some], scene.intrinsics).miss
     # Six free parameters take up part of the noise, and most of it when points are few.
@@ -149,7 +149,7 @@ def _fitted(
     return Viewpoint(source, turns, translations, scales, poses.miss)
 
 
-def _steadied(poses: Poses, points: int) -> Array:
+def _steadied(poses: FittedCameras, points: int) -> Array:
     """Fitted scales, made constant, and made to average 1, where only noise says otherwise."""
     scales = _filled(poses.scales)
     if np.std(np.log(scales)) <= 2 * poses.miss / np.sqrt(points):
@@ -179,8 +179,3 @@ def _pinhole_miss(seen: Array, images: Array) -> float:
 def _filled(scales: Array) -> Array:
     gaps = np.isnan(scales)
     return np.where(gaps, 1.0 if gaps.all() else np.median(scales[~gaps]), scales)
-
-
-def _spread(count: int, most: int) -> Array:
-    """At most `most` indices below `count`, drawn so as not to fall in step with a grid."""
-    return np.sort(np.random.default_rng(0).permutation(count)[:most])

@@ -74,7 +74,7 @@ def _pictures(scene: Scene) -> Iterator[Image.Image]:
         keys += [marks.key("outlier")] * int(scene.outliers is not None and scene.outliers.any())
         spot = (1, 0.12 * inch)
         figure.legend(handles=keys, loc="lower right", bbox_to_anchor=spot, ncols=len(keys))
-    figure.text(0.01, 0.05 * inch, "; ".join(scene.remarks), size=5, color=FAINT)
+    figure.text(0.01, 0.05 * inch, "; ".join(scene.captions), size=5, color=FAINT)
     caption = figure.text(0.01, 0.18 * inch, "", color=FAINT)
 
     # What never changes is drawn once.

@@ -9,7 +9,15 @@ from matplotlib.figure import Figure
 
 from nrsfm.core.summary import Summary
 from nrsfm.plotting.charts import objective_chart
-from nrsfm.plotting.style import FAINT, WIDTH, Sheet, draw_warnings, label, place, warning_band
+from nrsfm.plotting.style import (
+    FAINT,
+    WIDTH,
+    StyledFigure,
+    draw_warnings,
+    label,
+    place,
+    warning_band,
+)
 
 Panel = Callable[[Axes], None]
 _HEADING = 0.24
@@ -37,20 +45,20 @@ def convergence_rows(stages: Sequence[Summary]) -> list[Row]:
 
 
 def compose(
-    rows: Sequence[Row], title: str = "", remark: str = "", warnings: Sequence[str] = ()
+    rows: Sequence[Row], title: str = "", caption: str = "", warnings: Sequence[str] = ()
 ) -> Figure:
     rows = [row for row in rows if row.panels]
     band, band_height = warning_band(warnings, WIDTH - 2 * _MARGIN)
-    top = 0.24 * bool(title or remark) + band_height
+    top = 0.24 * bool(title or caption) + band_height
     height = top + sum(_HEADING + row.height + row.below for row in rows) + _MARGIN / 2
-    figure = Sheet(figsize=(WIDTH, height))
+    figure = StyledFigure(figsize=(WIDTH, height))
     draw_warnings(figure, band, top - band_height)
     line, side = 1 - 0.2 / height, _MARGIN / WIDTH
     figure.text(side, line, label(title, 36), size=9, weight="bold")
     figure.text(
         1 - side,
         line,
-        label(remark, 150 - 2 * min(len(title), 36)),
+        label(caption, 150 - 2 * min(len(title), 36)),
         size=6,
         color=FAINT,
         ha="right",

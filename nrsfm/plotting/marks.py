@@ -20,6 +20,7 @@ from nrsfm.plotting.scene import Scene, finite
 from nrsfm.plotting.style import ESTIMATE, FAINT, INK, OUTLIER, SUBJECTS, TRUTH, label
 
 _PYRAMID_EDGES = [(0, 1), (0, 2), (0, 3), (0, 4), (1, 2), (2, 3), (3, 4), (4, 1)]
+_ESTIMATES = ("reprojection", "reconstruction", "3D points")
 _LIGHT = np.array([-0.45, 0.55, 0.70])
 
 
@@ -177,13 +178,10 @@ def key(name: str) -> Line2D:
     """The legend's entry for one kind of mark."""
     marks: dict[str, dict[str, Any]] = {
         "tracks": {"marker": "o", "mfc": "none", "mew": 0.5, "color": INK},
-        "reprojection": {"marker": ".", "color": ESTIMATE},
+        **{name: {"marker": ".", "color": ESTIMATE} for name in _ESTIMATES},
         "outlier": {"marker": "x", "color": OUTLIER},
-        "reconstruction": {"marker": ".", "color": ESTIMATE},
         "truth": {"marker": "o", "color": TRUTH},
         "±2 sd in depth": {"ls": "-", "lw": 2.5, "alpha": 0.25, "color": ESTIMATE},
-        "3D points": {"marker": ".", "color": ESTIMATE},
-        "camera": {"marker": "<", "mfc": "none", "mew": 0.5, "color": INK},
     }
     return Line2D([], [], label=name, **{"ls": "", "ms": 3.5, **marks[name]})
 

@@ -35,9 +35,9 @@ def matrix_figure(item: Completion | Matrix, kind: str, title: str) -> Figure:
     limits = tuple(np.percentile(known, [1, 99])) if len(known) else (0, 1)
     heat_map = partial(_heat_map, matrix=matrix, limits=limits)
     given = partial(heat_map, values=values, title=f"given, {1 - observed.mean():.1%} missing")
-    remark = "" if values.shape == shape else "a sample of {} × {} is shown".format(*values.shape)
+    caption = "" if values.shape == shape else "a sample of {} × {} is shown".format(*values.shape)
     if isinstance(item, Matrix):
-        return compose([chart_row([given], 3.0, left=0.8)], title, remark)
+        return compose([chart_row([given], 3.0, left=0.8)], title, caption)
 
     completed = item.completed[lines]
     filled = partial(heat_map, values=completed, title="completed")
@@ -50,7 +50,7 @@ def matrix_figure(item: Completion | Matrix, kind: str, title: str) -> Figure:
     return compose(
         [chart_row([given, filled], 2.6, 0.6), chart_row(panels, 1.3, 0.6)],
         title,
-        remark,
+        caption,
         item.warnings,
     )
 

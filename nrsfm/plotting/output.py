@@ -11,11 +11,11 @@ from nrsfm.core.errors import InputError, blaming, suggestion
 from nrsfm.core.results import Completion, Reconstruction
 from nrsfm.io.atomic import replacing
 from nrsfm.plotting.animation import save_gif
-from nrsfm.plotting.contest import contest_figure
+from nrsfm.plotting.comparison import comparison_figure
 from nrsfm.plotting.matrices import matrix_figure
 from nrsfm.plotting.page import page
-from nrsfm.plotting.sheets import scene_figure
-from nrsfm.plotting.staging import Budget, stage
+from nrsfm.plotting.staging import Limits, stage
+from nrsfm.plotting.stills import scene_figure
 from nrsfm.plotting.style import styled
 
 KINDS = ("overview", "shapes", "reprojection", "error", "uncertainty", "convergence")
@@ -23,10 +23,10 @@ MOST_FRAMES = MOST_RESULTS = 12
 
 Item = Reconstruction | Completion | Tracks | Matrix
 
-_STILL = Budget(frames=2000, points=800, observations=1_000_000)
+_STILL = Limits(frames=2000, points=800, observations=1_000_000)
 _MOVING = {
-    ".gif": Budget(frames=150, points=500, observations=200_000),
-    ".html": Budget(frames=3000, points=1000, observations=250_000),
+    ".gif": Limits(frames=150, points=500, observations=200_000),
+    ".html": Limits(frames=3000, points=1000, observations=250_000),
 }
 # Without a date, the same result gives the same file.
 _METADATA = {".png": {}, ".pdf": {"CreationDate": None}, ".svg": {"Date": None}}
@@ -87,7 +87,7 @@ def save_plot(
                         raise InputError("holds a matrix, which is drawn alone; give it by itself")
                     scenes[str(name)] = stage(each, truth, _STILL, flip, frames, travel=False)
             notes = [f"{name}: {line}" for name, scene in scenes.items() for line in scene.notes]
-            figure = contest_figure(scenes, kind, frames, title)
+            figure = comparison_figure(scenes, kind, frames, title)
         elif isinstance(item, Completion | Matrix):
             if suffix in _MOVING or truth is not None or frames:
                 raise InputError(

@@ -34,7 +34,7 @@ def page(scene: Scene, title: str) -> str:
         "outliers": [[] if marks is None else np.flatnonzero(marks).tolist() for marks in wrong],
         "shapesName": scene.shapes_name,
         "protocol": scene.protocol,
-        "remarks": scene.remarks,
+        "captions": scene.captions,
         "warnings": scene.warnings,
         "radius": scene.radius,
         "subjects": [[name, subject_colour(i)] for i, name in enumerate(scene.subjects)],

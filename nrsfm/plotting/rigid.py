@@ -16,8 +16,8 @@ from nrsfm.plotting.scene import Scene, finite, upright_world
 # A camera's apex and the corners of its image, in its own frame.
 PYRAMID = np.array([(0, 0, 0), (-4, -3, 7), (4, -3, 7), (4, 3, 7), (-4, 3, 7)]) / 7
 # In median radii of the points: where affine cameras are drawn, and the farthest that any is.
-NEARER = 3.5
-FARTHEST = 9.0
+_NEARER = 3.5
+_FARTHEST = 9.0
 
 
 def stage_rigid(
@@ -26,12 +26,10 @@ def stage_rigid(
     """Give the scene its one shape, its cameras, and the truth aligned to that shape."""
     truth = None if pair is None else pair.truth[pair.known.sum(axis=1).argmax()]
     if result.shapes is None:
-        points, rotations, centres = _projective(result, truth, scene.remarks)
+        points, rotations, centres = _projective(result, truth, scene.captions)
     else:
-        assert result.rotations is not None and result.translations is not None
-        assert result.scales is not None
-        points, rotations = result.shapes[0], result.rotations
-        centres = -(result.translations[:, None] @ rotations)[:, 0] / result.scales[:, None]
+        assert result.rotations is not None
+        points, rotations, centres = result.shapes[0], result.rotations, camera_centres(result)
     placed = finite(points)
     if not placed.any():
         return
@@ -39,13 +37,9 @@ def stage_rigid(
     middle = np.median(points[placed], axis=0)
     radius = np.median(lengths(points[placed] - middle)) or 1.0
 
-    centres = centres - middle
-    if result.shapes is not None and result.intrinsics is None:
-        centres = -NEARER * radius * rotations[:, 2]
-        scene.remarks.append("affine cameras have a direction only")
-    elif (distance := np.nanmedian(lengths(centres))) > FARTHEST * radius:
-        centres *= NEARER * radius / distance
-        scene.remarks.append("cameras drawn nearer than they are")
+    is_affine = result.shapes is not None and result.intrinsics is None
+    distance = np.inf if is_affine else np.nanmedian(lengths(centres - middle))
+    centres = within_reach(scene, centres - middle, rotations, distance, radius)
     size = 0.09 * max(np.nanmedian(lengths(centres)), 2 * radius)
 
     world = upright_world(display[:, None] * rotations).T
@@ -57,8 +51,28 @@ def stage_rigid(
         scene.truth = (truth @ linear + shift)[None]
 
 
+def camera_centres(result: Reconstruction) -> Array:
+    """(F, 3) where the camera of a metric result is in each frame."""
+    assert result.rotations is not None and result.translations is not None
+    assert result.scales is not None
+    return -(result.translations[:, None] @ result.rotations)[:, 0] / result.scales[:, None]
+
+
+def within_reach(
+    scene: Scene, centres: Array, rotations: Array, distance: float, radius: float
+) -> Array:
+    """Where to draw cameras that are `distance` from the subject, which is infinite if affine."""
+    if np.isinf(distance):
+        scene.captions.append("affine cameras have a direction only")
+        return -_NEARER * radius * rotations[:, 2]
+    if distance > _FARTHEST * radius:
+        scene.captions.append("cameras drawn nearer than they are")
+        return centres * (_NEARER * radius / distance)
+    return centres
+
+
 def _projective(
-    result: Reconstruction, truth: Array | None, remarks: list[str]
+    result: Reconstruction, truth: Array | None, captions: list[str]
 ) -> tuple[Array, Array, Array]:
     """Points (P, 3), rotations (F, 3, 3) and centres (F, 3), after a homography of space."""
     assert result.points is not None and result.projections is not None
@@ -69,10 +83,10 @@ def _projective(
     known = ~np.isnan(result.points.sum(axis=1) + (np.nan if truth is None else truth.sum(axis=1)))
     if truth is not None and known.sum() >= FEWEST_POINTS:
         upgrade = homography(result.points[known], truth[known])
-        remarks.append("projective: drawn after a homography onto the truth")
+        captions.append("projective: drawn after a homography onto the truth")
     else:
         upgrade = _plausible_upgrade(cameras)
-        remarks.append("projective: angles and lengths are a guess")
+        captions.append("projective: angles and lengths are a guess")
 
     points, cameras = dehomogenize(result.points @ upgrade.T), cameras @ np.linalg.pinv(upgrade)
     cameras *= np.sign(np.linalg.det(cameras[..., :3]))[:, None, None]

@@ -1,20 +1,18 @@
 """A subject that travels through an upright world, before any fixed cameras."""
 
-from dataclasses import replace
-
 import numpy as np
 
 from nrsfm.core.arrays import Array
 from nrsfm.core.data import Tracks
 from nrsfm.core.results import Reconstruction
 from nrsfm.geometry.lenses import lens_of
-from nrsfm.geometry.rotations import rotation_from_vector
-from nrsfm.io.vertical import AXES, direction_name, turn_onto, vertical
+from nrsfm.geometry.rotations import rotation_from_vector, turn_onto
+from nrsfm.io.vertical import AXES, direction_name, vertical
 from nrsfm.metrics import fixed_cameras
 from nrsfm.metrics.alignment import centred, comparable, lengths
 from nrsfm.metrics.comparison import Comparison
 from nrsfm.metrics.shapes import size_ratio
-from nrsfm.plotting.rigid import FARTHEST, NEARER, PYRAMID
+from nrsfm.plotting.rigid import PYRAMID, camera_centres, within_reach
 from nrsfm.plotting.scene import Room, Scene, View, centres, finite
 
 
@@ -31,7 +29,7 @@ def stage_room(
     scene.shapes_name = "3D points" if result is None else scene.shapes_name
     up, grounds = vertical(item)
     if grounds:
-        scene.remarks.append(f"{direction_name(up)} is drawn up, {grounds}")
+        scene.captions.append(f"{direction_name(up)} is drawn up, {grounds}")
     world = turn_onto(-up if flip else up, AXES["y"]).T
     rotations, places, names = _cameras(result)
     shapes, rotations, places = shapes @ world, rotations @ world, places @ world
@@ -42,15 +40,11 @@ def stage_room(
     level = 0.0 if abs(low[1]) < 0.3 * scene.radius else low[1]
     floor, spacing = _floor(low - 0.7 * scene.radius, high + 0.7 * scene.radius, level)
     unit = f" {item.unit}" if item.unit else " units"
-    scene.remarks.append(f"squares of {spacing:g}{unit}")
+    scene.captions.append(f"squares of {spacing:g}{unit}")
 
-    places = places - middle
-    if result is not None and result.intrinsics is None:
-        places = -NEARER * reach * rotations[:, 2]
-        scene.remarks.append("affine cameras have a direction only")
-    elif len(places) and (distance := lengths(places).max()) > FARTHEST * reach:
-        places *= NEARER * reach / distance
-        scene.remarks.append("cameras drawn nearer than they are")
+    is_affine = result is not None and result.intrinsics is None
+    distance = np.inf if is_affine else lengths(places - middle).max(initial=0)
+    places = within_reach(scene, places - middle, rotations, distance, reach)
     size = 0.07 * max(lengths(places).max(initial=0), 2 * reach)
 
     # The first camera looks from the front.
@@ -72,9 +66,8 @@ def _cameras(result: Reconstruction | None) -> tuple[Array, Array, tuple[str, ..
     if result is not None and (rig := result.cameras) is not None:
         return rig.rotations, rig.centres, rig.names
     if result is not None:
-        assert result.rotations is not None and result.translations is not None
-        assert result.scales is not None
-        places = -(result.translations[:, None] @ result.rotations)[:, 0] / result.scales[:, None]
+        assert result.rotations is not None
+        places = camera_centres(result)
         if (first := np.flatnonzero(finite(places))[:1]).size:
             return result.rotations[first], places[first], (result.input.camera_name or "camera",)
     return np.zeros((0, 3, 3)), np.zeros((0, 3)), ()
@@ -133,14 +126,7 @@ def _truth(scene: Scene, pair: Comparison) -> Array:
     known = comparable(result.shapes, pair.camera_truth)
     theirs = centred(pair.camera_truth, known) @ result.rotations
     theirs *= size_ratio(pair.camera_truth, result.shapes)
-    scene.remarks.append("the truth is moved to the estimate in each frame")
+    scene.captions.append("the truth is moved to the estimate in each frame")
     return np.where(
         known[..., None], theirs + result.shapes - centred(result.shapes, known), np.nan
-    )
-
-
-def seen_by(scene: Scene, view: View) -> Scene:
-    """The scene with another camera's image."""
-    return replace(
-        scene, tracks=view.tracks, reprojection=view.reprojection, outliers=view.outliers
     )

@@ -71,7 +71,7 @@ class Scene:
         error: the protocol's figure, if it is not the mean of those.
         protocol: the name of `errors`.
         shapes_name: what `shapes` are.
-        remarks: what the reader must know, such as that points were left out.
+        captions: what the reader must know, such as that points were left out.
         warnings: what puts the result in doubt.
         notes: for the console, on how the truth was paired.
     """
@@ -92,7 +92,7 @@ class Scene:
     protocol: str = ""
     shapes_name: str = "reconstruction"
     stages: list[Summary] = field(default_factory=list)
-    remarks: list[str] = field(default_factory=list)
+    captions: list[str] = field(default_factory=list)
     room: Room | None = None
     radius: float = 1.0
     individuals: tuple[str, ...] | None = None

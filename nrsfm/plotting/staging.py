@@ -6,14 +6,13 @@ from typing import Any
 
 import numpy as np
 
-from nrsfm.core.arrays import Array, spread_indices
-from nrsfm.core.data import Tracks
+from nrsfm.core.arrays import Array, sampled_indices, spread_indices
+from nrsfm.core.data import Tracks, is_projection
 from nrsfm.core.errors import InputError
-from nrsfm.core.results import Reconstruction
+from nrsfm.core.results import Reconstruction, frame_numbers, tracks_of
 from nrsfm.core.selection import select_points
-from nrsfm.io.matrices import is_projection
+from nrsfm.geometry.rotations import MIRROR
 from nrsfm.io.vertical import stands, y_points_down
-from nrsfm.io.writers.plain import frame_numbers
 from nrsfm.metrics import shapes as errors
 from nrsfm.metrics.alignment import centred, comparable, ratio
 from nrsfm.metrics.comparison import Comparison, with_cameras
@@ -27,7 +26,7 @@ from nrsfm.plotting.scene import Scene, finite, upright_world
 
 
 @dataclass(frozen=True)
-class Budget:
+class Limits:
     """The most that one kind of output shows. A rigid scene may have eight times the points."""
 
     frames: int
@@ -38,7 +37,7 @@ class Budget:
 def stage(
     item: Reconstruction | Tracks,
     truth: Tracks | None,
-    budget: Budget,
+    limits: Limits,
     flip: bool = False,
     wanted: Sequence[int] = (),
     travel: bool = True,
@@ -48,7 +47,7 @@ def stage(
     Without `travel`, the result of one fixed camera is shown pose by pose, like any other.
     """
     result = with_cameras(item) if isinstance(item, Reconstruction) else None
-    data = item if isinstance(item, Tracks) else item.input
+    data = tracks_of(item)
     numbers, pairing = frame_numbers(item), None
     if truth is not None:
         pairing = pair_truth(item, truth)
@@ -60,11 +59,11 @@ def stage(
         result.points is not None or (result.shapes is not None and len(result.shapes) == 1)
     )
 
-    most_points = budget.points * (8 if rigid else 1)
-    points = np.sort(np.random.default_rng(0).permutation(data.points)[:most_points])
-    most_frames = min(budget.frames, budget.observations // (len(points) * len(rig or [1])))
+    most_points = limits.points * (8 if rigid else 1)
+    points = sampled_indices(data.points, most_points)
+    most_frames = min(limits.frames, limits.observations // (len(points) * len(rig or [1])))
     frames = _kept_frames(numbers, most_frames, truth or data, wanted)
-    remarks = [
+    captions = [
         f"{kept:,} of {count:,} {what}"
         for what, kept, count in (
             ("frames", len(frames), data.frames),
@@ -87,7 +86,7 @@ def stage(
     display = np.array([1.0, -1, -1]) if down else np.ones(3)
     tracks = np.where(data.visible[..., None], data.tracks, np.nan) * display[:2]
     scene = Scene(numbers[frames], tracks, edges=data.edges, names=data.point_names)
-    scene.remarks, scene.warnings = remarks, [] if result is None else list(result.warnings)
+    scene.captions, scene.warnings = captions, [] if result is None else list(result.warnings)
     if pairing is not None:
         scene.notes, scene.warnings = pairing.notes, [*scene.warnings, *pairing.warnings]
     if len(set(data.individuals or ())) > 1:
@@ -131,10 +130,9 @@ def _stage_deforming(
         known = comparable(shapes, pair.camera_truth)
         ours, theirs = centred(shapes, known), centred(pair.camera_truth, known)
         if np.vdot(ours[..., 2], theirs[..., 2]) < 0:
-            mirror = np.array([1, 1, -1])
-            shapes, ours = shapes * mirror, ours * mirror
-            rotations = mirror[:, None] * rotations * mirror
-            scene.remarks.append("mirrored in depth to match the truth")
+            shapes, ours = shapes * MIRROR, ours * MIRROR
+            rotations = MIRROR[:, None] * rotations * MIRROR
+            scene.captions.append("mirrored in depth to match the truth")
         # The truth takes the estimate's size in the image, where the two must agree.
         sizes = [np.linalg.norm(points[..., :2], axis=(1, 2)) for points in (ours, theirs)]
         truth = theirs * ratio(*sizes)[:, None, None] + shapes - ours

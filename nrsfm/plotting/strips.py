@@ -1,12 +1,13 @@
 """Rows that span a figure: a few frames side by side, or a rigid scene from several sides."""
 
+from dataclasses import replace
+
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.lines import Line2D
 
 from nrsfm.core.arrays import Array
 from nrsfm.plotting import marks
-from nrsfm.plotting.room import seen_by
 from nrsfm.plotting.scene import Scene, View, finite
 from nrsfm.plotting.style import FAINT, label
 
@@ -40,7 +41,10 @@ def image_strip(axes: Axes, scene: Scene, rows: Array) -> None:
 
 def camera_view(axes: Axes, scene: Scene, view: View, row: int, first: bool) -> None:
     """One frame in one of a rig's cameras."""
-    scene, rows = seen_by(scene, view), np.array([row])
+    scene = replace(
+        scene, tracks=view.tracks, reprojection=view.reprojection, outliers=view.outliers
+    )
+    rows = np.array([row])
     assert scene.reprojection is not None
     shown = scene.reprojection[rows] if finite(scene.reprojection[rows]).any() else scene.tracks
     marks.frame_axes(axes, *marks.bounds(shown), margin=0.12)

@@ -75,7 +75,7 @@ def styled() -> Iterator[None]:
         yield
 
 
-class Sheet(Figure):
+class StyledFigure(Figure):
     """A figure that keeps its look wherever it is drawn, and that a notebook shows."""
 
     def draw(self, renderer: Any) -> None:

@@ -303,7 +303,7 @@ function start() {
   element("view").hidden = views.length < 2;
   element("image").parentElement.hidden = room?.views.length === 0;
   element("title").textContent = document.title;
-  element("remarks").textContent = data.remarks.join("; ");
+  element("captions").textContent = data.captions.join("; ");
   element("scrub").max = data.frames.length - 1;
   if (data.frames.length < 50) element("speed").value = data.frames.length < 15 ? "3" : "10";
   const offered = {

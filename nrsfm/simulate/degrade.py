@@ -33,13 +33,13 @@ def add_noise(data: Tracks, size: float, seed: Seed = 0) -> Tracks:
     return replace(data, tracks=np.add(data.tracks, noise, out=noise))
 
 
-def add_outliers(data: Tracks, share: float, seed: Seed = 0, size: float = 0.5) -> Tracks:
-    """Move a share of the observations by `size` radii, in random directions."""
+def add_outliers(data: Tracks, share: float, seed: Seed = 0) -> Tracks:
+    """Move a share of the observations by half a radius, in random directions."""
     rng = np.random.default_rng(seed)
     wrong = rng.random(data.tracks.shape[:2]) < share
     angles = rng.uniform(0, 2 * np.pi, wrong.sum())
     tracks = data.tracks.copy()
-    tracks[wrong] += size * rms_radius(data) * np.column_stack([np.cos(angles), np.sin(angles)])
+    tracks[wrong] += 0.5 * rms_radius(data) * np.column_stack([np.cos(angles), np.sin(angles)])
     return replace(data, tracks=tracks)
 
 
@@ -49,21 +49,21 @@ def hide(data: Tracks, share: float, seed: Seed = 0) -> Tracks:
     return _without(data, rng.random(data.tracks.shape[:2]) < share, rng)
 
 
-def occlude(data: Tracks, share: float, seed: Seed = 0, runs: tuple[int, int] = (10, 40)) -> Tracks:
-    """Hide about a share of the observations, in runs of `runs[0]` to `runs[1]` frames.
-
-    In a clip shorter than three of the longest runs, the runs shrink with it.
-    """
+def occlude(data: Tracks, share: float, seed: Seed = 0) -> Tracks:
+    """Hide about a share of the observations, in runs of 10 to 40 frames."""
     if share <= 0:
         return data
     rng = np.random.default_rng(seed)
-    return _without(data, runs_of(data.tracks.shape[:2], share, runs, rng), rng)
+    return _without(data, runs_of(data.tracks.shape[:2], share, (10, 40), rng), rng)
 
 
 def runs_of(
     size: tuple[int, ...], share: float, runs: tuple[int, int], rng: np.random.Generator
 ) -> Array:
-    """(F, P) booleans, of which about a share are true, in runs as `occlude` has them."""
+    """(F, P) booleans, of which about a share are true, in runs of `runs[0]` to `runs[1]` frames.
+
+    In a clip shorter than three of the longest runs, the runs shrink with it.
+    """
     if share <= 0:
         return np.zeros(size, bool)
     frames, points = size

@@ -48,9 +48,9 @@ def cycle(rng: np.random.Generator, frames: int, period: float) -> Array:
     return 2 * np.pi * (rng.random() + np.cumsum(tempo) / period)
 
 
-def bump(phase: Array, sharpness: float) -> Array:
+def bump(phase: Array, narrowness: float) -> Array:
     """A periodic pulse that peaks at 1 where the phase is 0."""
-    return np.exp(sharpness * (np.cos(phase) - 1))
+    return np.exp(narrowness * (np.cos(phase) - 1))
 
 
 def turned(axis: int, degrees: Array) -> Array:

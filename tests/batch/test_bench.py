@@ -16,7 +16,7 @@ from nrsfm.batch.expansion import expand
 from nrsfm.batch.fingerprint import fingerprints
 from nrsfm.batch.saving import saving_targets
 from nrsfm.batch.suite import load_suite
-from nrsfm.io.challenge import write_challenge
+from nrsfm.io.formats.challenge import write_challenge
 from nrsfm.simulate.scenes import make_scene
 
 ONE_METRIC = {"metrics": "relative"}

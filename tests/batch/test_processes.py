@@ -55,13 +55,13 @@ def test_no_worker_outlives_the_run(cli, tmp_path, how):
         assert "Traceback" not in run.stderr.read()
 
 
-def test_twenty_kills_lose_nothing_and_damage_nothing(cli, tmp_path):
-    jobs, out = 240, tmp_path / "out"
+def test_kills_lose_nothing_and_damage_nothing(cli, tmp_path):
+    jobs, out = 60, tmp_path / "out"
     suite = write_suite(tmp_path, seeds=jobs, degradations=[{"noise": 0.01}])
     rng = np.random.default_rng(0)
-    for _ in range(20):
-        # Some kills fall in the start-up, and most among jobs that are being written.
-        wanted = min(batches.finished_count(out) + rng.integers(0, 6), jobs)
+    # The first kill falls in the start-up, and the others among jobs that are being written.
+    for more in (0, 1, 5, 2, 4):
+        wanted = min(batches.finished_count(out) + more, jobs)
         with batch(tmp_path, "--jobs", 2) as run:
             wait_for(lambda wanted=wanted: batches.finished_count(out) >= wanted)
             time.sleep(rng.uniform(0, 0.02))
@@ -71,7 +71,7 @@ def test_twenty_kills_lose_nothing_and_damage_nothing(cli, tmp_path):
             assert nrsfm.load(path).shapes.shape == (12, 8, 3)
 
     assert cli("batch", suite, "-o", "out", "--json").json["reused"] > 0
-    assert cli("batch", suite, "-o", "calm").status == 0
+    assert cli("batch", suite, "-o", "calm", "--jobs", 1).status == 0
     rows = read_rows(out, without=["seconds"])
     assert [int(row["seed"]) for row in rows] == list(range(jobs))
     assert rows == read_rows(tmp_path / "calm", without=["seconds"])

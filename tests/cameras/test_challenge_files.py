@@ -7,7 +7,7 @@ import nrsfm
 from nrsfm import io
 from nrsfm.core.errors import InputError
 from nrsfm.geometry.resection import intrinsics_from_truth
-from nrsfm.io.challenge import write_challenge
+from nrsfm.io.formats.challenge import write_challenge
 from nrsfm.simulate.scenes import Damage, make_scene
 
 

@@ -97,8 +97,10 @@ def test_a_valid_combination_runs(problem, regularizer, solver):
     assert summary.history
     assert all(record["seconds"] >= 0 for record in summary.history)
     assert np.isfinite(summary.history[-1]["objective"])
-    if solver["type"] in SPLITTING and not descended(summary):
-        (summary,) = COMMANDS[command](problem, regularizer, solver | {"iterations": 400}).stages
+    for iterations in (40, 120, 400) if solver["type"] in SPLITTING else ():
+        if not descended(summary):
+            longer = solver | {"iterations": iterations}
+            (summary,) = COMMANDS[command](problem, regularizer, longer).stages
     assert descended(summary) or solver["type"] in NO_SINGLE_OBJECTIVE
     json.dumps(summary.report, allow_nan=False)
 

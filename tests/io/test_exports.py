@@ -17,7 +17,8 @@ from support.rigs import planted_rig
 import nrsfm
 from nrsfm import InputError, Tracks
 from nrsfm.api.evaluation import evaluate_with_warnings
-from nrsfm.io.vertical import AXES, turn_onto, vertical
+from nrsfm.geometry.rotations import turn_onto
+from nrsfm.io.vertical import AXES, vertical
 from nrsfm.io.writers import WRITERS
 from nrsfm.simulate.scenes import make_scene
 
@@ -48,6 +49,14 @@ def saved(data, path, **options):
 def trc_table(path):
     lines = [line.split("\t") for line in Path(path).read_text("utf-8").splitlines()]
     return dict(zip(*lines[1:3], strict=True)), lines[3][2::3], np.array(lines[5:], float)
+
+
+@pytest.mark.parametrize(("unit", "millimetres"), [("in", 25.4), ("µm", 0.001), ("MM", 1)])
+def test_a_known_unit_that_the_formats_lack_is_converted(result, tmp_path, unit, millimetres):
+    path, notes = saved(replace(result, unit=unit), tmp_path / "a.trc")
+    facts, _, table = trc_table(path)
+    assert facts["Units"] == "mm" and "assumed" not in notes
+    assert table[0, 2:] == pytest.approx(millimetres * (result.shapes[0] @ Y_UP).ravel())
 
 
 def test_trc(result, tmp_path):

@@ -8,7 +8,7 @@ from scipy.io import savemat
 from support import files
 from support.files import NAMES, interleaved, pixels, scores, shapes
 
-from nrsfm import InputError, io
+from nrsfm import InputError, Matrix, io
 
 
 @pytest.fixture
@@ -33,6 +33,12 @@ def test_format_is_told_by_content(kind, path):
     tracks = io.load(path)
     assert_array_equal(tracks.tracks, pixels())
     assert "20 frames of 7 points, 5.7% hidden" in tracks.notes[0]
+
+
+def test_a_least_confidence_hides_the_entries_of_a_matrix_too(tmp_path):
+    io.save(Matrix(np.ones((2, 2)), weights=np.array([[1, 0.2], [0.6, 1]])), tmp_path / "a.h5")
+    matrix = io.load(tmp_path / "a.h5", min_confidence=0.5)
+    assert_array_equal(matrix.observed, [[True, False], [True, True]])
 
 
 @pytest.mark.parametrize(

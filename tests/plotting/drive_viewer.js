@@ -40,7 +40,7 @@
   get("play").click();
   seen.played = status();
   seen.title = get("title").textContent;
-  seen.remarks = get("remarks").textContent;
+  seen.captions = get("captions").textContent;
   seen.markup = get("bold") !== null;
   seen.requests = performance.getEntriesByType("resource").length;
   document.body.dataset.seen = encodeURIComponent(JSON.stringify(seen));

@@ -12,12 +12,12 @@ from support.rigs import planted_rig
 from nrsfm import Tracks
 from nrsfm.metrics.fixed_cameras import world
 from nrsfm.metrics.shapes import procrustes
-from nrsfm.plotting.staging import Budget, stage
+from nrsfm.plotting.staging import Limits, stage
 from nrsfm.simulate.filming import MODELS
 from nrsfm.simulate.scenes import make_scene
 
 pytestmark = pytest.mark.filterwarnings("error")
-ROOMY = Budget(frames=1000, points=1000, observations=10**6)
+ROOMY = Limits(frames=1000, points=1000, observations=10**6)
 
 
 @pytest.mark.parametrize("model", MODELS)
@@ -25,7 +25,7 @@ def test_a_perfect_result_lies_on_its_truth_and_stands_still(model):
     truth = make_scene("walker", 40, model=model)
     scene = stage(planted(truth, mirror=model != "pinhole"), truth, ROOMY)
     assert scene.shapes == pytest.approx(scene.truth)
-    assert ("mirrored" in str(scene.remarks)) == (model != "pinhole")
+    assert ("mirrored" in str(scene.captions)) == (model != "pinhole")
     world = scene.in_world(scene.shapes)
     assert procrustes(world.reshape(1, -1, 3), truth.truth.reshape(1, -1, 3)) < 1e-9
     assert np.corrcoef(world[..., 1].ravel(), truth.truth[..., 2].ravel())[0, 1] > 0.99
@@ -44,9 +44,9 @@ def test_thinning_keeps_wanted_frames_truth_frames_and_true_edges():
     truth = make_scene("walker", 100)
     result = planted(truth, frame_indices=np.arange(100))
     one = np.where(np.arange(100)[:, None, None] == 37, truth.truth, np.nan)
-    scene = stage(result, replace(truth, truth=one), Budget(5, 15, 1000), wanted=[61])
+    scene = stage(result, replace(truth, truth=one), Limits(5, 15, 1000), wanted=[61])
     assert list(scene.frames) == [0, 25, 37, 50, 61, 74, 99]
-    assert scene.remarks == ["7 of 100 frames", "15 of 21 points"]
+    assert scene.captions == ["7 of 100 frames", "15 of 21 points"]
     bones = {(truth.point_names[a], truth.point_names[b]) for a, b in truth.edges}
     assert {(scene.names[a], scene.names[b]) for a, b in scene.edges} < bones
 

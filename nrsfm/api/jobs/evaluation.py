@@ -1,6 +1,5 @@
 """Reading what is to be scored."""
 
-from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
@@ -12,8 +11,8 @@ from nrsfm.core.errors import InputError
 
 def read_estimate(path: Path, truth: Path | None, var: str | None, layout: str | None) -> Any:
     """A result, or else Tracks whose `truth` holds the 3D shapes that the file has."""
-    with suppress(InputError):
-        return io.load_result(path)
+    if (result := io.load_if_result(path)) is not None:
+        return result
     shapes = io.load_truth(path, var=var, layout=layout)
     assert shapes.truth is not None
     # An input file would score its own truth, and get a perfect mark.

@@ -1,15 +1,15 @@
 """`reconstruct` from files and flags."""
 
 import os
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field, replace
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from nrsfm import io
-from nrsfm.api.common import ConfigSource
+from nrsfm.api.jobs.options import SharedOptions
 from nrsfm.api.reconstruction import reconstruct
 from nrsfm.core.data import Tracks
 from nrsfm.core.errors import InputError, blaming
@@ -21,23 +21,16 @@ from nrsfm.io.priors import is_pose_prior, load_prior
 from nrsfm.metrics.pairing import pair_truth
 
 # Observations from which scoring would take longer than solving.
-LARGE = 1_000_000
+_LARGE = 1_000_000
 
 # One camera's tracks, or several cameras'.
 Input = Tracks | list[Tracks]
 
 
 @dataclass(frozen=True, kw_only=True)
-class Options:
+class Options(SharedOptions):
     """The flags of `nrsfm reconstruct`."""
 
-    config: ConfigSource = "auto"
-    settings: Mapping[str, Any] = field(default_factory=dict)
-    seed: int | None = None
-    var: str | None = None
-    layout: str | None = None
-    individual: str | None = None
-    min_confidence: float | None = None
     known_cameras: bool = False
     intrinsics: str | None = None
     frames: str | None = None
@@ -109,11 +102,19 @@ def score(result: Reconstruction, data: Input, options: Options) -> dict[str, fl
     """Every protocol that applies; on a very large input, only the two that cost least."""
     from nrsfm.api.evaluation import evaluate_with_warnings
 
-    truth, protocols = truth_of(data, options), None
-    if truth is not None and result.shapes is not None and result.tracks.size > 2 * LARGE:
-        protocols = ["relative" if result.cameras is None else "world", "reprojection"]
+    truth = truth_of(data, options)
     with blaming(options.truth or "the truth"):
-        return evaluate_with_warnings(result, truth, protocols, flat=True).scores
+        return evaluate_with_warnings(
+            result, truth, cheap_protocols(result, truth), flat=True
+        ).scores
+
+
+def cheap_protocols(result: Reconstruction | Tracks, truth: Tracks | None) -> list[str] | None:
+    """The two that cost least if the result is very large, and else None, which stands for all."""
+    if truth is None or isinstance(result, Tracks) or result.shapes is None:
+        return None
+    is_large = result.input.frames * result.input.points > _LARGE
+    return ["relative" if result.cameras is None else "world", "reprojection"] if is_large else None
 
 
 def truth_of(data: Input, options: Options) -> Tracks | None:
@@ -142,8 +143,7 @@ def individuals_of(data: Tracks) -> dict[str, Tracks]:
 
 def _load(paths: list[Path], options: Options) -> list[Tracks]:
     def views_of(path: Path, individual: str | None) -> list[Tracks]:
-        flags = {name: getattr(options, name) for name in ("var", "layout", "min_confidence")}
-        return io.load_views(path, individual=individual, **flags)
+        return io.load_views(path, **replace(options, individual=individual).reading)
 
     if len(paths) == 1 and (
         len(views := views_of(paths[0], options.individual)) == 1 or options.individual
@@ -183,7 +183,7 @@ def _with_matrix(views: list[Tracks], intrinsics: np.ndarray) -> list[Tracks]:
 def _excerpts(views: list[Tracks], text: str, offsets: Any) -> list[Tracks]:
     """The first camera's chosen frames, and the others' frames within that time."""
     first = replace(views[0], frame_indices=views[0].frame_numbers)
-    first = first.select_frames(_frame_numbers(text, first.frames))
+    first = first.select_frames(_chosen_rows(text, first.frames))
     excerpts, numbers = [first], first.frame_numbers
     shifts = np.resize(offsets if isinstance(offsets, list) else 0.0, len(views))
     for view, shift in zip(views[1:], shifts[1:] - shifts[0], strict=True):
@@ -237,7 +237,7 @@ def _prior(path: Path | str) -> Any:
     return result
 
 
-def _frame_numbers(text: str, frames: int) -> np.ndarray:
+def _chosen_rows(text: str, frames: int) -> np.ndarray:
     try:
         bounds = [int(part) if part.strip() else None for part in str(text).split(":")]
         if not 2 <= len(bounds) <= 3:

@@ -14,9 +14,9 @@ import numpy as np
 
 from nrsfm.core.arrays import Array
 from nrsfm.core.data import Tracks
-from nrsfm.core.errors import InputError
+from nrsfm.core.errors import InputError, listed
 from nrsfm.io.assembly import assemble
-from nrsfm.io.request import Request, listed
+from nrsfm.io.request import Request
 
 _BLOCK = 512
 # Vicon keeps what its models compute among the markers, and lists it under these names.
@@ -67,13 +67,13 @@ def read(path: Path, request: Request) -> Tracks:
     numbers = np.arange(frames) + max(first - 1, 0)
     tracks = assemble(points[:, kept], "C3D markers", request, ["marked invalid"], frames=numbers)
     if others := [label for label in labels if label in computed]:
-        request.notes[-1] += f"; left out what a model computed: {listed(others)}"
+        request.add_clauses(f"left out what a model computed: {listed(others)}")
     if stored > frames + _BLOCK // (words * word_bytes):
-        request.notes[-1] += f"; left out data for {stored - frames} frames after the last one"
+        request.add_clauses(f"left out data for {stored - frames} frames after the last one")
     names = tuple(labels[index] for index in kept) if labels else None
     subjects = tuple(name.rpartition(":")[0] or "unlabelled" for name in names or ())
     if (several := len(set(subjects) - {"unlabelled"}) > 1) and request.individual is None:
-        request.notes[-1] += f"; --individual can choose {listed(dict.fromkeys(subjects))}"
+        request.add_clauses(f"--individual can choose {listed(dict.fromkeys(subjects))}")
     rate = float(_floats(data[20:24], processor)[0])
     return replace(
         tracks,

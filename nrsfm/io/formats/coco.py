@@ -9,11 +9,12 @@ import numpy as np
 
 from nrsfm.core.arrays import Array
 from nrsfm.core.data import Tracks
-from nrsfm.core.errors import InputError, suggestion
-from nrsfm.io.documents import first_record, identities_of, stacked
+from nrsfm.core.errors import InputError, listed, suggestion
 from nrsfm.io.frames import frames_of_names, is_run, whole_numbers
-from nrsfm.io.poses.gathering import Poses, gather
-from nrsfm.io.request import Request, listed
+from nrsfm.io.json_documents import first_record, stacked
+from nrsfm.io.poses.gathering import Poses, gather, split_keypoints
+from nrsfm.io.poses.individuals import identities_of
+from nrsfm.io.request import Request
 from nrsfm.io.views import Views, read_views
 
 Record = Mapping[str, Any]
@@ -32,7 +33,7 @@ def read(document: Any, request: Request) -> Tracks | Views:
     records = [record for record in document["annotations"] if record.get("keypoints")]
     if not records:
         raise InputError("has no annotation with keypoints; give a file of poses")
-    category, records, remark = _of_one_category(document.get("categories", ()), records, request)
+    category, records, clauses = _of_one_category(document.get("categories", ()), records, request)
     images = {record["image_id"]: {"id": record["image_id"]} for record in records}
     images |= {image["id"]: image for image in document.get("images", ())}
     videos: dict[str, list[Record]] = {}
@@ -43,7 +44,7 @@ def read(document: Any, request: Request) -> Tracks | Views:
     def read_video(index: int, own: Request) -> Tracks:
         shown = {key: image for key, image in images.items() if _video(image) == names[index]}
         tracks = gather(_poses(videos[names[index]], shown, category, own), own)
-        own.notes[-1] += remark
+        own.add_clauses(*clauses)
         return tracks
 
     return read_views(names, read_video, request, simultaneous=False)
@@ -51,7 +52,7 @@ def read(document: Any, request: Request) -> Tracks | Views:
 
 def _of_one_category(
     categories: list[Record], records: list[Record], request: Request
-) -> tuple[Record, list[Record], str]:
+) -> tuple[Record, list[Record], list[str]]:
     """The category that `--var` names or else the commonest, its records, and words on the rest."""
     counts = Counter(record.get("category_id") for record in records)
     known = {category.get("id"): category for category in categories}
@@ -60,11 +61,11 @@ def _of_one_category(
     if name not in names:
         raise InputError(f"has no category '{name}'; {suggestion(name, names)}")
     key = names.pop(name)
-    remark = f"; left out the categories {listed(names)} (--var chooses)" if names else ""
+    clauses = [f"left out the categories {listed(names)} (--var chooses)"] if names else []
     if parts := [part for part in _WHOLE_BODY if part in records[0]]:
-        remark += f"; left out {listed(parts)}"
+        clauses.append(f"left out {listed(parts)}")
     only = categories[0] if len(categories) == 1 else {}
-    return known.get(key, only), [r for r in records if r.get("category_id") == key], remark
+    return known.get(key, only), [r for r in records if r.get("category_id") == key], clauses
 
 
 def _video(image: Record) -> str:
@@ -101,14 +102,10 @@ def _poses(
         or (names and values[0].size != size * len(names))
     ):
         raise InputError("its keypoints are not x, y and a score for each point; correct them")
-    values = values.reshape(len(records), -1, int(size))
-    points, confidence = values[..., :2], values[..., 2] if size == 3 else None
-    points[(points == 0).all(axis=2)] = np.nan
-    if confidence is not None and np.isin(confidence, (0, 1, 2)).all():
-        # A label's flag: 0 is not placed, 1 placed but covered, and 2 in plain sight.
-        points[confidence == 0], confidence = np.nan, None
-        if all(len(record.get("scores") or ()) == points.shape[1] for record in records):
-            confidence = stacked([record["scores"] for record in records], "scores", request.budget)
+    points, confidence = split_keypoints(values.reshape(len(records), -1, int(size)))
+    has_scores = all(len(record.get("scores") or ()) == points.shape[1] for record in records)
+    if size == 3 and confidence is None and has_scores:
+        confidence = stacked([record["scores"] for record in records], "scores", request.budget)
     clip = _frames(list(images.values()))
     numbers = dict(zip(images, clip.tolist(), strict=True))
     frames = np.array([numbers[record["image_id"]] for record in records])

@@ -42,11 +42,16 @@ def model_files(path: Path) -> list[Path]:
     return []
 
 
-def read(files: list[Path], request: Request) -> Tracks:
+def matches(path: Path, request: Request) -> bool:
+    return bool(model_files(path))
+
+
+def read(path: Path, request: Request) -> Tracks:
     """The observations of the model's points, in the order of the images' names.
 
     The model's own poses and points are given as the rotations and the truth.
     """
+    files = model_files(path)
     if len(files) == 1:
         raise InputError("is a binary COLMAP model; use `colmap model_converter --output_type TXT`")
     cameras_file, images_file, points_file = files
@@ -59,8 +64,8 @@ def read(files: list[Path], request: Request) -> Tracks:
     for frame, seen in enumerate(observations):
         points[frame, np.searchsorted(identifiers, seen[:, 2])] = seen[:, :2]
     tracks = assemble(points, "a COLMAP text model", request, ["not observed"])
-    lens, remark = _lens(cameras_file, {head[8] for head in heads})
-    request.notes[-1] += f"; {remark}; its own poses and points are the truth"
+    lens, clause = _lens(cameras_file, {head[8] for head in heads})
+    request.add_clauses(clause, "its own poses and points are the truth")
     poses = np.array([head[1:8] for head in heads], dtype=float)
     return replace(
         tracks,
@@ -92,7 +97,7 @@ def _images(path: Path) -> tuple[list[list[str]], list[Array]]:
 
 
 def _lens(path: Path, used: set[str]) -> tuple[dict[str, Any], str]:
-    """The fields of Tracks for the camera that all images share, and a remark on them."""
+    """The fields of Tracks for the camera that all images share, and words on them for the note."""
     cameras = {parts[0]: parts for parts in map(str.split, _lines(path)) if parts}
     distinct = {(cameras[camera][1], tuple(map(float, cameras[camera][2:]))) for camera in used}
     sizes = {numbers[:2] for _, numbers in distinct}

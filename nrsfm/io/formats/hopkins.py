@@ -23,5 +23,5 @@ def read(variables: Variables, request: Request) -> Tracks:
     points = numbers(variables, name).T
     tracks = assemble(points[..., :2] / points[..., 2:], f"{name} of a Hopkins155 file", request)
     if (motions := len(np.unique(variables["s"]))) > 1:
-        request.notes[-1] += f"; s divides them into {motions} motions, which are taken together"
+        request.add_clauses(f"s divides them into {motions} motions, which are taken together")
     return tracks

@@ -5,9 +5,9 @@ from typing import Any
 
 from nrsfm.core.data import Tracks
 from nrsfm.core.errors import InputError, blaming
-from nrsfm.io.documents import parse_json
 from nrsfm.io.formats import openpose
 from nrsfm.io.frame_folders import Series, frame_files, read_series
+from nrsfm.io.json_documents import parse_json
 from nrsfm.io.limits import MAX_JSON_BYTES
 from nrsfm.io.request import Request
 from nrsfm.io.text import read_text
@@ -19,12 +19,10 @@ def matches(folder: Path, request: Request) -> bool:
 
 
 def read(folder: Path, request: Request) -> Tracks | Views:
-    return read_series(folder, ".json", _read_camera, request)
+    return read_series(folder, ".json", MAX_JSON_BYTES, _read_camera, request)
 
 
 def _read_camera(series: Series, request: Request) -> Tracks:
-    if sum(file.stat().st_size for file in series.files) > MAX_JSON_BYTES:
-        raise InputError(f"is past the limit of {MAX_JSON_BYTES:,} bytes for JSON; split it")
     return openpose.read_frames([_frame(file) for file in series.files], series.frames, request)
 
 

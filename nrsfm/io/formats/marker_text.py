@@ -11,11 +11,11 @@ import numpy as np
 
 from nrsfm.core.arrays import Array
 from nrsfm.core.data import Tracks
-from nrsfm.core.errors import InputError
+from nrsfm.core.errors import InputError, listed
 from nrsfm.io.cells import parse_number, plain_cell
 from nrsfm.io.frames import frame_rate, whole_numbers
 from nrsfm.io.poses.gathering import Poses, gather
-from nrsfm.io.request import Request, listed
+from nrsfm.io.request import Request
 from nrsfm.io.tables.dialect import Row, find_decimal, rows_of
 from nrsfm.io.tables.text_cells import to_sheet
 
@@ -63,7 +63,7 @@ def _read_trc(text: str, start: re.Match[str], request: Request) -> Tracks:
     poses.known = {"fps": fps, "unit": facts.get("units", "").lower() or None}
     tracks = gather(poses, request)
     if declared and declared > len(table):
-        request.notes[-1] += f"; it declares {declared:g} frames, so it may have been cut off"
+        request.add_clauses(f"it declares {declared:g} frames, so it may have been cut off")
     return tracks
 
 
@@ -92,7 +92,7 @@ def _read_vicon(text: str, request: Request) -> Tracks:
     _count_from_zero(poses)
     tracks = gather(_by_subject(poses, names, request), request)
     others = titles[:index] + titles[index + 1 :] + ["derivatives"] * any("'" in a for a in axes)
-    request.notes[-1] += f"; left out {listed(others)}" if others else ""
+    request.left_out(others)
     return tracks
 
 

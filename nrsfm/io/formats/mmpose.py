@@ -6,9 +6,10 @@ import numpy as np
 
 from nrsfm.core.data import Tracks
 from nrsfm.core.errors import InputError
-from nrsfm.io.documents import first_record, identities_of, stacked
 from nrsfm.io.frames import whole_numbers
+from nrsfm.io.json_documents import first_record, stacked
 from nrsfm.io.poses.gathering import Poses, gather
+from nrsfm.io.poses.individuals import identities_of
 from nrsfm.io.request import Request
 
 

@@ -15,7 +15,7 @@ from nrsfm.core.data import Tracks
 from nrsfm.core.errors import InputError
 from nrsfm.io.frames import frame_rate, frames_of_times, whole_numbers
 from nrsfm.io.poses.gathering import Poses, gather
-from nrsfm.io.request import Request, listed
+from nrsfm.io.request import Request
 from nrsfm.io.views import Views, read_views
 
 # Each variable's axes, in the singular, and its values.
@@ -81,7 +81,7 @@ def read(content: Any, request: Request) -> Tracks | Views:
             known={"fps": fps, "unit": unit if points.shape[-1] == 3 and unit else None},
         )
         tracks = gather(poses, own)
-        own.notes[-1] += f"; left out {listed(others)}" if others else ""
+        own.left_out(others)
         return tracks
 
     return read_views(labels("view", len(points)), read_view, request)
@@ -102,7 +102,7 @@ def _clock(times: Array, facts: Mapping[str, Any]) -> tuple[Array, float | None]
 
 
 def _from_hdf5(nodes: Any, request: Request) -> tuple[Labelled, dict[str, Any]]:
-    from nrsfm.io.formats.hdf5 import attribute, read_array
+    from nrsfm.io.containers.hdf5 import attribute, read_array
 
     datasets = {name: node for name, node in nodes.items() if hasattr(node, "shape")}
     names = {

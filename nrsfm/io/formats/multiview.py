@@ -53,7 +53,7 @@ def read(variables: Variables, request: Request) -> Tracks | Views:
             for key, value in variables.items()
         }
         tracks = named_arrays.read_tracks(sliced, name, own)
-        own.notes[-1] += f"; axis {extra + 1} of {shape_text(shape)} is taken for {kind}"
+        own.add_clauses(f"axis {extra + 1} of {shape_text(shape)} is taken for {kind}")
         return tracks
 
     if kind == "cameras":

@@ -8,11 +8,12 @@ import numpy as np
 from nrsfm.core import body_layouts
 from nrsfm.core.arrays import Array
 from nrsfm.core.data import Tracks
-from nrsfm.core.errors import InputError, suggestion
-from nrsfm.io.documents import first_record, identities_of, stacked
+from nrsfm.core.errors import InputError, listed, suggestion
 from nrsfm.io.frames import frames_of_names
+from nrsfm.io.json_documents import first_record, stacked
 from nrsfm.io.poses.gathering import Poses, gather
-from nrsfm.io.request import Request, listed
+from nrsfm.io.poses.individuals import identities_of
+from nrsfm.io.request import Request
 
 _PARTS = ("pose", "hand_left", "hand_right", "face")
 # Releases before 1.3 have no suffix.
@@ -68,7 +69,7 @@ def read_frames(documents: Sequence[Any], clip: Array, request: Request) -> Trac
         _name_parts(poses, keys, [part.shape[1] for part in parts])
     tracks = gather(poses, request)
     if others := [key for key in present if key not in keys]:
-        request.notes[-1] += f"; left out: {listed(others)} (--var takes one of them, or all)"
+        request.add_clauses(f"left out: {listed(others)} (--var takes one of them, or all)")
     return tracks
 
 

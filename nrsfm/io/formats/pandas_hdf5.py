@@ -8,10 +8,10 @@ import numpy as np
 
 from nrsfm.core.arrays import Array
 from nrsfm.core.data import Matrix, Tracks
-from nrsfm.core.errors import InputError
-from nrsfm.io.formats.hdf5 import Nodes, attribute, read_array
+from nrsfm.core.errors import InputError, listed
+from nrsfm.io.containers.hdf5 import Nodes, attribute, read_array
 from nrsfm.io.limits import Budget
-from nrsfm.io.request import Request, listed
+from nrsfm.io.request import Request
 from nrsfm.io.tables import contents
 from nrsfm.io.tables.sheet import Sheet
 from nrsfm.io.views import Views

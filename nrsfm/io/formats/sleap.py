@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from nrsfm.core.data import Tracks
-from nrsfm.io.formats.hdf5 import Nodes, attribute, read_or_empty
+from nrsfm.io.containers.hdf5 import Nodes, attribute, read_or_empty
 from nrsfm.io.poses.gathering import Poses, gather
 from nrsfm.io.request import Request
 

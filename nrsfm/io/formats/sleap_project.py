@@ -14,7 +14,7 @@ import numpy as np
 from nrsfm.core.arrays import Array
 from nrsfm.core.data import Tracks
 from nrsfm.core.errors import InputError
-from nrsfm.io.formats.hdf5 import Nodes, attribute, read_or_empty
+from nrsfm.io.containers.hdf5 import Nodes, attribute, read_or_empty
 from nrsfm.io.poses.gathering import Poses, gather
 from nrsfm.io.request import Request
 from nrsfm.io.views import Views, read_views
@@ -73,7 +73,7 @@ def read(nodes: Nodes, request: Request) -> Tracks | Views:
             known=_video_facts(videos[used[index]]),
         )
         found = gather(poses, request)
-        request.notes[-1] += f"; left out: {others} instances of other skeletons" * bool(others)
+        request.left_out([f"{others} instances of other skeletons"] if others else [])
         return found
 
     names = [_video_name(videos[number]) for number in used]

@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from nrsfm.core.data import Matrix
-from nrsfm.io.matrices import assemble_matrix
+from nrsfm.io.assembly import assemble_matrix
 from nrsfm.io.request import Request
 
 _START = re.compile(r"(#.*\n|\s)*[-+\d.]+([ \t]+\d+:[-+\d.eE]+){2}")

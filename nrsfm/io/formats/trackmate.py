@@ -24,7 +24,7 @@ def read(text: str, request: Request) -> Tracks:
             "is XML with a DOCTYPE, which could expand without end; give TrackMate's own"
         )
     root = ElementTree.fromstring(text.lstrip())
-    remark = ""
+    untracked = 0
     if root.tag == "Tracks":
         keys = ("t", "x", "y", "z")
         tracks = {
@@ -34,7 +34,7 @@ def read(text: str, request: Request) -> Tracks:
         time_unit, size = root.get("timeUnits", ""), None
     else:
         keys = ("FRAME", "POSITION_X", "POSITION_Y", "POSITION_Z")
-        tracks, remark = _session_tracks(root)
+        tracks, untracked = _session_tracks(root)
         model, settings = (next(root.iter(tag), root) for tag in ("Model", "ImageData"))
         unit, interval = model.get("spatialunits"), settings.get("timeinterval")
         time_unit = model.get("timeunits", "")
@@ -68,12 +68,12 @@ def read(text: str, request: Request) -> Tracks:
         },
     )
     found = gather(poses, request)
-    request.notes[-1] += remark
+    request.left_out([f"{untracked} spots that are in no kept track"] if untracked else [])
     return found
 
 
-def _session_tracks(root: ElementTree.Element) -> tuple[dict[str, list[ElementTree.Element]], str]:
-    """The spots of each track that passed the session's filters, and words on the other spots."""
+def _session_tracks(root: ElementTree.Element) -> tuple[dict[str, list[ElementTree.Element]], int]:
+    """The spots of each track that passed the session's filters, and how many others there are."""
     spots = {spot.get("ID"): spot for spot in root.iter("Spot")}
     passed = {entry.get("TRACK_ID") for entry in root.iter("TrackID")}
     tracks = {}
@@ -81,5 +81,4 @@ def _session_tracks(root: ElementTree.Element) -> tuple[dict[str, list[ElementTr
         if not passed or track.get("TRACK_ID") in passed:
             ends = {edge.get(end) for edge in track for end in ("SPOT_SOURCE_ID", "SPOT_TARGET_ID")}
             tracks[track.attrib["TRACK_ID"]] = [spots[end] for end in ends]
-    others = len(spots) - sum(map(len, tracks.values()))
-    return tracks, f"; left out {others} spots that are in no kept track" if others else ""
+    return tracks, len(spots) - sum(map(len, tracks.values()))

@@ -13,10 +13,10 @@ import numpy as np
 from nrsfm.core.arrays import Array
 from nrsfm.core.data import Tracks
 from nrsfm.core.errors import InputError, blaming
-from nrsfm.io.documents import identities_of
 from nrsfm.io.frame_folders import Series, frame_files, read_series
 from nrsfm.io.limits import MAX_POSES_IN_FRAME, MAX_TEXT_BYTES
-from nrsfm.io.poses.gathering import Poses, gather
+from nrsfm.io.poses.gathering import Poses, gather, split_keypoints
+from nrsfm.io.poses.individuals import identities_of
 from nrsfm.io.request import Request
 from nrsfm.io.text import read_text
 from nrsfm.io.views import Views
@@ -36,13 +36,11 @@ def matches(content: Path | str, request: Request) -> bool:
 
 def read(content: Path | str, request: Request) -> Tracks | Views:
     if isinstance(content, Path):
-        return read_series(content, ".txt", _read_camera, request)
+        return read_series(content, ".txt", MAX_TEXT_BYTES, _read_camera, request)
     return _read_frames([_rows(content)], np.zeros(1, int), request)
 
 
 def _read_camera(series: Series, request: Request) -> Tracks:
-    if sum(file.stat().st_size for file in series.files) > MAX_TEXT_BYTES:
-        raise InputError(f"is past the limit of {MAX_TEXT_BYTES:,} bytes for text; split it")
     frames = []
     for file in series.files:
         with blaming(file.name):
@@ -69,10 +67,7 @@ def _read_frames(frames: Sequence[list[Array]], clip: Array, request: Request) -
     if not kept:
         raise InputError(f"has no class '{wanted}'; give --var {classes[0]:g}, or another number")
     values = np.array([rows[index][_BOX:end] for index in kept]).reshape(-1, count, size)
-    points, confidence = values[..., :2], values[..., 2] if size == 3 else None
-    points[(points == 0).all(axis=2)] = np.nan
-    if confidence is not None and np.isin(confidence, (0, 1, 2)).all():
-        points[confidence == 0], confidence = np.nan, None
+    points, confidence = split_keypoints(values)
     # One value after the points is the box's score, unless it is always a whole number.
     last = end + 1 if any(len(row) > end and row[end] % 1 for row in rows) else end
     labels = [float(rows[index][-1]) if len(rows[index]) > last else None for index in kept]
@@ -88,8 +83,8 @@ def _read_frames(frames: Sequence[list[Array]], clip: Array, request: Request) -
     )
     tracks = gather(poses, request)
     if len(kept) < len(rows):
-        request.notes[-1] += f"; left out all classes but {wanted} (--var chooses)"
-    request.notes[-1] += "; x and y are shares of the image's sides, so give --image-size W,H"
+        request.add_clauses(f"left out all classes but {wanted} (--var chooses)")
+    request.add_clauses("x and y are shares of the image's sides, so give --image-size W,H")
     return tracks
 
 

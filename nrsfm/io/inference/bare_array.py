@@ -12,7 +12,7 @@ from nrsfm.io.assembly import assemble
 from nrsfm.io.inference.evidence import is_homogeneous
 from nrsfm.io.inference.gaps import without_placeholders
 from nrsfm.io.inference.layouts import Expectation, Reading, infer_reading, possible_readings
-from nrsfm.io.inference.masks import Marks
+from nrsfm.io.inference.masks import Masks
 from nrsfm.io.inference.third_value import as_confidence, is_score
 from nrsfm.io.request import Layout, Request
 
@@ -32,25 +32,25 @@ class Arranged:
 
 
 def arrange(
-    array: Array, name: str, request: Request, expected: Expectation, marks: Marks | None = None
+    array: Array, name: str, request: Request, expected: Expectation, masks: Masks | None = None
 ) -> Arranged:
     """Work out the layout of a float array, which this may change, and apply its masks."""
-    layout, marks = request.layout, marks or Marks({}, {})
+    layout, masks = request.layout, masks or Masks({}, {})
     fourth = _fourth_axis(array, layout)
-    reasons = marks.apply_as_stored(array, layout)
+    reasons = masks.apply_as_stored(array, layout)
     if np.isinf(array).any():
         raise InputError(f"{name} holds infinite values; mark a gap with NaN instead")
     if fourth is not None:
-        marks.weights = {"its fourth value": array.take(3, fourth)}
+        masks.weights = {"its fourth value": array.take(3, fourth)}
         array = array.take(range(3), fourth)
     # Three axes show how many values a point has, so `2d` there says which of them count.
     is_cut = layout.size == 2 and array.ndim == 3 and not _readings(array, layout)
     guide = array if reasons else without_placeholders(array, layout)
     reading = infer_reading(guide, name, replace(layout, size=3) if is_cut else layout, expected)
     points = np.ascontiguousarray(reading.arranged(array))
-    reasons += marks.apply_arranged(points, reading, array.shape, layout)
+    reasons += masks.apply_arranged(points, reading, array.shape, layout)
 
-    source, confidence = f"{name} as {reading.describe()}", marks.confidence
+    source, confidence = f"{name} as {reading.describe()}", masks.confidence
     source += ", with a confidence after them" * (fourth is not None)
     if reading.size == 2 or layout.size == 3:
         return Arranged(points, reading, source, reasons, confidence)

@@ -6,10 +6,10 @@ from itertools import combinations
 import numpy as np
 
 from nrsfm.core.arrays import Array
-from nrsfm.core.errors import InputError
-from nrsfm.io.inference.gaps import is_binary, names_a_belief
+from nrsfm.core.errors import InputError, listed
+from nrsfm.io.inference.gaps import is_binary, names_a_soft_mask
 from nrsfm.io.inference.layouts import possible_readings, shape_text
-from nrsfm.io.request import Request, listed
+from nrsfm.io.request import Request
 from nrsfm.io.variables import Variables, find_variable, is_numeric, leaf, named
 
 # In order of preference. Next to M, W is a mask or weights.
@@ -133,7 +133,7 @@ def _is_aside(name: str, value: Array, per_point: set[tuple[int, int]]) -> bool:
 
     `per_point` are the sorted shapes of arrays with one value for each point of another array.
     """
-    if leaf(name) in _OTHER_NAMES or names_a_belief(name) or is_binary(value):
+    if leaf(name) in _OTHER_NAMES or names_a_soft_mask(name) or is_binary(value):
         return True
     is_unnamed = leaf(name) not in _DATA_NAMES and tuple(sorted(value.shape)) in per_point
     return is_unnamed and not ((value < 0) | (value > 1)).any()

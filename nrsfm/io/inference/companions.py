@@ -28,7 +28,7 @@ def attached(tracks: Tracks, variables: Variables, request: Request) -> Tracks:
             break
     for name, value in _arrays(variables, "intrinsics", "k", "camera_matrix"):
         if value.shape == (3, 3):
-            found["intrinsics"] = upright(value)
+            found["intrinsics"] = untransposed(value)
             used.append(f"intrinsics from {name}")
             break
     if "intrinsics" in found:
@@ -64,11 +64,11 @@ def attached(tracks: Tracks, variables: Variables, request: Request) -> Tracks:
         ):
             found["point_names"] = tuple(value.ravel().tolist())
             break
-    request.notes[-1] += "".join(f"; {line}" for line in used)
+    request.add_clauses(*used)
     return replace(tracks, **found)
 
 
-def upright(intrinsics: Array) -> Array:
+def untransposed(intrinsics: Array) -> Array:
     """MATLAB's toolbox keeps the transpose of the usual matrix."""
     return intrinsics.T if intrinsics[2, :2].any() and not intrinsics[:2, 2].any() else intrinsics
 

@@ -11,7 +11,7 @@ from nrsfm.io.request import Layout
 from nrsfm.io.variables import leaf
 
 _SAMPLE = 2_000_000
-_BELIEF = re.compile(r"(pred_)?(mask|vis|visib[a-z]*|occlu[a-z]*)(_logits?|_probs?)?")
+_SOFT_MASK = re.compile(r"(pred_)?(mask|vis|visib[a-z]*|occlu[a-z]*)(_logits?|_probs?)?")
 _MEANS_HIDDEN = re.compile(r"occ$|occlu|hidden|missing|invisible|invalid|unobserved|lost|isnan")
 _MEANS_VISIBLE = re.compile(r"^[wv]$|(^|_)vis$|visib|valid|observed|^seen|known|present|omega")
 
@@ -20,9 +20,9 @@ def names_a_mask(name: str) -> bool:
     return "mask" in leaf(name) or polarity_by_name(name) is not None
 
 
-def names_a_belief(name: str) -> bool:
+def names_a_soft_mask(name: str) -> bool:
     """Whether numbers of this name are a mask even if they are not just 0 and 1."""
-    return bool(_BELIEF.fullmatch(leaf(name)))
+    return bool(_SOFT_MASK.fullmatch(leaf(name)))
 
 
 def polarity_by_name(name: str) -> bool | None:

@@ -15,7 +15,7 @@ from nrsfm.io.variables import Variables, is_numeric, leaf, named
 
 
 @dataclass
-class Marks:
+class Masks:
     """Masks and weights by name. Each is taken off its list when it has been applied."""
 
     masks: dict[str, Array]
@@ -24,9 +24,9 @@ class Marks:
     used: list[str] = field(default_factory=list)
 
     @classmethod
-    def find(cls, variables: Variables, data_name: str) -> "Marks":
+    def find(cls, variables: Variables, data_name: str) -> "Masks":
         """Those that lie in the same group as the data, or at the top of the file."""
-        marks = cls({}, {})
+        found = cls({}, {})
         data = unbatched(variables[data_name])
         taken = [data_name, *other_coordinates(variables, data_name)]
         group = data_name[: -len(leaf(data_name))]
@@ -41,18 +41,18 @@ class Marks:
                 is_meant = leaf(name) in ("w", "mask") or set(value.shape) & set(data.shape)
                 fits = fits and bool(value.any() or gaps.names_a_mask(name))
                 if fits or (gaps.names_a_mask(name) and is_meant and min(value.shape) > 1):
-                    marks.masks[name] = value
+                    found.masks[name] = value
             elif leaf(name) in CONFIDENCE_NAMES or (leaf(name), leaf(data_name)) == ("w", "m"):
                 if min(value.shape) > 1:
-                    marks.weights[name] = numbers(variables, name)
-            elif gaps.names_a_belief(name):
-                marks._add_probabilities(name, numbers(variables, name))
-        marks._add_tapir(variables)
+                    found.weights[name] = numbers(variables, name)
+            elif gaps.names_a_soft_mask(name):
+                found._add_probabilities(name, numbers(variables, name))
+        found._add_tapir(variables)
         # Arrays of 0 and 1 with other names, such as labels, count only if nothing else does.
-        by_name = {name: mask for name, mask in marks.masks.items() if gaps.names_a_mask(name)}
-        marks.masks = by_name or (marks.masks if len(marks.masks) == 1 else {})
-        marks.used += [*marks.masks, *list(marks.weights)[:1]]
-        return marks
+        by_name = {name: mask for name, mask in found.masks.items() if gaps.names_a_mask(name)}
+        found.masks = by_name or (found.masks if len(found.masks) == 1 else {})
+        found.used += [*found.masks, *list(found.weights)[:1]]
+        return found
 
     def _add_probabilities(self, name: str, values: Array) -> None:
         """A tracker's belief that a point is visible, or occluded, as a probability or a logit."""

@@ -8,6 +8,7 @@ import numpy as np
 from nrsfm.core.arrays import Array
 from nrsfm.core.data import Matrix, Tracks
 from nrsfm.core.errors import InputError
+from nrsfm.io.assembly import assemble_matrix
 from nrsfm.io.inference import companions
 from nrsfm.io.inference.bare_array import arrange
 from nrsfm.io.inference.choosing import (
@@ -25,9 +26,8 @@ from nrsfm.io.inference.layouts import (
     matching_reading,
     shape_text,
 )
-from nrsfm.io.inference.masks import Marks
-from nrsfm.io.matrices import read_matrix
-from nrsfm.io.request import Request, listed
+from nrsfm.io.inference.masks import Masks, misfit
+from nrsfm.io.request import Request
 from nrsfm.io.variables import Variables, is_numeric, leaf, named
 
 # The names under which the field's code keeps a measurement matrix or shapes.
@@ -46,13 +46,26 @@ def read(variables: Variables, request: Request) -> Tracks | Matrix:
     name = choose_variable(variables, request)
     is_plain = not other_coordinates(variables, name) and _axes(variables[name]) <= 2
     if is_plain and request.wants_matrix:
-        return read_matrix(variables, name, request)
+        return _read_matrix(variables, name, request)
     try:
         return read_tracks(variables, name, request)
     except NotTracks:
         if is_plain and request.want == "anything" and request.layout.order is None:
-            return read_matrix(variables, name, request)
+            return _read_matrix(variables, name, request)
         raise
+
+
+def _read_matrix(variables: Variables, name: str, request: Request) -> Matrix:
+    """A variable as it is stored, with its mask and weights."""
+    values = numbers(variables, name)
+    if values.ndim != 2 or values.size == 0:
+        raise InputError(f"{name} is {shape_text(values.shape)}; give a matrix of rows and columns")
+    masks = Masks.find(variables, name)
+    for other, marked in (masks.masks | masks.weights).items():
+        if marked.shape != values.shape:
+            raise misfit(other, marked.shape, values.shape)
+    reasons = masks.apply_as_stored(values, request.layout)
+    return assemble_matrix(values, name, request, reasons, next(iter(masks.weights.values()), None))
 
 
 def _axes(value: Any) -> int:
@@ -69,11 +82,11 @@ def read_tracks(variables: Variables, name: str, request: Request) -> Tracks:
 def _read_variable(variables: Variables, name: str, request: Request) -> tuple[Tracks, Reading]:
     array, label = numbers(variables, name), name
     expected = _expectation(variables, name, array)
-    marks = Marks.find(variables, name)
+    masks = Masks.find(variables, name)
     if partners := other_coordinates(variables, name):
         array = np.stack([array, *(numbers(variables, other) for other in partners)], axis=2)
         label, expected = " and ".join([name, *partners]), Expectation("fpc")
-    arranged = arrange(array, label, request, expected, marks)
+    arranged = arrange(array, label, request, expected, masks)
     scale = np.ravel(variables.get("scale", 0))
     if leaf(name) == "shat" and is_numeric(scale) and scale.size == 1 and scale[0]:
         arranged.points /= scale[0]
@@ -86,9 +99,9 @@ def _read_variable(variables: Variables, name: str, request: Request) -> tuple[T
         for other, value in variables.items()
         if is_numeric(value)
         and sorted(unbatched(value).shape) == sizes
-        and other not in (name, *partners, *marks.used)
+        and other not in (name, *partners, *masks.used)
     ]
-    request.notes[-1] += f"; left out {listed(others)}" if others else ""
+    request.left_out(others)
     return tracks, arranged.reading
 
 
@@ -137,6 +150,6 @@ def _with_truth(tracks: Tracks, variables: Variables, like: Reading, request: Re
             truth = np.ascontiguousarray(reading.arranged(array))
         else:
             continue
-        request.notes[-1] += f"; truth from {name}, {shape_text(array.shape)}"
+        request.add_clauses(f"truth from {name}, {shape_text(array.shape)}")
         return replace(tracks, truth=truth)
     return tracks

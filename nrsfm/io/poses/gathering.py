@@ -9,12 +9,12 @@ import numpy as np
 from nrsfm.core import body_layouts
 from nrsfm.core.arrays import Array
 from nrsfm.core.data import Tracks
-from nrsfm.core.errors import InputError
+from nrsfm.core.errors import InputError, listed
 from nrsfm.io.assembly import as_weights, asked_body, assemble
 from nrsfm.io.frames import timeline
 from nrsfm.io.inference.gaps import hide_marks
 from nrsfm.io.poses.individuals import Individual, choose, find_individuals, named_individuals
-from nrsfm.io.request import Request, listed
+from nrsfm.io.request import Request
 
 
 @dataclass
@@ -81,6 +81,18 @@ class Poses:
         )
 
 
+def split_keypoints(values: Array) -> tuple[Array, Array | None]:
+    """Points and confidences from COCO's or YOLO's (N, P, 2 or 3) of x, y and a score or a flag.
+
+    A flag is 0 if the point was not placed, 1 if it is covered, and 2 if it is in plain sight.
+    """
+    points, confidence = values[..., :2], values[..., 2] if values.shape[2] == 3 else None
+    points[(points == 0).all(axis=2)] = np.nan
+    if confidence is not None and np.isin(confidence, (0, 1, 2)).all():
+        points[confidence == 0], confidence = np.nan, None
+    return points, confidence
+
+
 def gather(poses: Poses, request: Request) -> Tracks:
     """The tracks of the chosen individuals, side by side."""
     if 0 in poses.points.shape:
@@ -89,11 +101,11 @@ def gather(poses: Poses, request: Request) -> Tracks:
         raise InputError("holds infinite values; mark a gap with NaN instead")
     named = named_individuals(poses.identities or ())
     reasons = _hide_gaps(poses, named, request)
-    remarks = _name_points(poses, request)
+    clauses = _name_points(poses, request)
     is_each = (request.individual or "").lower() == "each"
     chosen, whose = [Individual("", np.arange(len(poses.points)))], ""
     if poses.identities is not None:
-        chosen, whose = _chosen(poses, named, request, remarks)
+        chosen, whose = _chosen(poses, named, request, clauses)
     listed_frames = poses.frames[np.concatenate([individual.poses for individual in chosen])]
     clip = timeline(listed_frames if poses.clip is None else np.append(poses.clip, listed_frames))
     every = range(poses.points.shape[1])
@@ -126,7 +138,7 @@ def gather(poses: Poses, request: Request) -> Tracks:
     has_jumps = (np.diff(clip) > 1).any()
     numbers = clip if poses.is_numbered or has_jumps else None
     tracks = assemble(points, whose + poses.source, request, reasons, confidence, images, numbers)
-    request.notes[-1] += "".join(f"; {remark}" for remark in remarks)
+    request.add_clauses(*clauses)
     owners = [individual.name for individual, own in zip(chosen, owned, strict=True) for _ in own]
     names = [poses.names[p] if poses.names else str(p) for own in owned for p in own]
     is_one_body = len(chosen) > 1 and not is_each
@@ -166,7 +178,7 @@ def _hide_gaps(poses: Poses, named: list[Individual], request: Request) -> list[
 def _name_points(poses: Poses, request: Request) -> list[str]:
     """Give the poses the names and bones of a known layout, and say so if that is a guess."""
     layout = asked_body(poses.points.shape[1], request)
-    remarks = []
+    clauses = []
     is_counted = all(name.isdecimal() for name in poses.names or ())
     if layout is None and poses.names and not is_counted:
         layout = body_layouts.layout_named(poses.names)
@@ -176,14 +188,14 @@ def _name_points(poses: Poses, request: Request) -> list[str]:
             layout = replace(layout, edges=poses.edges)
     elif layout is None and poses.is_standard:
         layout = body_layouts.layout_fitting(poses.points)
-        remarks += [f"points named as in --layout {layout.name}"] if layout else []
+        clauses += [f"points named as in --layout {layout.name}"] if layout else []
     if layout:
         poses.names, poses.edges, poses.symmetry = layout.point_names, layout.edges, layout.symmetry
-    return remarks
+    return clauses
 
 
 def _chosen(
-    poses: Poses, named: list[Individual], request: Request, remarks: list[str]
+    poses: Poses, named: list[Individual], request: Request, clauses: list[str]
 ) -> tuple[list[Individual], str]:
     seen = ~np.isnan(poses.points.sum(axis=2))
     scores = 1.0 if poses.confidence is None else np.minimum(as_weights(poses.confidence), 1.0)
@@ -204,8 +216,8 @@ def _chosen(
     if not any(weights[individual.poses].any() for individual in found):
         raise InputError("holds no point that is seen; give a file in which something was detected")
     if any(individual.is_nameless for individual in chosen):
-        remarks.append("nameless poses are linked from frame to frame by their places")
-    remarks += [
+        clauses.append("nameless poses are linked from frame to frame by their places")
+    clauses += [
         f"{individual.name} joins {listed(individual.fragments)}, which are never seen together"
         for individual in chosen
         if individual.fragments

@@ -9,9 +9,10 @@ import numpy as np
 
 from nrsfm.core.arrays import Array
 from nrsfm.core.data import Tracks
-from nrsfm.core.errors import InputError
+from nrsfm.core.errors import InputError, listed
+from nrsfm.core.selection import select_points
 from nrsfm.io.poses import linking
-from nrsfm.io.request import Request, listed
+from nrsfm.io.request import Request
 
 SEVERAL = ("all", "each")
 # A subject counts as alone if no more than this share of its frames show anyone else.
@@ -28,6 +29,19 @@ class Individual:
     poses: Array
     fragments: tuple[str, ...] = ()
     is_nameless: bool = False
+
+
+def identities_of(labels: Sequence[Any], frames: Array) -> list[str]:
+    """Track numbers as names. -1 and null are none, and so are numbers that repeat in a frame."""
+    names = []
+    for label in labels:
+        while isinstance(label, list):
+            label = label[0] if label else None
+        if isinstance(label, float) and label.is_integer():
+            label = int(label)
+        names.append("" if label in (None, -1) else str(label))
+    sightings = [pair for pair in zip(names, frames.tolist(), strict=True) if pair[0]]
+    return names if len(set(sightings)) == len(sightings) else [""] * len(names)
 
 
 def named_individuals(identities: Sequence[str]) -> list[Individual]:
@@ -137,19 +151,4 @@ def one_individual(tracks: Tracks, request: Request) -> Tracks:
     chosen, _ = choose(named, [], tracks.visible.sum(axis=0), request)
     if len(chosen) > 1 or len(named) == 1:
         return tracks
-    own = chosen[0].poses
-    places = np.full(tracks.points, -1)
-    places[own] = np.arange(len(own))
-    fields: dict[str, Any] = {
-        name: values[:, own]
-        for name in ("tracks", "confidence", "truth")
-        if (values := getattr(tracks, name)) is not None
-    }
-    for name in ("edges", "symmetry"):
-        if (pairs := getattr(tracks, name)) is not None:
-            kept = places[pairs].min(axis=1) >= 0
-            fields[name] = places[pairs[kept]]
-            if name == "edges" and tracks.edge_lengths is not None:
-                fields["edge_lengths"] = tracks.edge_lengths[kept]
-    names = tracks.point_names and tuple(tracks.point_names[point] for point in own)
-    return replace(tracks, point_names=names, individuals=None, **fields)
+    return replace(select_points(tracks, chosen[0].poses), individuals=None)

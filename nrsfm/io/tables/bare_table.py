@@ -55,7 +55,7 @@ def read(sheet: Sheet, request: Request) -> Tracks:
     else:
         arranged.source = arranged.source.replace("its frame column", "its first column")
         tracks = arranged.tracks(request)
-    request.notes[-1] += left_out(sheet, {*columns.tolist(), *keys.values()})
+    request.add_clauses(left_out(sheet, {*columns.tolist(), *keys.values()}))
     return tracks
 
 

@@ -6,11 +6,11 @@ from dataclasses import replace
 import numpy as np
 
 from nrsfm.core.data import Matrix, Tracks
-from nrsfm.core.errors import InputError
+from nrsfm.core.errors import InputError, listed
+from nrsfm.io.assembly import assemble_matrix
 from nrsfm.io.cells import is_total, parse_number
 from nrsfm.io.inference.layouts import NotTracks
-from nrsfm.io.matrices import assemble_matrix
-from nrsfm.io.request import Request, listed
+from nrsfm.io.request import Request
 from nrsfm.io.tables import bare_table, long_table, wide_table
 from nrsfm.io.tables.headings import Keypoint, is_index, keypoint_columns
 from nrsfm.io.tables.long_roles import find_roles
@@ -65,10 +65,10 @@ def _matrix(sheet: Sheet, request: Request) -> Matrix:
     rows = slice(len(sheet.values) - has_total)
     matrix = assemble_matrix(sheet.values[rows, kept], "the table", request, [])
     if label is not None:
-        request.notes[-1] += f"; column {label + 1} names the rows"
+        request.add_clauses(f"column {label + 1} names the rows")
     left_out = [sheet.heading(column) or f"column {column + 1}" for column in others]
     if left_out := left_out + ["the row of totals"] * has_total:
-        request.notes[-1] += f"; left out: {listed(left_out)}"
+        request.add_clauses(f"left out: {listed(left_out)}")
     return replace(
         matrix,
         row_names=row_names and row_names[rows],

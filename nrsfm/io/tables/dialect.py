@@ -3,7 +3,7 @@
 import csv
 import re
 from collections.abc import Iterable, Iterator
-from itertools import islice
+from itertools import chain, islice
 
 from nrsfm.core.errors import InputError
 from nrsfm.io.cells import parse_number
@@ -23,13 +23,19 @@ def rows_of(lines: Iterable[str], delimiter: str) -> Iterator[Row]:
             if cells:
                 yield number, [cell.strip('"') for cell in cells] if '"' in line else cells
         return
-    reader = csv.reader((line + "\n" for line in lines), delimiter=delimiter, skipinitialspace=True)
-    for cells in reader:
+    numbered = enumerate(lines, 1)
+    for number, line in numbered:
+        if '"' in line or " " in line:
+            # A quoted cell may go on in the next lines.
+            record = (f"{text}\n" for _, text in chain([(number, line)], numbered))
+            cells = next(csv.reader(record, delimiter=delimiter, skipinitialspace=True))
+        else:
+            cells = line.split(delimiter)
         if len(cells) > 1 or (cells and cells[0].strip()):
-            yield reader.line_num, cells
+            yield number, cells
 
 
-def find_delimiter(lines: list[str]) -> str:
+def find_delimiter(lines: Iterable[str]) -> str:
     """The delimiter that makes numbers of most of the text."""
     sample = [line[:1000] for line in islice(filter(str.strip, lines), 60)]
 
@@ -52,19 +58,19 @@ def find_delimiter(lines: list[str]) -> str:
 def find_decimal(rows: list[Row], delimiter: str) -> str:
     """The decimal mark. `1,234` alone does not show it, since it may be a thousand and more."""
     votes = {".": 0, ",": 0}
-    doubtful = None
+    ambiguous = None
     for number, cells in rows:
         for cell in cells[:200]:
             with_point, with_comma = parse_number(cell, "."), parse_number(cell, ",")
             if (with_point is None) != (with_comma is None):
                 votes["." if with_comma is None else ","] += 1
             elif with_point is not None and "," in cell:
-                doubtful = doubtful or (number, cell)
-    if any(votes.values()) or doubtful is None:
+                ambiguous = ambiguous or (number, cell)
+    if any(votes.values()) or ambiguous is None:
         return max(votes, key=votes.__getitem__)
     if delimiter == ";":
         return ","
     raise InputError(
-        f"line {doubtful[0]}: the comma in {doubtful[1]} may mark decimals or thousands; "
+        f"line {ambiguous[0]}: the comma in {ambiguous[1]} may mark decimals or thousands; "
         "give --layout decimal=comma or --layout decimal=point"
     )

@@ -21,11 +21,11 @@ def read(sheet: Sheet, roles: Roles, request: Request) -> Tracks | Views:
 
 
 def _read(sheet: Sheet, roles: Roles, rows: Array, request: Request) -> Tracks:
-    remarks = ""
+    unclaimed = ""
     places, names = row_keys.identities(sheet, roles["point"], rows)
     claimed = np.array([bool(name) for name in names])[places]
     if claimed.any() and not claimed.all():
-        remarks += f"; left out {np.count_nonzero(~claimed)} rows that belong to no point"
+        unclaimed = f"left out {np.count_nonzero(~claimed)} rows that belong to no point"
         rows = rows[claimed]
     points, names = row_keys.positions(sheet, roles["point"], rows)
     clock = row_keys.clock_of(sheet, roles, rows)
@@ -90,7 +90,7 @@ def _read(sheet: Sheet, roles: Roles, rows: Array, request: Request) -> Tracks:
         known={"fps": clock.fps, "unit": unit if is_3d else None},
     )
     tracks = gather(found, request)
-    request.notes[-1] += remarks + row_keys.left_out(sheet, used)
+    request.add_clauses(unclaimed, row_keys.left_out(sheet, used))
     return tracks
 
 

@@ -10,10 +10,10 @@ import numpy as np
 
 from nrsfm.core.arrays import Array
 from nrsfm.core.data import Tracks
-from nrsfm.core.errors import InputError
+from nrsfm.core.errors import InputError, listed
 from nrsfm.io import frames
 from nrsfm.io.cells import is_gap, is_total
-from nrsfm.io.request import Request, listed
+from nrsfm.io.request import Request
 from nrsfm.io.tables.headings import seconds_per_unit
 from nrsfm.io.tables.sheet import Sheet
 from nrsfm.io.views import Views, read_views
@@ -117,8 +117,8 @@ def hidden_rows(sheet: Sheet, roles: Roles, rows: Array) -> tuple[Array, list[st
         if (flags < 0).any() or (is_status and ((flags > 1).any() or np.mean(flags == 1) < 0.2)):
             del roles[role]
             continue
-        is_belief = ((flags > 0) & (flags < 1)).any()
-        hidden |= (np.round(flags) if is_belief else flags) == hiding
+        is_probability = ((flags > 0) & (flags < 1)).any()
+        hidden |= (np.round(flags) if is_probability else flags) == hiding
         reasons.append(f"by the column {title(sheet, column)}")
     return hidden, reasons
 
@@ -145,7 +145,7 @@ def left_out(sheet: Sheet, used: set[int]) -> str:
     if not others:
         return ""
     count = f"{len(others)} columns" if len(others) > 1 else "the column"
-    return f"; left out {count} {listed((title(sheet, column) for column in others), 12)}"
+    return f"left out {count} {listed((title(sheet, column) for column in others), 12)}"
 
 
 def title(sheet: Sheet, column: int) -> str:

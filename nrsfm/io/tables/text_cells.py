@@ -30,9 +30,8 @@ def to_sheet(
         filled.update(np.flatnonzero(~empty.all(axis=0)).tolist())
         values = np.empty(cells.shape)
         for column in labels:
-            names = {cell: plain_cell(cell.strip()) for cell in set(cells[:, column])}
-            texts[column] += map(names.__getitem__, cells[:, column])
-            values[:, column] = _parsed(cells[:, column], decimal)
+            names, values[:, column] = _labels(cells[:, column], decimal)
+            texts[column] += names
         cells[empty] = "nan"
         numeric = np.delete(np.arange(cells.shape[1]), labels)
         values[:, numeric] = _numbers(cells, numeric, lines, decimal)
@@ -60,6 +59,14 @@ def _chunks(body: Iterator[Row]) -> Iterator[tuple[list[int], Array]]:
         cells += row
     if lines:
         yield lines, np.array(cells, dtype=object).reshape(len(lines), -1)
+
+
+def _labels(cells: Array, decimal: str) -> tuple[list[str], Array]:
+    """A column's cells as names, and as numbers where they are."""
+    if "".join(cells).isdecimal() and all(cells):
+        return cells.tolist(), cells.astype(float)
+    names = {cell: plain_cell(cell.strip()) for cell in set(cells)}
+    return [names[cell] for cell in cells], _parsed(cells, decimal)
 
 
 def _numbers(cells: Array, columns: Array, lines: list[int], decimal: str) -> Array:

@@ -18,6 +18,7 @@ from nrsfm.io.tables.dialect import Row, find_decimal, find_delimiter, rows_of
 from nrsfm.io.tables.headings import is_label
 from nrsfm.io.tables.sheet import Sheet
 from nrsfm.io.tables.text_cells import to_sheet
+from nrsfm.io.text import lines_of
 from nrsfm.io.views import Views
 
 # Spreadsheets' errors, such as #DIV/0!, are no comments.
@@ -35,9 +36,8 @@ def read(text: str, request: Request) -> Tracks | Matrix | Views:
 
 
 def read_sheet(text: str, request: Request) -> Sheet:
-    lines = text.split("\n")
-    delimiter = find_delimiter(lines)
-    rows = rows_of(lines, delimiter)
+    delimiter = find_delimiter(lines_of(text))
+    rows = rows_of(lines_of(text), delimiter)
     sample = _sample(rows)
     decimal = request.layout.decimal or find_decimal(sample, delimiter)
     form = _Form.of(sample, decimal)
@@ -113,7 +113,7 @@ class _Form:
             if headings and wanted is not False and words > numbers and (is_wide or self.width < 3):
                 header.append(headings)
                 start = index + 1
-            elif self._is_remark(cells) or (not header and self._is_title(sample, index)):
+            elif self._is_prose(cells) or (not header and self._is_title(sample, index)):
                 start = index + 1
             elif any(cell.strip() for cell in cells):
                 break
@@ -138,7 +138,7 @@ class _Form:
             headings.insert(len(headings) if 0 in self.numeric else 0, "")
         return headings if len(headings) == self.width else None
 
-    def _is_remark(self, cells: list[str]) -> bool:
+    def _is_prose(self, cells: list[str]) -> bool:
         """A comment, or a line of prose."""
         is_comment = _COMMENT.match(cells[0]) and not is_gap(cells[0])
         if not is_comment and len(cells) == self.width and 0 not in self.numeric:
@@ -181,7 +181,7 @@ class _Form:
                 if not any(cell.strip() for cell in cells):
                     blank += [row] if len(cells) == self.width and not has_labels else []
                     continue
-                if self._is_remark(cells) or (has_labels and all(map(is_gap, cells))):
+                if self._is_prose(cells) or (has_labels and all(map(is_gap, cells))):
                     continue
                 if not ragged:
                     row = number, self._fitted(number, cells)

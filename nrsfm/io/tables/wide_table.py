@@ -9,7 +9,7 @@ import numpy as np
 from nrsfm.core.arrays import Array
 from nrsfm.core.data import Matrix, Tracks
 from nrsfm.core.errors import InputError
-from nrsfm.io.matrices import matrix_of
+from nrsfm.io.matrices import tracks_as_matrix
 from nrsfm.io.poses.gathering import Poses, gather
 from nrsfm.io.request import Request
 from nrsfm.io.tables import headings, row_keys
@@ -116,13 +116,13 @@ def _read(sheet: Sheet, bodies: Bodies, roles: Roles, rows: Array, request: Requ
         },
     )
     tracks = gather(poses, request)
-    request.notes[-1] += "".join(f"; rows hidden {reason}" for reason in reasons if hidden.any())
+    request.add_clauses(*(f"rows hidden {reason}" for reason in reasons if hidden.any()))
     used -= {
         c
         for c in sheet.texts
         if np.isnan(sheet.values[:, c]).all() and not sheet.heading(c).endswith("track")
     }
-    request.notes[-1] += row_keys.left_out(sheet, used | set(roles.values()))
+    request.add_clauses(row_keys.left_out(sheet, used | set(roles.values())))
     return tracks
 
 
@@ -186,7 +186,7 @@ def _bodies(columns: dict[int, Keypoint]) -> Bodies:
 
 def _as_matrix(tracks: Tracks, sheet: Sheet, bodies: Bodies, roles: Roles) -> Tracks | Matrix:
     """A matrix keeps the table's own headings and row labels, to be written back under them."""
-    matrix = matrix_of(tracks)
+    matrix = tracks_as_matrix(tracks)
     axes = "xyz"[: matrix.point_size]
     rows = np.arange(len(sheet.values))
     label = roles.get("frame", roles.get("time", 0))

@@ -41,10 +41,10 @@ class Writer:
 
 
 WRITERS = {
-    ".h5": Writer("whole:write_h5", options=("fps", "unit", "up")),
-    ".hdf5": Writer("whole:write_h5", options=("fps", "unit", "up")),
-    ".mat": Writer("whole:write_mat", options=("fps", "unit", "up")),
-    ".npz": Writer("whole:write_npz", options=("fps", "unit", "up")),
+    ".h5": Writer("containers:write_h5", options=("fps", "unit", "up")),
+    ".hdf5": Writer("containers:write_h5", options=("fps", "unit", "up")),
+    ".mat": Writer("containers:write_mat", options=("fps", "unit", "up")),
+    ".npz": Writer("containers:write_npz", options=("fps", "unit", "up")),
     ".npy": Writer("plain:write_npy"),
     ".csv": Writer("plain:write_csv"),
     ".tsv": Writer("plain:write_tsv"),
@@ -57,7 +57,9 @@ WRITERS = {
     ".glb": Writer("gltf:write_glb", _POINTS, _MOTION, ("gltf", "pygltflib")),
     ".anipose.csv": Writer("anipose:write_anipose", _POINTS, ("individual",)),
     ".angles.csv": Writer("angles:write_angles", _POINTS, ("fps", "individual", "angles")),
-    ".toml": Writer("whole:write_cameras", (Reconstruction,), (), ("toml", "tomli_w"), atomic=True),
+    ".toml": Writer(
+        "calibration:write_cameras", (Reconstruction,), (), ("toml", "tomli_w"), atomic=True
+    ),
 }
 EXTENSIONS = {
     kind: tuple(extension for extension, writer in WRITERS.items() if kind in writer.kinds)

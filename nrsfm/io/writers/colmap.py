@@ -7,10 +7,9 @@ import numpy as np
 
 from nrsfm.core.arrays import Array
 from nrsfm.core.errors import InputError
-from nrsfm.core.results import Reconstruction
+from nrsfm.core.results import Reconstruction, frame_numbers
 from nrsfm.io.atomic import replacing
 from nrsfm.io.writers.export import Export
-from nrsfm.io.writers.plain import frame_numbers
 
 FILES = ("cameras.txt", "images.txt", "points3D.txt")
 GREY = "128 128 128"

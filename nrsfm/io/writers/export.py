@@ -1,8 +1,8 @@
 """What the user tells a writer, and what the writer tells back."""
 
 import math
-from collections.abc import Sequence
 from dataclasses import dataclass, field
+from typing import Any
 
 from nrsfm.core.errors import InputError, suggestion
 from nrsfm.io.vertical import AXES
@@ -18,8 +18,8 @@ class Export:
     unit: str | None = None
     up: str | None = None
     individual: str | None = None
-    angles: Sequence[str] | None = None
-    notes: list[str] = field(default_factory=list)
+    angles: tuple[str, ...] | None = None
+    notes: list[str] = field(default_factory=list, init=False)
 
     def __post_init__(self) -> None:
         if self.fps is not None and not (math.isfinite(self.fps) and 1e-3 <= self.fps <= 1e6):
@@ -27,8 +27,8 @@ class Export:
         for name, value, known in (("unit", self.unit, METRES), ("up", self.up, AXES)):
             if value is not None and value not in known:
                 raise InputError(f"--{name} is '{value}'; {suggestion(value, known)}")
-        self.angles = [self.angles] if isinstance(self.angles, str) else self.angles or None
 
     @property
-    def given(self) -> list[str]:
-        return [name for name, value in vars(self).items() if value is not None and name != "notes"]
+    def given(self) -> dict[str, Any]:
+        """The keywords that have a value."""
+        return {k: value for k, value in vars(self).items() if value is not None and k != "notes"}

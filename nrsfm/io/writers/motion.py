@@ -8,21 +8,22 @@ from typing import Any
 import numpy as np
 
 from nrsfm.core.arrays import Array
-from nrsfm.core.data import Tracks
+from nrsfm.core.data import Tracks, is_projection
 from nrsfm.core.errors import InputError, printable, suggestion
-from nrsfm.core.results import Reconstruction
+from nrsfm.core.results import Reconstruction, frame_numbers, shapes_of, tracks_of
 from nrsfm.core.selection import select_points
 from nrsfm.geometry.lenses import lens_of
-from nrsfm.io.matrices import is_projection
-from nrsfm.io.vertical import AXES, direction_name, turn_onto, vertical
+from nrsfm.geometry.rotations import turn_onto
+from nrsfm.io.vertical import AXES, direction_name, vertical
 from nrsfm.io.writers.export import METRES, Export
-from nrsfm.io.writers.plain import frame_numbers, shapes_of
 from nrsfm.metrics.fixed_cameras import nearest_frames, rms_radius
 from nrsfm.metrics.pairing import own_names
 
 _USUAL_FPS = 30.0
 # Of a subject in unknown units: few are wider than this in metres, or narrower in millimetres.
 _LARGEST_IN_METRES = 4.0
+# The other units that --length and the readers give, as so many millimetres.
+_MILLIMETRES = {"in": 25.4, "nm": 1e-6} | dict.fromkeys(("um", "µm", "micron"), 1e-3)
 
 
 @dataclass(eq=False)
@@ -85,9 +86,15 @@ class Motion:
         return self.known_fps or _USUAL_FPS
 
     def unit(self) -> str:
-        """One of `METRES`."""
-        if self.known_unit in METRES:
-            return str(self.known_unit)
+        """One of `METRES`. Points in another known unit are converted, so ask for it first."""
+        known = (self.known_unit or "").strip().lower()
+        if known in METRES:
+            return known
+        if factor := _MILLIMETRES.get(known):
+            self.points = factor * self.points
+            self.uncertainty = None if self.uncertainty is None else factor * self.uncertainty
+            self.note(f"converted the points from {known} to mm")
+            return "mm"
         radius = rms_radius(self.points, self.individuals)
         unit = "m" if radius < _LARGEST_IN_METRES else "mm"
         self.note(
@@ -124,7 +131,7 @@ class Motion:
 
 def motion_of(data: Reconstruction | Tracks, export: Export, flat_too: bool = False) -> Motion:
     """A result's shapes or the truth of tracks; with `flat_too`, else the 2D tracks themselves."""
-    tracks = data if isinstance(data, Tracks) else data.input
+    tracks = tracks_of(data)
     if flat_too and isinstance(data, Tracks) and data.truth is None:
         points = np.where(data.visible[..., None], data.tracks, np.nan)
     else:

@@ -10,7 +10,7 @@ import xarray
 
 from nrsfm.core.arrays import Array
 from nrsfm.core.data import Tracks
-from nrsfm.core.results import Reconstruction
+from nrsfm.core.results import Reconstruction, tracks_of
 from nrsfm.io.writers.export import Export
 from nrsfm.io.writers.motion import motion_of
 from nrsfm.version import __version__
@@ -55,7 +55,7 @@ def write_netcdf(data: Reconstruction | Tracks, path: Path, export: Export) -> N
         if solid and (export.up or getattr(data, "up", None) is not None)
         else None,
     }
-    tracks = data if isinstance(data, Tracks) else data.input
+    tracks = tracks_of(data)
     only = export.individual or (tracks.individuals or ("id_0",))[0]
     axes = {
         "time": motion.numbers / fps if fps else motion.numbers,

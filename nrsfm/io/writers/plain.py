@@ -8,36 +8,13 @@ from typing import Any
 import numpy as np
 
 from nrsfm.core.arrays import Array
-from nrsfm.core.data import Matrix, Tracks
-from nrsfm.core.errors import InputError
-from nrsfm.core.results import Completion, Reconstruction
+from nrsfm.core.data import Matrix, Tracks, is_projection
+from nrsfm.core.results import Completion, Reconstruction, frame_numbers, shapes_of, tracks_of
 from nrsfm.io.cells import safe_cell
-from nrsfm.io.matrices import is_projection
 from nrsfm.io.native import Stored
 from nrsfm.io.writers.export import Export
 
 _CHUNK_CELLS = 200_000
-
-
-def shapes_of(data: Stored) -> Array:
-    """(F or 1, P, 3): a reconstruction's shapes, or the truth of tracks."""
-    if isinstance(data, Reconstruction) and data.shapes is not None:
-        return data.shapes
-    if isinstance(data, Tracks) and data.truth is not None:
-        return data.truth
-    if isinstance(data, Reconstruction):
-        raise InputError(
-            "a projective result has no metric shape; write .h5, .mat or .npz, or reconstruct "
-            "with --intrinsics"
-        )
-    raise InputError("the data has no 3D points; reconstruct first, or choose another format")
-
-
-def frame_numbers(data: Tracks | Reconstruction) -> Array:
-    """(F,) the video's frame numbers."""
-    if isinstance(data, Reconstruction):
-        return data.input.frame_numbers if data.frame_indices is None else data.frame_indices
-    return data.frame_numbers
 
 
 def write_npy(data: Stored, path: Path, export: Export) -> None:
@@ -59,7 +36,7 @@ def write_text(data: Stored, path: Path, export: Export) -> None:
     """Bare numbers: OpenCV's track text, a Challenge submission, or a matrix."""
     _note_lost_numbers(data, export)
     if isinstance(data, Reconstruction):
-        from nrsfm.io.challenge import write_submission
+        from nrsfm.io.formats.challenge import write_submission
 
         write_submission(data, path)
         return
@@ -128,7 +105,7 @@ def _matrix_rows(matrix: Matrix, values: Array) -> Iterator[list[Any]]:
 
 
 def _tidy(data: Tracks | Reconstruction) -> Iterator[list[Any]]:
-    tracks = data if isinstance(data, Tracks) else data.input
+    tracks = tracks_of(data)
     columns = _track_columns(data) if isinstance(data, Tracks) else _result_columns(data)
     parts = {names: np.atleast_3d(part) for names, part in columns.items() if part is not None}
     keys = [[safe_cell(name)] for name in tracks.point_names or map(str, range(tracks.points))]

@@ -8,10 +8,9 @@ import numpy as np
 
 from nrsfm.core.arrays import Array
 from nrsfm.core.data import Tracks
-from nrsfm.core.results import Reconstruction
+from nrsfm.core.results import Reconstruction, frame_numbers, shapes_of, tracks_of
 from nrsfm.io.atomic import replacing, writing
 from nrsfm.io.writers.export import Export
-from nrsfm.io.writers.plain import frame_numbers, shapes_of
 
 # Up to this many points a file is text, which is easier to look into.
 _MAX_TEXT_POINTS = 10_000
@@ -21,7 +20,7 @@ _SIGNATURE = "comment written by nrsfm"
 def write_ply(data: Reconstruction | Tracks, path: Path, export: Export) -> None:
     """Write NAME.ply for a rigid shape, and else NAME_0000.ply, NAME_0001.ply, ... beside it."""
     shapes = shapes_of(data)
-    tracks = data if isinstance(data, Tracks) else data.input
+    tracks = tracks_of(data)
     if len(shapes) == 1:
         with replacing(path) as temporary:
             temporary.write_bytes(_encoded(shapes[0], tracks))

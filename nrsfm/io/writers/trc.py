@@ -5,6 +5,7 @@ from pathlib import Path
 import numpy as np
 
 from nrsfm.core.data import Tracks
+from nrsfm.core.errors import listed
 from nrsfm.core.results import Reconstruction
 from nrsfm.io.writers.export import Export
 from nrsfm.io.writers.motion import motion_of
@@ -21,7 +22,7 @@ def write_trc(data: Reconstruction | Tracks, path: Path, export: Export) -> None
     markers = placed.any(axis=0)
     first, last = np.flatnonzero(placed.any(axis=1))[[0, -1]]
     if not markers.all():
-        motion.note(f"left out the points that never have a place: {_some(labels[~markers])}")
+        motion.note(f"left out the points that never have a place: {listed(labels[~markers])}")
     if idle := len(placed) - (last + 1 - first):
         motion.note(f"left out {idle} frames without any point, at the ends")
     cells = np.ix_(np.arange(first, last + 1), markers)
@@ -33,7 +34,7 @@ def write_trc(data: Reconstruction | Tracks, path: Path, export: Export) -> None
     if not placed.all():
         motion.note(
             f"interpolated {(~placed).sum():,} of {placed.size:,} positions, since OpenSim takes "
-            f"no gaps: {_some(labels[markers][~placed.all(axis=0)])}"
+            f"no gaps: {listed(labels[markers][~placed.all(axis=0)])}"
         )
     if filled := (placed & ~motion.seen[cells]).sum():
         motion.note(
@@ -62,9 +63,3 @@ def write_trc(data: Reconstruction | Tracks, path: Path, export: Export) -> None
         file.writelines("\t".join(cells) + "\n" for cells in header)
         table = np.column_stack([numbers, numbers / fps, points.reshape(len(numbers), -1) + 0.0])
         np.savetxt(file, table, ["%d", "%.8f", *["%.9g"] * 3 * count], delimiter="\t")
-
-
-def _some(labels: np.ndarray, most: int = 6) -> str:
-    return ", ".join(labels[:most]) + (
-        f" and {len(labels) - most} more" if len(labels) > most else ""
-    )

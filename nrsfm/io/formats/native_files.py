@@ -13,7 +13,7 @@ def read(variables: Variables, request: Request) -> native.Stored:
     if request.layout != Layout(body=request.body, camera=request.camera):
         request.notes.append("--layout is not used, since a native file states its own")
     if request.from_one:
-        from nrsfm.io.formats.matlab_fields import from_matlab
+        from nrsfm.io.containers.matlab_fields import from_matlab
 
         variables = from_matlab(variables)
     return native.from_fields(variables)

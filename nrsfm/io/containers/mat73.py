@@ -8,7 +8,7 @@ import numpy as np
 
 from nrsfm.core.arrays import Array
 from nrsfm.core.errors import InputError
-from nrsfm.io.formats.hdf5 import attribute, members, open_file, read_array
+from nrsfm.io.containers.hdf5 import attribute, members, open_file, read_array
 from nrsfm.io.limits import MAX_HDF5_OBJECTS, Budget, check_nesting
 from nrsfm.io.variables import Variables, columns_of, densified, flattened, text_of
 

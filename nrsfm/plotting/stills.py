@@ -74,7 +74,7 @@ def scene_figure(scene: Scene, kind: str, wanted: Sequence[int], title: str) -> 
     if not rows:
         raise InputError(_NEEDS[kind])
     return compose(
-        rows, title if kind == "overview" else "", "; ".join(scene.remarks), scene.warnings
+        rows, title if kind == "overview" else "", "; ".join(scene.captions), scene.warnings
     )
 
 

@@ -1,46 +1,37 @@
-"""The containers that keep everything, and the calibration file of a rig's cameras."""
+"""The containers that keep everything: HDF5, MAT and NPZ."""
 
 from dataclasses import replace
 from pathlib import Path
-from typing import Any
 
 from nrsfm.core.data import Tracks
-from nrsfm.core.errors import InputError
 from nrsfm.core.results import Reconstruction
-from nrsfm.io.calibration import write_calibration
 from nrsfm.io.native import Stored, to_fields
 from nrsfm.io.vertical import AXES
 from nrsfm.io.writers.export import Export
 
 
 def write_h5(data: Stored, path: Path, export: Export) -> None:
-    from nrsfm.io.formats.hdf5 import write_hdf5
+    from nrsfm.io.containers.hdf5 import write_hdf5
 
-    write_hdf5(to_fields(_told(data, export)), path)
+    write_hdf5(to_fields(_with_options(data, export)), path)
 
 
 def write_mat(data: Stored, path: Path, export: Export) -> None:
-    from nrsfm.io.formats.mat5_writer import write_variables
-    from nrsfm.io.formats.matlab_fields import to_matlab
+    from nrsfm.io.containers.mat5_writer import write_variables
+    from nrsfm.io.containers.matlab_fields import to_matlab
 
-    write_variables(to_matlab(to_fields(_told(data, export))), path)
+    write_variables(to_matlab(to_fields(_with_options(data, export))), path)
 
 
 def write_npz(data: Stored, path: Path, export: Export) -> None:
-    from nrsfm.io.formats import numpy_files
+    from nrsfm.io.containers import numpy_files
 
-    numpy_files.write_npz(to_fields(_told(data, export)), path)
-
-
-def write_cameras(result: Reconstruction, path: Path, export: Export) -> None:
-    if result.cameras is None:
-        raise InputError("a calibration holds fixed cameras; give the result of two or more")
-    write_calibration(result.cameras, path)
+    numpy_files.write_npz(to_fields(_with_options(data, export)), path)
 
 
-def _told(data: Stored, export: Export) -> Stored:
-    """The data with the facts that the user has added."""
-    facts: dict[str, Any] = {name: getattr(export, name) for name in export.given}
+def _with_options(data: Stored, export: Export) -> Stored:
+    """The data with the frame rate, unit and vertical that the user has given."""
+    facts = export.given
     if isinstance(data, Reconstruction):
         if fps := facts.pop("fps", None):
             data = replace(data, input=replace(data.input, fps=fps))

@@ -12,11 +12,11 @@ from nrsfm.geometry.rotations import MIRROR
 from nrsfm.plotting import charts, marks, strips
 from nrsfm.plotting.layout import Row, chart_row, compose
 from nrsfm.plotting.scene import Scene, rms_size
-from nrsfm.plotting.sheets import shown_frames, strip_height
+from nrsfm.plotting.stills import shown_frames, strip_height
 from nrsfm.plotting.style import label
 
 
-def contest_figure(
+def comparison_figure(
     scenes: Mapping[str, Scene], kind: str, wanted: Sequence[int], title: str
 ) -> Figure:
     """A row for each scene, from the side and at one scale, and their errors in one chart."""
@@ -55,14 +55,14 @@ def contest_figure(
         raise InputError("there is no error to draw; give --truth")
     errors = [chart_row([partial(charts.errors_chart, scenes=scored)], 1.5)] if scored else []
 
-    remarks = [] if kind == "error" or leader is None else [strips.viewpoints(first)[1][0]]
-    remarks += [
-        f"{label(name, 16)} mirrored" for name, s in scenes.items() if "mirrored" in str(s.remarks)
+    captions = [] if kind == "error" or leader is None else [strips.viewpoints(first)[1][0]]
+    captions += [
+        f"{label(name, 16)} mirrored" for name, s in scenes.items() if "mirrored" in str(s.captions)
     ]
-    remarks += [remark for remark in first.remarks if "mirrored" not in remark]
+    captions += [caption for caption in first.captions if "mirrored" not in caption]
     warnings = [f"{name}: {line}" for name, scene in scenes.items() for line in scene.warnings]
     parts = {"overview": [*shapes, *errors], "shapes": shapes, "error": errors}[kind]
-    return compose(parts, title if kind == "overview" else "", "; ".join(remarks), warnings)
+    return compose(parts, title if kind == "overview" else "", "; ".join(captions), warnings)
 
 
 def _like(scene: Scene, rows: Array, leader: Array | None) -> Array:
@@ -80,5 +80,5 @@ def _like(scene: Scene, rows: Array, leader: Array | None) -> Array:
     free = scene.truth is None and scene.room is None and ours.shape == leader.shape
     if free and np.nansum(ours[..., 2] * leader[..., 2]) < 0:
         scene.shapes = scene.shapes * MIRROR
-        scene.remarks.append("mirrored")
+        scene.captions.append("mirrored")
     return leader

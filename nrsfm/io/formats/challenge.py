@@ -14,13 +14,18 @@ from nrsfm.core.arrays import Array
 from nrsfm.core.data import Tracks
 from nrsfm.core.errors import InputError, blaming
 from nrsfm.core.linalg import transposed
-from nrsfm.core.results import Reconstruction
+from nrsfm.core.results import Reconstruction, shapes_of
 from nrsfm.io.atomic import replacing
+from nrsfm.io.request import Request
 from nrsfm.io.text import read_text
 
 CAMERAS = ("orthogonal", "perspective")
 LABEL = "STAND-IN.txt"
 _TRUTH = re.compile(r"gt_frame_(\d{1,9})\.txt")
+
+
+def matches(path: Path, request: Request) -> bool:
+    return request.layout.order is None and path.is_file() and is_challenge(path)
 
 
 def is_challenge(path: Path) -> bool:
@@ -42,13 +47,9 @@ def challenge_files(path: Path) -> list[Path]:
     return [*filter(Path.exists, [visibility]), *_truth_files(subject)]
 
 
-def read_challenge(path: Path, truth_from: int | None = None) -> Tracks:
-    """A sequence with its visibility and truth, or a truth frame with no tracks.
-
-    Args:
-        truth_from: the number, 0 or 1, of the first frame in the truth's file name.
-    """
-    path = path.absolute()
+def read(path: Path, request: Request) -> Tracks:
+    """A sequence with its visibility and truth, or a truth frame with no tracks."""
+    path, truth_from = path.absolute(), request.layout.truth_from
     if _TRUTH.fullmatch(path.name):
         subject, truth_files = path.parent, [path]
         tracks = np.full_like(_tracks(_sequences(subject)[0]), np.nan)
@@ -72,16 +73,14 @@ def read_challenge(path: Path, truth_from: int | None = None) -> Tracks:
         with blaming(file):
             frame = _truth_frame(file, len(tracks), truth_from)
             truth[frame] = _truth_points(_numbers(file), tracks.shape[1])
-        doubt = "; --layout truth-from=1 counts its name from 1" if truth_from is None else ""
-        notes.append(f"{file.name} is the truth of frame {frame}, counted from 0{doubt}")
+        hint = "; --layout truth-from=1 counts its name from 1" if truth_from is None else ""
+        notes.append(f"{file.name} is the truth of frame {frame}, counted from 0{hint}")
     return Tracks(tracks, truth=truth, notes=tuple(notes))
 
 
 def write_submission(result: Reconstruction, path: Path) -> None:
     """The shapes as 3F×P text, with x, y and z rows interleaved."""
-    if result.shapes is None:
-        raise InputError("the result has no metric 3D shape; reconstruct again with --intrinsics")
-    _write_rows(path, np.broadcast_to(result.shapes, (*result.tracks.shape[:2], 3)))
+    _write_rows(path, np.broadcast_to(shapes_of(result), (*result.tracks.shape[:2], 3)))
 
 
 def write_challenge(

@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 
 from nrsfm.core.errors import InputError
-from nrsfm.io.formats.mat5 import Class, Type
+from nrsfm.io.containers.mat5 import Class, Type
 
 _HEADER = b"MATLAB 5.0 MAT-file, written by nrsfm".ljust(116) + bytes(8) + b"\x00\x01IM"
 _LOGICAL_FLAG = 0x200

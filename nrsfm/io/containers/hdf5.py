@@ -10,7 +10,7 @@ import numpy as np
 
 from nrsfm.core.arrays import Array
 from nrsfm.core.errors import InputError
-from nrsfm.io.formats.hdf5_heaps import check_heaps
+from nrsfm.io.containers.hdf5_heaps import check_heaps
 from nrsfm.io.limits import MAX_HDF5_OBJECTS, Budget, check_nesting
 from nrsfm.io.native import format_of
 from nrsfm.io.variables import Variables

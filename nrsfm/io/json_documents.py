@@ -67,19 +67,6 @@ def stacked(lists: Sequence[Any], what: str, budget: Budget) -> Array:
     return values
 
 
-def identities_of(labels: Sequence[Any], frames: Array) -> list[str]:
-    """Track numbers as names. -1 and null are none, and so are numbers that repeat in a frame."""
-    names = []
-    for label in labels:
-        while isinstance(label, list):
-            label = label[0] if label else None
-        if isinstance(label, float) and label.is_integer():
-            label = int(label)
-        names.append("" if label in (None, -1) else str(label))
-    sightings = [pair for pair in zip(names, frames.tolist(), strict=True) if pair[0]]
-    return names if len(set(sightings)) == len(sightings) else [""] * len(names)
-
-
 def json_variables(document: Any, budget: Budget) -> Variables:
     """The numbers, names and even lists of them at the top of a document. null is NaN."""
     variables: Variables = {}

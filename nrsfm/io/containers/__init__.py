@@ -1,0 +1,1 @@
+"""Files of named arrays, whatever those mean. Each has `read_variables(path, budget)`."""
