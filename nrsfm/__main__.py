@@ -1,5 +1,6 @@
 """The `nrsfm` program, and `python -m nrsfm`."""
 
+import gc
 import sys
 
 
@@ -15,6 +16,9 @@ def main() -> None:
     except KeyboardInterrupt:
         print("Error: interrupted", file=sys.stderr)
         sys.exit(1)
+    finally:
+        # Otherwise Python searches all that was imported for garbage as it leaves: 60 ms.
+        gc.freeze()
 
 
 if __name__ == "__main__":

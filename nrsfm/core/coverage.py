@@ -73,6 +73,6 @@ def _largest_group(visible: Array) -> Array:
 
     frames, points = np.nonzero(visible)
     size = sum(visible.shape)
-    links = coo_array((np.ones(len(frames)), (frames, len(visible) + points)), (size, size))
-    groups = connected_components(links, directed=False)[1][: len(visible)]
+    graph = coo_array((np.ones(len(frames)), (frames, len(visible) + points)), (size, size))
+    groups = connected_components(graph, directed=False)[1][: len(visible)]
     return groups == np.bincount(groups[frames]).argmax()

@@ -89,13 +89,9 @@ class Comparison:
         """(F, P) the points that `world` counts: those that some camera was sure of."""
         if self.result is None:
             return None
-        if self.result.cameras is None or not self.result.cameras.inputs:
-            return (
-                None
-                if self.from_rig
-                else fixed_cameras.seen(self.result.input, fixed_cameras.SEEN_BY_RIG)
-            )
-        return fixed_cameras.seen_by_rig(self.result.cameras, frame_numbers(self.result))
+        if (rig := self.result.cameras) is None:
+            return fixed_cameras.seen(self.result.input, fixed_cameras.SEEN_BY_RIG)
+        return fixed_cameras.seen_by_rig(rig, frame_numbers(self.result)) if rig.inputs else None
 
     @cached_property
     def in_view(self) -> Array:

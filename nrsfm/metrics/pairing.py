@@ -11,7 +11,7 @@ import numpy as np
 from nrsfm.core.arrays import Array
 from nrsfm.core.data import Tracks
 from nrsfm.core.errors import InputError, listed
-from nrsfm.core.results import Reconstruction
+from nrsfm.core.results import Reconstruction, tracks_of
 from nrsfm.core.selection import select_points
 
 _FEWEST_NAMES = 3
@@ -42,8 +42,7 @@ def pair_truth(data: Reconstruction | Tracks | Array, truth: Tracks | Array) -> 
     truth = truth if isinstance(truth, Tracks) else bare_truth(truth)
     if truth.truth is None:
         raise InputError("holds no 3D truth; give a file or an array of 3D points")
-    ours = data.input if isinstance(data, Reconstruction) else data
-    ours = ours if isinstance(ours, Tracks) else bare_truth(ours)
+    ours = tracks_of(data) if isinstance(data, Reconstruction | Tracks) else bare_truth(data)
     numbers = ours.frame_indices
     if isinstance(data, Reconstruction) and data.frame_indices is not None:
         numbers = data.frame_indices

@@ -1,4 +1,6 @@
-"""The cameras under which known 3D points give known images.
+"""The cameras under which known 3D points give known images, for thousands of frames at once.
+
+Unlike `geometry.resection`, it finds poses and no intrinsics, and withstands wrong detections.
 
 One model serves both kinds of camera. With Y = s R (X − centre), a point's image is
 (Y[:2] + shift) / (1 + Y[2]) for a calibrated pinhole, where s is one over the centre's depth, and

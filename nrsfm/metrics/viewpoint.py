@@ -22,7 +22,7 @@ from nrsfm.metrics.resection import FittedCameras, resect
 _SAMPLE_FRAMES = 24
 _SAMPLE_POINTS = 200
 # One camera for all frames may miss by this many times what one for each does, and by this much.
-_STANDING, _STANDING_MISS = 3.0, 0.15
+_STILL_FACTOR, _STILL_MISS = 3.0, 0.15
 
 Source = Literal["stored", "identity", "fitted"]
 
@@ -88,12 +88,12 @@ def find_viewpoint(scene: Tracks) -> Viewpoint:
             if np.nanmax(abs(np.log(affine.scales / view.scales[some]))) <= affine.miss + 1e-9:
                 return replace(view, miss=affine.miss)
             return _fitted(view.source, shapes, images, None, view.rotations)
-    return _standing(scene, shapes[some], images[some], free) or _fitted(
+    return _still_camera(scene, shapes[some], images[some], free) or _fitted(
         "fitted", shapes, images, scene.intrinsics, None
     )
 
 
-def _standing(scene: Tracks, shapes: Array, images: Array, free: float) -> Viewpoint | None:
+def _still_camera(scene: Tracks, shapes: Array, images: Array, free: float) -> Viewpoint | None:
     """One pinhole for all frames, stored, at the origin or fitted, if it explains some of them.
 
     A camera fitted to each frame of real tracks takes up their errors, and so misses less.
@@ -112,7 +112,7 @@ def _standing(scene: Tracks, shapes: Array, images: Array, free: float) -> Viewp
     for source, rotation, shift in poses:
         seen = shapes[known] @ rotation.T + shift
         miss = np.median(lengths(project(seen, scene.intrinsics) - images[known])) / radius
-        if miss <= min(_STANDING * free, _STANDING_MISS) and (seen[:, 2] > 0).all():
+        if miss <= min(_STILL_FACTOR * free, _STILL_MISS) and (seen[:, 2] > 0).all():
             assert scene.truth is not None
             turns = np.broadcast_to(rotation, (scene.frames, 3, 3))
             scales = _filled(resect(scene.truth, scene.tracks, None, turns).scales)

@@ -16,12 +16,8 @@ def stored_as(points, layout):
 
 
 @pytest.fixture
-def load(tmp_path):
-    def save_and_load(layout=None, **variables):
-        np.savez(tmp_path / "data.npz", **variables)
-        return io.load_tracks(tmp_path / "data.npz", layout=layout)
-
-    return save_and_load
+def load(saved):
+    return lambda layout=None, **variables: io.load_tracks(saved(variables), layout=layout)
 
 
 @pytest.mark.parametrize("layout", LAYOUTS)

@@ -11,7 +11,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 from scipy import sparse
 from scipy.io import savemat
 from support import files, pose_files
-from support.files import NAMES, csv_text, pixels, scores, shapes
+from support.files import NAMES, pixels, scores, shapes
 
 from nrsfm import InputError, io
 from nrsfm.core.gap_marks import without_gap_marks
@@ -19,24 +19,6 @@ from nrsfm.core.gap_marks import without_gap_marks
 SEEN = ~np.isnan(pixels()[..., 0])
 FULL = shapes()[..., :2]
 few = settings(max_examples=10, derandomize=True, deadline=None)
-
-
-@pytest.fixture(scope="module")
-def saved(tmp_path_factory):
-    path = tmp_path_factory.mktemp("meanings") / "file"
-
-    def save(content):
-        with path.open("wb") as file:
-            if isinstance(content, np.ndarray):
-                np.save(file, content)
-            elif isinstance(content, dict):
-                np.savez(file, **content)
-            else:
-                text = csv_text(content) if isinstance(content, list) else content
-                file.write(text.encode() if isinstance(text, str) else text)
-        return path
-
-    return save
 
 
 def long_rows(cells):

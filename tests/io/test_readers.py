@@ -1,5 +1,9 @@
 """Each reader gives the scene that went into the file."""
 
+import os
+import subprocess
+import sys
+
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
@@ -33,6 +37,22 @@ def test_format_is_told_by_content(kind, path):
     tracks = io.load(path)
     assert_array_equal(tracks.tracks, pixels())
     assert "20 frames of 7 points, 5.7% hidden" in tracks.notes[0]
+
+
+def test_plain_files_are_read_and_written_without_the_slow_imports(tmp_path):
+    (tmp_path / "a.csv").write_text(files.deeplabcut_csv())
+    mat(tmp_path / "a.mat", W=files.interleaved(pixels()))
+    program = """
+import sys
+from nrsfm import io
+for name in ("a.mat", "a.h5", "a.csv"):
+    assert "nrsfm.io.tables.headings" not in sys.modules
+    io.save(io.load_views(name)[0], "a.h5")
+slow = {"scipy", "matplotlib", "pydantic", "ruamel", "tomllib", "nrsfm.io.writers.motion"}
+assert not slow & sys.modules.keys(), slow & sys.modules.keys()
+"""
+    environment = os.environ | {"PYTHONPATH": os.pathsep.join(sys.path)}
+    subprocess.run([sys.executable, "-c", program], cwd=tmp_path, env=environment, check=True)
 
 
 def test_a_least_confidence_hides_the_entries_of_a_matrix_too(tmp_path):

@@ -10,15 +10,6 @@ from nrsfm import InputError, Tracks, io
 INTRINSICS = [[500, 0, 320], [0, 500, 240], [0, 0, 1]]
 
 
-@pytest.fixture
-def saved(tmp_path):
-    def save(text):
-        (tmp_path / "file").write_text(text, encoding="utf-8")
-        return tmp_path / "file"
-
-    return save
-
-
 def test_settings_are_yaml():
     assert io.parse_settings(["a.b=1e-7", "c=[1, no]", "d=x=y"]) == {
         "a.b": 1e-7,

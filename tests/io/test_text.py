@@ -48,15 +48,6 @@ CHANGES = {
 ENCODINGS = ["utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "utf-32", "cp1252"]
 
 
-@pytest.fixture
-def saved(tmp_path):
-    def save(text, encoding="utf-8"):
-        (tmp_path / "table").write_bytes(text.encode(encoding))
-        return tmp_path / "table"
-
-    return save
-
-
 @pytest.mark.parametrize("change", CHANGES)
 def test_same_numbers_as_the_clean_file(saved, change):
     for table in TABLES.values():

@@ -12,7 +12,6 @@ from nrsfm.core.errors import InputError, listed
 from nrsfm.io.containers.hdf5 import Nodes, attribute, read_array
 from nrsfm.io.limits import Budget
 from nrsfm.io.request import Request
-from nrsfm.io.tables import contents
 from nrsfm.io.tables.sheet import Sheet
 from nrsfm.io.views import Views
 
@@ -30,6 +29,9 @@ def matches(nodes: Nodes, request: Request) -> bool:
 
 
 def read(nodes: Nodes, request: Request) -> Tracks | Matrix | Views:
+    # Every HDF5 file is offered to this module, and the tables' patterns take time to compile.
+    from nrsfm.io.tables import contents
+
     group = _find_frame(nodes, request)
     assert group is not None
     return contents.read(_read_sheet(nodes, group, request.budget), request)

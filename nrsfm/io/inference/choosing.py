@@ -7,8 +7,8 @@ import numpy as np
 
 from nrsfm.core.arrays import Array
 from nrsfm.core.errors import InputError, listed
-from nrsfm.io.inference.gaps import is_binary, names_a_soft_mask
 from nrsfm.io.inference.layouts import possible_readings, shape_text
+from nrsfm.io.inference.polarity import is_binary, names_a_soft_mask
 from nrsfm.io.request import Request
 from nrsfm.io.variables import Variables, find_variable, is_numeric, leaf, named
 

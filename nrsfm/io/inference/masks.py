@@ -6,7 +6,7 @@ import numpy as np
 
 from nrsfm.core.arrays import Array
 from nrsfm.core.errors import InputError
-from nrsfm.io.inference import gaps
+from nrsfm.io.inference import polarity
 from nrsfm.io.inference.choosing import CONFIDENCE_NAMES, numbers, other_coordinates, unbatched
 from nrsfm.io.inference.layouts import Reading, shape_text
 from nrsfm.io.inference.third_value import sigmoid
@@ -35,21 +35,21 @@ class Masks:
             if name in taken or not beside or not is_numeric(value) or value.ndim < 2:
                 continue
             value = unbatched(value)
-            if gaps.is_binary(value):
+            if polarity.is_binary(value):
                 fits = value.size in (data.size, data.size / 2) and max(value.shape) in data.shape
                 # A tracker's segm_mask has the size of the image, and is not about the points.
                 is_meant = leaf(name) in ("w", "mask") or set(value.shape) & set(data.shape)
-                fits = fits and bool(value.any() or gaps.names_a_mask(name))
-                if fits or (gaps.names_a_mask(name) and is_meant and min(value.shape) > 1):
+                fits = fits and bool(value.any() or polarity.names_a_mask(name))
+                if fits or (polarity.names_a_mask(name) and is_meant and min(value.shape) > 1):
                     found.masks[name] = value
             elif leaf(name) in CONFIDENCE_NAMES or (leaf(name), leaf(data_name)) == ("w", "m"):
                 if min(value.shape) > 1:
                     found.weights[name] = numbers(variables, name)
-            elif gaps.names_a_soft_mask(name):
+            elif polarity.names_a_soft_mask(name):
                 found._add_probabilities(name, numbers(variables, name))
         found._add_tapir(variables)
         # Arrays of 0 and 1 with other names, such as labels, count only if nothing else does.
-        by_name = {name: mask for name, mask in found.masks.items() if gaps.names_a_mask(name)}
+        by_name = {name: mask for name, mask in found.masks.items() if polarity.names_a_mask(name)}
         found.masks = by_name or (found.masks if len(found.masks) == 1 else {})
         found.used += [*found.masks, *list(found.weights)[:1]]
         return found
@@ -58,13 +58,13 @@ class Masks:
         """A tracker's belief that a point is visible, or occluded, as a probability or a logit."""
         is_logit = (values < 0).any()
         self.masks[name] = values > (0 if is_logit else 0.5)
-        if not is_logit and gaps.polarity_by_name(name) is False:
+        if not is_logit and polarity.polarity_by_name(name) is False:
             self.weights.setdefault(name, values)
 
     def _add_tapir(self, variables: Variables) -> None:
         """TAPIR's raw output: a point is visible if it is likely neither occluded nor misplaced."""
         names = named(variables, "occlusion")[:1] + named(variables, "expected_dist")[:1]
-        if len(names) < 2 or names[0] not in self.masks or gaps.is_binary(variables[names[0]]):
+        if len(names) < 2 or names[0] not in self.masks or polarity.is_binary(variables[names[0]]):
             return
         occluded, misplaced = (sigmoid(numbers(variables, name)) for name in names)
         del self.masks[names[0]]
@@ -81,7 +81,7 @@ class Masks:
                 spread = np.broadcast_to(
                     mask[..., None] if mask.ndim < array.ndim else mask, array.shape
                 )
-                reasons.append(gaps.apply_mask(array, spread, name, layout))
+                reasons.append(polarity.apply_mask(array, spread, name, layout))
         return reasons
 
     def apply_arranged(
@@ -92,7 +92,7 @@ class Masks:
         for name, mask in self.masks.items():
             per_point = _per_point(name, mask, points.shape, reading, stored)
             spread = np.broadcast_to(per_point[..., None], points.shape)
-            reasons.append(gaps.apply_mask(points, spread, name, layout))
+            reasons.append(polarity.apply_mask(points, spread, name, layout))
         if self.weights:
             name, weights = next(iter(self.weights.items()))
             self.confidence = _per_point(name, weights, points.shape, reading, stored)
