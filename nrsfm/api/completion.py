@@ -12,7 +12,7 @@ from nrsfm.api.common import ConfigSource, checksum, config_mapping, resolve_con
 from nrsfm.core.arrays import Array, checked
 from nrsfm.core.config.overrides import overridden
 from nrsfm.core.config.schema import parse_config
-from nrsfm.core.data import Matrix, Tracks
+from nrsfm.core.data import Matrix, Tracks, is_projection
 from nrsfm.core.errors import InputError
 from nrsfm.core.estimate import Estimate
 from nrsfm.core.gap_marks import without_gap_marks
@@ -20,6 +20,7 @@ from nrsfm.core.pipeline import check_cost, run_config
 from nrsfm.core.results import Completion
 from nrsfm.core.summary import Progress
 from nrsfm.core.threads import one_blas_thread
+from nrsfm.core.track_matrices import tracks_as_matrix
 from nrsfm.lowrank.problems.determinacy import doubts
 from nrsfm.lowrank.regularizers.rank import Rank
 from nrsfm.planner.completion import plan
@@ -104,9 +105,10 @@ def _as_matrix(source: Any, mask: Any) -> tuple[Matrix, list[str]]:
     """The data, and notes on how it was read. A mask leaves no number to be taken for a gap."""
     notes: list[str] = []
     if isinstance(source, Tracks):
-        weights = None if source.confidence is None else np.repeat(source.weights, 2, axis=1)
-        names = source.point_names and tuple(f"{n}_{a}" for n in source.point_names for a in "xy")
-        data = replace(_from_points(source.tracks), weights=weights, column_names=names)
+        weights = None if source.confidence is None else source.weights
+        data = tracks_as_matrix(replace(source, truth=None, confidence=weights))
+        if is_projection(source):
+            notes = ["took only x and y of these 3D points; give their `.truth` to complete z too"]
     elif isinstance(source, Matrix):
         data = source
     else:

@@ -13,10 +13,10 @@ import numpy as np
 from nrsfm.core.data import Matrix, Tracks
 from nrsfm.core.errors import InputError, blaming
 from nrsfm.core.results import Completion, Reconstruction, tracks_of
+from nrsfm.core.track_matrices import matrix_as_tracks, tracks_as_matrix
 from nrsfm.io.assembly import asked_body
 from nrsfm.io.dispatch import holds_variables, read_file
 from nrsfm.io.limits import Budget
-from nrsfm.io.matrices import matrix_as_tracks, tracks_as_matrix
 from nrsfm.io.native import Stored
 from nrsfm.io.poses.individuals import one_individual
 from nrsfm.io.request import Layout, Request, Want

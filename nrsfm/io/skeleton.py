@@ -20,7 +20,7 @@ def load_skeleton(path: str | os.PathLike[str], tracks: Tracks) -> Tracks:
 
     `edges` and `symmetry` list pairs of point names, or of indices from 0. `lengths` has one
     number for each edge, in any unit, or null where it is unknown. Without `edges`, the tracks
-    keep their own.
+    keep their own. Of several individuals, each gets the skeleton.
     """
     content = load_yaml(path)
     with blaming(path):
@@ -40,7 +40,35 @@ def load_skeleton(path: str | os.PathLike[str], tracks: Tracks) -> Tracks:
         edges = changes.get("edges", tracks.edges)
         if "edges" in sections or "lengths" in sections:
             changes["edge_lengths"] = _lengths(sections.get("lengths"), edges)
-        return replace(tracks, **changes)
+        return _for_each_individual(replace(tracks, **changes))
+
+
+def _for_each_individual(tracks: Tracks) -> Tracks:
+    """A file describes one body, so each individual gets the pairs that only others have."""
+    if len(set(tracks.individuals or ())) < 2:
+        return tracks
+    owners = tracks.individuals or ()
+    # Without names, points of the same turn within their individuals are alike.
+    roles = tracks.point_names or [owners[:p].count(owner) for p, owner in enumerate(owners)]
+    places = {key: point for point, key in enumerate(zip(owners, roles, strict=True))}
+
+    def copied(pairs: Array) -> tuple[Array, list[int]]:
+        """All pairs, and the row of `pairs` that each one stands for."""
+        sources = {frozenset(pair): (pair, row) for row, pair in enumerate(pairs.tolist())}
+        for row, (a, b) in enumerate(pairs.tolist()):
+            for owner in dict.fromkeys(owners) if owners[a] == owners[b] else ():
+                pair = [places.get((owner, roles[end])) for end in (a, b)]
+                if None not in pair:
+                    sources.setdefault(frozenset(pair), (pair, row))
+        return np.array([pair for pair, _ in sources.values()]), [r for _, r in sources.values()]
+
+    if tracks.edges is not None:
+        edges, rows = copied(tracks.edges)
+        lengths = None if tracks.edge_lengths is None else tracks.edge_lengths[rows]
+        tracks = replace(tracks, edges=edges, edge_lengths=lengths)
+    return (
+        tracks if tracks.symmetry is None else replace(tracks, symmetry=copied(tracks.symmetry)[0])
+    )
 
 
 def _deeplabcut_sections(config: Mapping[str, Any], tracks: Tracks) -> dict[str, Any]:

@@ -95,3 +95,14 @@ def test_skeleton_by_names_or_indices(saved):
 def test_bad_skeleton(saved, text, message):
     with pytest.raises(InputError, match=message):
         io.load_skeleton(saved(text), Tracks(files.pixels(), point_names=files.NAMES))
+
+
+@pytest.mark.parametrize(
+    "names, edges", [(tuple("abcabc"), "[[a, b], [b, c]]"), (None, "[[0, 1], [1, 2]]")]
+)
+def test_every_individual_gets_the_skeleton(saved, names, edges):
+    couple = Tracks(np.ones((3, 6, 2)), point_names=names, individuals=tuple("xxxyyy"))
+    tracks = io.load_skeleton(saved(f"edges: {edges}\nlengths: [1, 2]\nsymmetry: [[0, 2]]"), couple)
+    lengths = dict(zip(map(tuple, tracks.edges.tolist()), tracks.edge_lengths, strict=True))
+    assert lengths == {(0, 1): 1, (1, 2): 2, (3, 4): 1, (4, 5): 2}
+    assert tracks.symmetry.tolist() == [[0, 2], [3, 5]]

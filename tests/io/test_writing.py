@@ -17,7 +17,7 @@ from scipy.io import loadmat
 from support import files
 from support.files import assert_same
 
-from nrsfm import Completion, InputError, Matrix, Tracks, io
+from nrsfm import Completion, InputError, Matrix, Tracks, complete, io
 
 WHOLE = [".h5", ".mat", ".npz"]
 numbers = st.floats(1, 1e12) | st.floats(-1e12, -2) | st.just(np.nan)
@@ -196,3 +196,12 @@ def test_ply_edges_gaps_and_stale_frames(tmp_path):
         "a_0099",
     ]
     assert_array_equal(read_ply(tmp_path / "a_0002.ply")[0], dense[2])
+
+
+def test_tracks_completed_in_python_keep_their_frame_numbers(tmp_path):
+    points = files.shapes()
+    tracks = Tracks(points[..., :2], truth=points, frame_indices=np.arange(100, 120))
+    result = complete(tracks, rank=3)
+    assert "only x and y" in result.notes[0]
+    again = io.load_tracks(written(result, tmp_path / "a.csv"))
+    assert_array_equal(again.frame_indices, tracks.frame_indices)

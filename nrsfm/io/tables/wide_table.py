@@ -9,7 +9,7 @@ import numpy as np
 from nrsfm.core.arrays import Array
 from nrsfm.core.data import Matrix, Tracks
 from nrsfm.core.errors import InputError
-from nrsfm.io.matrices import tracks_as_matrix
+from nrsfm.core.track_matrices import tracks_as_matrix
 from nrsfm.io.poses.gathering import Poses, gather
 from nrsfm.io.request import Request
 from nrsfm.io.tables import headings, row_keys
