@@ -1,6 +1,6 @@
 """The problem and the regularizer of the stage for one camera."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Literal
 
 import numpy as np
@@ -15,6 +15,7 @@ from nrsfm.geometry.resection import centred_intrinsics
 from nrsfm.geometry.views import Views
 from nrsfm.scene.deforming.faults import mend
 from nrsfm.scene.deforming.relays import short_life
+from nrsfm.scene.tripod.strays import strays
 
 # Where not even the image's size is known: the distance in radii, and in widths of the tracks.
 USUAL_RADII, USUAL_WIDTHS = 12.0, 1.5
@@ -63,13 +64,16 @@ class OneCamera(Problem):
         else:
             lens, intrinsics = "assumed", usual_intrinsics(data)
         check_lasting(data)
+        if (far := strays(data.tracks, data.visible)).any():
+            monitor.warn(f"{far.sum()} detections lie far from the subject, and count as gaps")
+            data = replace(data, tracks=np.where(far[..., None], np.nan, data.tracks))
         mended = mend(data)
         for line in mended.notes:
             monitor.note(line)
         for line in mended.warnings:
             monitor.warn(line)
         views = Views.of(mended.data, intrinsics, scaled=True)
-        return OneCameraTerm(views, lens, self.fixed, mended.data, mended.faulty, estimate)
+        return OneCameraTerm(views, lens, self.fixed, mended.data, mended.faulty | far, estimate)
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -19,6 +19,9 @@ from nrsfm.scene.factors import neighbours
 from nrsfm.scene.timeline import in_time_order
 
 FRAMES, CANDIDATES, POINTS, PARTNERS = 150, 300, 45, 4
+# Points within this many radii count as one. A tracker draws a face or a hand as a rigid template,
+# which any depths explain, and its many pairs would outvote the limbs.
+CLUSTER = 0.2
 # The error of the depths, as a share of a flat subject's, is about this times the share squared,
 # and no less than the second.
 ERROR_GROWTH, LEAST_ERROR = 3.6, 0.15
@@ -28,6 +31,8 @@ ERROR_GROWTH, LEAST_ERROR = 3.6, 0.15
 EXPLAINED = 0.25
 EVEN, CIRCLED = 0.73, 1.2
 NEARLY_RIGID, ALL_SIDES = 9.0, 0.5
+# A step of this many times the usual one is no part of an even turn.
+SUDDEN = 4.0
 # Under less of a turn, a deep subject that turns less looks the same, unless there is no noise.
 LEAST_TURN = 0.15
 # The most rms depth that is believed, in radii of the image.
@@ -104,7 +109,8 @@ class Support:
             # Between the neighbours of dense tracks there is little but noise.
             some = choose_landmarks(seen[..., :2], shown.astype(float), POINTS)
             seen, shown, points = seen[:, some], shown[:, some], points[some]
-        ends = neighbours.nearest_pairs(neighbours.image_reach(seen.T), PARTNERS)
+        some = _distinct(reach := neighbours.image_reach(seen.T))
+        ends = some[neighbours.nearest_pairs(reach[np.ix_(some, some)], PARTNERS)]
         # Any length is steady once it is stretched far enough in depth.
         stretch = max(float(np.sqrt(np.mean(seen[..., 2] ** 2))) / DEEPEST, 1.0)
         sights, start = earlier.rotations[:, 2], np.s_[frames[0] : frames[0] + 1000, points]
@@ -151,11 +157,23 @@ class Support:
         return max(ERROR_GROWTH * self.strain**2, min(LEAST_TURN / (self.turn + 1e-9), 1.0) ** 2)
 
 
+def _distinct(reach: Array) -> Array:
+    """The points that are left once each cluster is one point, by their (P, P) distances."""
+    kept: list[int] = []
+    for point in np.argsort(-reach.sum(axis=1)).tolist():
+        if (reach[point, kept] > CLUSTER).all():
+            kept.append(point)
+    return np.sort(kept) if len(kept) > 2 * PARTNERS else np.arange(len(reach))
+
+
 def _sweep(sights: Array) -> float:
     """From (F, 3) viewing directions in the subject's frame."""
     steps = np.nan_to_num(np.cross(sights[:-1], sights[1:]))
-    net = float(np.linalg.norm(steps.sum(axis=0)))
-    return net if net > EVEN * np.linalg.norm(steps, axis=1).sum() else 0.0
+    if not (sizes := np.linalg.norm(steps, axis=1)).any():
+        return 0.0
+    # Sudden half turns are a tracker's, which has taken a back for a front.
+    net = float(np.linalg.norm(steps[sizes <= SUDDEN * np.median(sizes)].sum(axis=0)))
+    return net if net > EVEN * sizes.sum() else 0.0
 
 
 def _strain(points: Array, ends: Array, visible: Array) -> float:
