@@ -136,14 +136,14 @@ def learn_from(
     return pose_prior_from_arrays(pose_prior_arrays(prior))
 
 
-def doubt_about(source: Source) -> str | None:
+def objection_to(source: Source) -> str | None:
     """Why a prior should not learn from it, if there is a reason."""
     if isinstance(source, Reconstruction) and any("depth" in line for line in source.warnings):
         return "its own run warned of its depths, and the prior will learn their errors"
     return None
 
 
-def remarks(prior: PosePrior) -> tuple[list[str], list[str]]:
+def messages_on(prior: PosePrior) -> tuple[list[str], list[str]]:
     """Notes and warnings on a new prior."""
     notes, warnings = [], []
     if prior.point_names is None:

@@ -4,12 +4,15 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 from nrsfm.core.config.schema import Config, parse_config
+from nrsfm.core.config.validation import parse_settings
 from nrsfm.core.data import Tracks
 from nrsfm.core.errors import InputError
-from nrsfm.core.pipeline import Run
+from nrsfm.core.estimate import Estimate
+from nrsfm.core.pipeline import Run, run_stages
 from nrsfm.core.pose_prior import PosePrior
 from nrsfm.core.results import Reconstruction
-from nrsfm.planner.tripod import Wish, follow_up
+from nrsfm.planner.reconstruction import Plan, Settings, plan
+from nrsfm.planner.tripod import Wish, follow_up, prior_alone
 from nrsfm.scene.priors.matching import places_in
 from nrsfm.scene.priors.people import human_prior
 from nrsfm.scene.tripod.settings import check_lasting
@@ -67,17 +70,29 @@ class Wishes:
             planner["model"] = "deforming"
         return replace(config, planner=planner)
 
+    def prior_alone(self, config: Config, data: Tracks) -> Plan | None:
+        """A plan without the default, for a long clip whose planner has no camera set."""
+        settings = parse_settings(Settings, config.planner)
+        if self.result or settings.camera != "auto" or settings.model not in ("auto", "deforming"):
+            return None
+
+        def default(excerpt: Tracks) -> Estimate:
+            chosen = plan(excerpt, replace(settings, model="deforming"), config.seed).config
+            return run_stages(parse_config(chosen, "reconstruct").stages, excerpt).estimate
+
+        return prior_alone(data, self.poses, self.fixed_camera, default)
+
     def followed_up(self, config: Config, data: Tracks, run: Run) -> Config | None:
         """The planned config with one more stage, if its `run` calls for one."""
-        if self.result is not None and not self.fixed_camera:
+        if config.stages[-1].solver.name == "tripod" or (self.result and not self.fixed_camera):
             return None
-        plan = follow_up(data, config.stages, run.estimate, self.poses, self.fixed_camera)
-        if plan is None:
+        added = follow_up(data, config.stages, run.estimate, self.poses, self.fixed_camera)
+        if added is None:
             return None
-        run.notes += plan.notes
+        run.notes += added.notes
         run.estimate = replace(run.estimate, pose_prior=self.pose_prior)
         return replace(
-            config, stages=config.stages + parse_config(plan.config, "reconstruct").stages
+            config, stages=config.stages + parse_config(added.config, "reconstruct").stages
         )
 
     def _in_stages(self, config: Config) -> Config:

@@ -172,7 +172,8 @@ def _from_one(
     learned = None if wishes.result is None else _prior_of(wishes.result)
     config, planned = wishes.checked(config, data), config.planner is not None
     if planned:
-        chosen = plan(data, parse_settings(Settings, config.planner), config.seed, learned)
+        settings = parse_settings(Settings, config.planner)
+        chosen = wishes.prior_alone(config, data) or plan(data, settings, config.seed, learned)
         config = replace(
             config, stages=parse_config(chosen.config, "reconstruct").stages, planner=None
         )

@@ -53,8 +53,8 @@ def command(
             tell(f"{path}: {line}" for line in source.notes)
         with blaming(path):
             clips += learning.clips_of(source)
-        if doubt := learning.doubt_about(source):
-            warnings.append(f"{path}: {doubt}")
+        if objection := learning.objection_to(source):
+            warnings.append(f"{path}: {objection}")
     tell(warnings=warnings)
     started = time.perf_counter()
     with showing_progress() as progress:
@@ -62,7 +62,7 @@ def command(
         prior = learning.learn_from(clips, up, elevations, steps, seed, progress)
     priors.save_prior(prior, output)
 
-    notes, late = learning.remarks(prior)
+    notes, late = learning.messages_on(prior)
     tell(notes, late)
     summary = {"output": str(output), **prior.report, "seconds": time.perf_counter() - started}
     show(summary | {"notes": notes, "warnings": warnings + late} if as_json else summary, as_json)

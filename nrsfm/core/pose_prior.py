@@ -25,7 +25,6 @@ class PosePrior:
         branches: (P − 1, 2) a tree of the pairs that best keep their length, each as parent and
             child, with parents first.
         lengths: (P − 1,) of the branches, in rms radii.
-        strains: (P − 1,) how much each length varies within a clip, as a share of it.
         depth_network: from an image and the camera's elevation to a Gaussian of the depths.
         up_network: from an image to the subject's up.
         upright: whether that is the vertical, or only the axis that the subject turns about.
@@ -35,7 +34,6 @@ class PosePrior:
     point_names: tuple[str, ...] | None
     branches: Array
     lengths: Array
-    strains: Array
     depth_network: tuple[Array, ...]
     up_network: tuple[Array, ...]
     upright: bool
@@ -56,7 +54,7 @@ def network_ends(points: int) -> dict[str, tuple[int, int]]:
 
 def pose_prior_arrays(prior: PosePrior) -> dict[str, Array]:
     """All of the prior, by the names that files use."""
-    arrays = {name: np.asarray(getattr(prior, name)) for name in ("branches", "lengths", "strains")}
+    arrays = {name: np.asarray(getattr(prior, name)) for name in ("branches", "lengths")}
     arrays |= {"upright": np.array([int(prior.upright)])}
     arrays["report"] = np.array([json.dumps(prior.report)])
     if prior.point_names is not None:
@@ -72,7 +70,7 @@ def pose_prior_from_arrays(arrays: Mapping[str, Array]) -> PosePrior:
     try:
         branches = _checked_tree(arrays["branches"])
         count = len(branches) + 1
-        lengths, strains = (_finite(arrays, name, (count - 1,)) for name in ("lengths", "strains"))
+        lengths = _finite(arrays, "lengths", (count - 1,))
         networks = [_network(arrays, name, *ends) for name, ends in network_ends(count).items()]
         names = arrays.get("point_names")
         words = None if names is None else tuple(map(str, names.tolist()))
@@ -84,7 +82,7 @@ def pose_prior_from_arrays(arrays: Mapping[str, Array]) -> PosePrior:
         raise InputError(f"is a prior without {error}; make it again with nrsfm learn") from None
     except (InputError, ValueError, TypeError, AttributeError):
         raise InputError("is a damaged prior; make it again with nrsfm learn") from None
-    return PosePrior(words, branches, lengths, strains, networks[0], networks[1], upright, report)
+    return PosePrior(words, branches, lengths, networks[0], networks[1], upright, report)
 
 
 def _finite(arrays: Mapping[str, Array], name: str, shape: tuple[int | str, ...]) -> Array:

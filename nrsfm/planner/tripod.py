@@ -1,7 +1,9 @@
 """Whether the default's depths may stand, or a stage for one camera must follow it."""
 
-from collections.abc import Sequence
-from typing import Literal
+from collections.abc import Callable, Sequence
+from typing import Any, Literal
+
+import numpy as np
 
 from nrsfm.core.body_layouts import layout_named
 from nrsfm.core.data import Tracks
@@ -15,6 +17,9 @@ from nrsfm.scene.tripod.posed import Trial
 from nrsfm.scene.tripod.support import Support
 
 Wish = PosePrior | Literal["human", "none"] | None
+
+# Frames from which the default costs more than it adds to a pose prior, and those it is tried on.
+LONG, EXCERPT = 5000, 400
 
 
 def follow_up(
@@ -40,12 +45,40 @@ def follow_up(
     only_mirror = firm and not fixed_camera and not (mirrored and estimate.intrinsics is not None)
     if only_mirror and not (mirrored or asked):
         return None
+    return Plan(_config(poses, fixed_camera, stands, only_mirror), notes)
+
+
+def prior_alone(
+    data: Tracks, prior: Wish, fixed_camera: bool, default: Callable[[Tracks], Estimate]
+) -> Plan | None:
+    """The only stage for a long clip, if a pose prior would replace the default's depths anyway.
+
+    The `default` is tried on an excerpt, unless the camera is known to stand still.
+    """
+    if data.frames <= LONG or data.rotations is not None:
+        return None
+    poses, _, notes = _poses(data, Estimate(), prior)
+    if poses == "none" or short_life(data.visible) is not None:
+        return None
+    if not fixed_camera:
+        seen = np.cumsum(data.visible.sum(axis=1))
+        start = int(np.argmax(seen[EXCERPT:] - seen[:-EXCERPT])) + 1
+        excerpt = data.select_frames(slice(start, start + EXCERPT))
+        if (support := Support.of(default(excerpt), excerpt)) and support.beats_poses:
+            return None
+    notes.append("model: the pose prior alone, since the clip is long and the view does not circle")
+    return Plan(_config(poses, fixed_camera), notes)
+
+
+def _config(
+    poses: str, fixed: bool, earlier_focal: bool = False, only_mirror: bool = False
+) -> dict[str, Any]:
     stage = {
-        "problem": {"type": "one-camera", "fixed": fixed_camera, "earlier_focal": stands},
+        "problem": {"type": "one-camera", "fixed": fixed, "earlier_focal": earlier_focal},
         "regularizer": {"type": "depth-prior", "poses": poses},
         "solver": {"type": "tripod", "only_mirror": only_mirror},
     }
-    return Plan({"stages": [stage]}, notes)
+    return {"stages": [stage]}
 
 
 def _poses(data: Tracks, estimate: Estimate, wish: Wish) -> tuple[str, bool, list[str]]:

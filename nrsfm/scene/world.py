@@ -2,7 +2,9 @@
 
 Each kind of evidence is a quadratic form in the vertical: feet keep to the floor, a body travels
 level, left and right are equally high, a person stands upright, and a camera is rarely rolled. The
-vertical is the least eigenvector of their sum.
+vertical is the least eigenvector of their sum. A single level camera leaves its own pitch open, so
+weaker evidence then counts too: the axis that the subject turns about, its lowest points whatever
+their names, and a pose prior's up.
 """
 
 import re
@@ -15,9 +17,18 @@ from nrsfm.core.arrays import Array, spread_indices
 from nrsfm.core.body_layouts import symmetry_of
 from nrsfm.geometry.rotations import rotation_from_rows
 from nrsfm.optim.robust import deviation, reweights
+from nrsfm.scene.priors.poses import turns_of
 
 # In radians: how far from level a tripod is, and how far a body usually leans.
 ROLL, LEAN = np.radians(4.0), np.radians(5.0)
+# In radians: how much a body sways about its axis of turning, and how far off a pose prior's up is.
+SWAY, PRIOR_ERROR = 0.25, 0.12
+# A single camera's poses lean this many times as far as a rig's, since their depths are rough.
+ROUGH = 3.0
+# The share by which it misjudges the subject's distance from one frame to another.
+DISTANCE_ERROR = 0.06
+# In radians: how far a single camera usually looks down, and how much that varies.
+PITCH, PITCH_SPREAD = 0.35, 0.6
 # A clip's poses count as this many independent ones.
 POSES = 10.0
 # In radii: the least that the height of the feet, and that of a body's centre, is taken to vary.
@@ -42,12 +53,14 @@ class Ground:
     height: of the subjects' lowest points along it.
     shown: whether the scene shows the vertical; else it rests on the cameras' being level.
     is_floor: whether it does, and those points keep to one height.
+    error: the vertical's likely one, in radians.
     """
 
     up: Array
     height: float
     shown: bool
     is_floor: bool
+    error: float
 
     def world(self, shapes: Array, rotation: Array) -> tuple[Array, Array]:
         """Axes (3, 3) and an origin (3,), with z up and the origin on the floor under the middle
@@ -59,8 +72,14 @@ class Ground:
         return axes, middle + (self.height - middle @ self.up) * self.up
 
 
-def find_ground(poses: Array, rotations: Array, names: Sequence[str] | None = None) -> Ground:
-    """From (M, P, 3) poses of subjects, with gaps, and the cameras' (C, 3, 3) rotations."""
+def find_ground(
+    poses: Array,
+    rotations: Array,
+    names: Sequence[str] | None = None,
+    expected: Array | None = None,
+) -> Ground:
+    """From (M, P, 3) poses of subjects, with gaps, and the cameras' (C, 3, 3) rotations. A single
+    camera is at the origin, and may bring the (3,) up that a pose prior has `expected`."""
     placed = np.isfinite(poses[..., 0])
     full = np.flatnonzero(placed.sum(axis=1) == placed.sum(axis=1).max())
     full = full[(placed[full] == placed[full[0]]).all(axis=1)]
@@ -68,6 +87,8 @@ def find_ground(poses: Array, rotations: Array, names: Sequence[str] | None = No
     poses = poses[full[spread_indices(len(full), 2000)]][:, placed[full[0]]]
     radius = float(np.sqrt(poses.var(axis=1).sum(axis=1).mean())) or 1.0
     body = _Body(poses / radius, names)
+    if len(rotations) == 1:
+        body.seen_by_one(rotations[0], expected)
     # Cameras mostly stand upright, and look down.
     hint = -rotations[:, 1:].sum(axis=(0, 1)) if body.stance is None else body.stance
     hint = _unit(hint)
@@ -79,7 +100,9 @@ def find_ground(poses: Array, rotations: Array, names: Sequence[str] | None = No
     heights = (body.poses @ up).min(axis=1)
     shown = bool(np.linalg.eigvalsh(scene)[1] > SURE**-2)
     flat = deviation(heights - np.median(heights)) < ROUGHEST
-    return Ground(up, radius * float(np.quantile(heights, 0.25)), shown, shown and flat)
+    weakest = np.linalg.eigvalsh(scene + _near(up, PITCH_SPREAD))[1]
+    error = float(min((ROUGH**0.5 if len(rotations) == 1 else 1.0) / weakest**0.5, PITCH_SPREAD))
+    return Ground(up, radius * float(np.quantile(heights, 0.25)), shown, shown and flat, error)
 
 
 def _vertical(
@@ -87,12 +110,13 @@ def _vertical(
 ) -> tuple[Array, Array]:
     """The vertical by the scene's `precision` and the cameras, and that precision under it."""
     up, tripods = hint, np.zeros((3, 3))
+    strictest = 2 * ROUGH if len(rotations) == 1 else 2.0
     for slack in (16.0, 8.0, 4.0, 2.0, 1.0, 1.0):
         # The scene speaks first, since cameras may be mounted anyhow.
         up = _least_axis(precision(up) + tripods, up, hint)
         # One may lie on its side, so whichever of its axes is more nearly level counts.
         level = rotations[np.arange(len(rotations)), np.abs(rotations[:, :2] @ up).argmin(axis=1)]
-        trust = reweights("cauchy", (level @ up / ROLL) ** 2, 2 * slack) ** 2
+        trust = reweights("cauchy", (level @ up / ROLL) ** 2, strictest * slack) ** 2
         tripods = (level.T * trust) @ level / ROLL**2
     return up, precision(up)
 
@@ -106,22 +130,43 @@ class _Body:
             poses[:, [i for i, name in enumerate(names) if part.search(name)]]
             for part in (_FEET, _SHOULDERS)
         )
-        self._steady = np.zeros((3, 3))
+        self._steady, self._travel = np.zeros((3, 3)), 1.0
         if self.feet.size and shoulders.size and not any(map(_ANIMAL.search, names)):
             self.stance = _unit(np.median(shoulders.mean(axis=1) - self.feet.mean(axis=1), axis=0))
-            self._steady += (np.eye(3) - np.outer(self.stance, self.stance)) / LEAN**2
+            self._steady += _near(self.stance, LEAN)
         if len(sides := symmetry_of(names)):
             across = _unit((poses[:, sides[:, 0]] - poses[:, sides[:, 1]]).sum(axis=1))
             self._steady += across.T @ across / len(across) / LEAN**2
         self.named = bool(len(sides) or self.feet.size)
 
+    def seen_by_one(self, rotation: Array, expected: Array | None) -> None:
+        """Add what matters only to a single camera, which has this (3, 3) rotation."""
+        turn = turns_of([self.poses - self.poses.mean(axis=1, keepdims=True)])[0].mean(axis=0)
+        moved = np.eye(3) - turn @ turn.T
+        self._steady /= ROUGH**2
+        self._steady += POSES * moved / (np.linalg.eigvalsh(moved)[0] + SWAY**2)
+        self._steady += _near(np.array([0, np.cos(PITCH), np.sin(PITCH)]) @ rotation, PITCH_SPREAD)
+        # Errors of distance pass for travel along the line of sight.
+        centres = self.poses.mean(axis=1)
+        travel = centres.var(axis=0).sum()
+        self._travel = travel / (travel + DISTANCE_ERROR**2 * (centres**2).sum(axis=1).mean())
+        self.feet = self.feet if self.feet.size else self.poses
+        if expected is not None:
+            self._steady += _near(expected, PRIOR_ERROR)
+            self.stance, self.named = expected, True
+
     def precision(self, up: Array) -> Array:
         """(3, 3), with the lowest points and the outliers as they are under this vertical."""
-        precision = self._steady + _level(self.poses.mean(axis=1), up, CENTRE_STRAY)
+        precision = _level(self.poses.mean(axis=1), up, CENTRE_STRAY)
         if self.feet.size:
             lowest = self.feet[np.arange(len(self.feet)), (self.feet @ up).argmin(axis=1)]
             precision += _level(lowest, up, FEET_STRAY)
-        return precision
+        return self._steady + self._travel * precision
+
+
+def _near(direction: Array, angle: float) -> Array:
+    """(3, 3): that the vertical is within about this angle of a unit vector."""
+    return (np.eye(3) - np.outer(direction, direction)) / angle**2
 
 
 def _level(points: Array, up: Array, least: float) -> Array:
@@ -135,7 +180,7 @@ def _level(points: Array, up: Array, least: float) -> Array:
 
 def _least_axis(precision: Array, last: Array, hint: Array) -> Array:
     """The least eigenvector, on the side of `hint`. What is left open stays as it `last` was."""
-    found = np.linalg.eigh(precision + 4 * (np.eye(3) - np.outer(last, last)))[1][:, 0]
+    found = np.linalg.eigh(precision + _near(last, 0.5))[1][:, 0]
     return found * (np.sign(found @ hint) or 1.0)
 
 

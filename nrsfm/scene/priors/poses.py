@@ -45,22 +45,15 @@ class Poses:
     def __getitem__(self, which: Array) -> "Poses":
         return Poses(self.points[which], self.known[which], self.clips[which])
 
-    def tree(self) -> tuple[Array, Array, Array]:
-        """The branches, lengths and strains of a `PosePrior`, by Prim's algorithm."""
+    def tree(self) -> tuple[Array, Array]:
+        """The branches and the lengths of a `PosePrior`."""
         lengths, deviations, counts = self._distances()
         # A pair that is seen together in a frame or two only seems steady.
         shares = NEARNESS + 1 / np.maximum(counts, 1) ** 0.5
         costs = np.where(lengths > 0, deviations + shares * lengths, 1e3)
-        inside = [int(np.argmin(np.where(lengths > 0, lengths, lengths.max()).sum(axis=1)))]
-        branches = []
-        while len(inside) < len(costs):
-            costs[:, inside[-1]] = np.inf
-            row, child = np.unravel_index(np.argmin(costs[inside]), (len(inside), len(costs)))
-            branches.append((inside[row], int(child)))
-            inside.append(int(child))
-        ends = tuple(np.transpose(branches))
-        lengths = np.maximum(lengths[ends], 1e-3)
-        return np.array(branches), lengths, deviations[ends] / lengths
+        middle = np.argmin(np.where(lengths > 0, lengths, lengths.max()).sum(axis=1))
+        branches = spanning_tree(costs, int(middle))
+        return branches, np.maximum(lengths[tuple(branches.T)], 1e-3)
 
     def _distances(self) -> tuple[Array, Array, Array]:
         """(P, P) mean distances, their mean deviations within a clip, and from how many frames."""
@@ -72,6 +65,17 @@ class Poses:
             counts, total = both.sum(axis=0), spans.sum(axis=0)
             sums += counts, total, (np.abs(spans - total / np.maximum(counts, 1)) * both).sum(0)
         return sums[1] / np.maximum(sums[0], 1), sums[2] / np.maximum(sums[0], 1), sums[0]
+
+
+def spanning_tree(costs: Array, root: int) -> Array:
+    """(P − 1, 2) parents and children, parents first, by Prim's algorithm on (P, P) costs."""
+    costs, inside, branches = costs.copy(), [root], []
+    while len(inside) < len(costs):
+        costs[:, inside[-1]] = np.inf
+        row, child = np.unravel_index(np.argmin(costs[inside]), (len(inside), len(costs)))
+        branches.append((inside[row], int(child)))
+        inside.append(int(child))
+    return np.array(branches)
 
 
 def turns_of(clips: Sequence[Array]) -> list[Array]:

@@ -38,13 +38,13 @@ def learn_prior(
     advance: Callable[[], None],
 ) -> PosePrior:
     """A prior with no names, and not upright. `advance` is called after each step."""
-    branches, lengths, strains = poses.tree()
+    branches, lengths = poses.tree()
     ends = network_ends(len(branches) + 1)
     depth, up = (
         tuple(random_network(takes, *size, gives, rng))
         for (takes, gives), size in zip(ends.values(), (DEPTH_NETWORK, UP_NETWORK), strict=True)
     )
-    prior = PosePrior(None, branches, lengths, strains, depth, up, upright=False)
+    prior = PosePrior(None, branches, lengths, depth, up, upright=False)
     trainer = _Trainer(Adam(prior.depth_network), Adam(prior.up_network), rng, advance)
     held, last = _held_out(poses.clips, rng), int(LAST_STEPS * steps)
     studio = Studio(poses, branches, elevations, twins)

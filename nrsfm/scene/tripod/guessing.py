@@ -1,8 +1,8 @@
-"""Depths with no pose prior: the mean of three accounts, each weighted by how well it does.
+"""Depths with no pose prior: the mean of three candidates, each weighted by how well it does.
 
-The accounts are an earlier stage's depths, a plane that the subject moves in, and flat. Each is
-refined under one objective. Where an arbitrary start does as well as an account, the tracks do not
-support that account, and little is kept but what all starts agree on.
+The candidates are an earlier stage's depths, a plane that the subject moves in, and flat. Each is
+refined under one objective. Where an arbitrary start does as well as a candidate, the tracks do not
+support that candidate, and little is kept but what all starts agree on.
 """
 
 from collections.abc import Sequence
@@ -20,7 +20,7 @@ from nrsfm.scene.tripod.refining import Refinement
 from nrsfm.scene.tripod.support import DEEPEST, Earlier, Support
 
 FRAMES, PARTNERS = 120, 4
-# The difference in cost for each point that makes one account e times as likely as another.
+# The difference in cost for each point that makes one candidate e times as likely as another.
 TEMPERATURE = 0.2
 # Against flat, before any is tried.
 EARLIER_ODDS, PLANE_ODDS = 2.0, 4.0
@@ -30,18 +30,19 @@ CONVINCING = 0.9
 TILT = 0.3
 # How far flat is turned from facing the camera towards the image plane.
 TOWARDS_IMAGE = 0.3
-# For each account, the share that is kept of what refining it changes. More gains on average,
+# For each candidate, the share that is kept of what refining it changes. More gains on average,
 # and now and then ends worse than flat.
 KEPT = np.array([0.5, 0.1, 0.45])
-# What each account leaves unexplained, as a share of the vague prior's depth, and of its own.
-UNEXPLAINED, OWN_ERROR = np.array([0.55, 0.5, 0.85]), 0.5
+# The share of the subject's depth that each candidate leaves unexplained.
+UNEXPLAINED = np.array([0.55, 0.5, 0.85])
 
 
 @dataclass(frozen=True, eq=False)
 class Guess:
     """Attributes:
     means: (F, P) ranges within each frame.
-    variances: (F, P) of those.
+    variances: (F, P) of the candidates about those.
+    unseen: weighs the variance of the depth that no candidate has found.
     shares: of the earlier depths, of the plane and of flat.
     error: roughly, as a share of a flat subject's.
     mirror: the log odds that the earlier depths have the right sign.
@@ -49,6 +50,7 @@ class Guess:
 
     means: Array
     variances: Array
+    unseen: float
     shares: Array
     error: float
     mirror: float
@@ -103,12 +105,12 @@ def guess_depths(
     agreed = _consensus(trials, some, plane[frames] if shares[1] > 0.3 else None)
     changes = np.array([refined - found[frames], on_plane.ranges - plane[frames], agreed])
     flat = TOWARDS_IMAGE * (ranges_on(np.eye(3)[2], footage) - footage.facing)
-    accounts = np.array([found, plane, flat])
+    candidates = np.array([found, plane, flat])
     # Where the earlier depths are good, refining them under a cruder model would only do harm.
     rough = np.interp(support.error, [0.4, 0.7], [0, 1]) if support and not support.stands else 0
     kept = KEPT * [rough, 1, 1]
-    accounts += carried_over(kept[:, None, None] * changes, frames, footage)
-    return _mixed(accounts, shares, footage, vague, support, float(mirror))
+    candidates += carried_over(kept[:, None, None] * changes, frames, footage)
+    return _mixed(candidates, shares, footage, support, float(mirror))
 
 
 def _shares(odds: Array, support: Support | None) -> Array:
@@ -130,31 +132,21 @@ def _consensus(trials: list[_Trial], some: Footage, plane: Array | None) -> Arra
 
 
 def _mixed(
-    accounts: Array,
-    shares: Array,
-    footage: Footage,
-    vague: Array,
-    support: Support | None,
-    mirror: float,
+    candidates: Array, shares: Array, footage: Footage, support: Support | None, mirror: float
 ) -> Guess:
-    """The mean and the variance of a mixture of (3, F, P) accounts, each with its own error."""
+    """The mean and the variance of a mixture of (3, F, P) candidates."""
     errors = np.ones(3)
     if support is not None:
         errors[0] = np.clip(support.error, 0.0 if support.stands else 0.4, 1.0)
-    means = np.tensordot(shares, accounts, 1)
-    own = (OWN_ERROR * errors[:, None, None] * accounts) ** 2
-    variances = np.tensordot(shares, (accounts - means) ** 2 + own, 1)
-    # A subject that has turned has shown how deep it is at most, unless no account holds.
+    means = np.tensordot(shares, candidates, 1)
+    variances = np.tensordot(shares, (candidates - means) ** 2, 1)
+    # A subject that has turned has shown how deep it is at most, unless no candidate holds.
     crossing = np.sqrt(footage.rays[footage.full].mean(axis=1).var(axis=0).sum())
     turn = max(support.turn if support else 0.0, crossing)
     unshown = max(np.interp(turn, [0.2, 0.33], [1, 0]), np.interp(shares[2], [0.65, 0.85], [0, 1]))
-    unseen = 0.6 * (1 + unshown)
-    spreads = 0.3 * np.diag(vague) + 0.7 * np.diag(vague).mean()
-    left = unseen**2 * shares @ (UNEXPLAINED * errors) ** 2
-    variances += left * np.outer(footage.sizes**2, spreads)
-    return Guess(
-        footage.facing + means, variances, shares, float(np.sqrt(shares @ errors**2)), mirror
-    )
+    unseen = float((1 + unshown) ** 2 * shares @ (UNEXPLAINED * errors) ** 2)
+    error = float(np.sqrt(shares @ errors**2))
+    return Guess(footage.facing + means, variances, unseen, shares, error, mirror)
 
 
 def _inner(these: Array, those: Array, footage: Footage) -> float:

@@ -70,7 +70,8 @@ def moving_mean(values: Array, ordered: bool = True) -> Array:
     """Over the frames around each one, if they are in time order."""
     if not ordered:
         return values
-    return np.convolve(np.pad(values, WINDOW // 2, "edge"), np.ones(WINDOW) / WINDOW, "valid")
+    padded = values[np.clip(np.arange(len(values) + WINDOW - 1) - WINDOW // 2, 0, len(values) - 1)]
+    return sum(padded[lag : lag + len(values)] for lag in range(WINDOW)) / np.float64(WINDOW)
 
 
 def _paced(squares: Array, linked: Array, least: float) -> Array:

@@ -1,6 +1,6 @@
 """From points in the camera's frame to an estimate, in one of three worlds."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -8,7 +8,7 @@ from nrsfm.core.arrays import Array
 from nrsfm.core.estimate import Estimate
 from nrsfm.geometry.projection import homogeneous
 from nrsfm.scene.tripod.footage import Footage
-from nrsfm.scene.tripod.upright import Vertical
+from nrsfm.scene.world import Ground
 
 # The floor is at this quantile of the frames' lowest points.
 FLOOR = 0.3
@@ -53,17 +53,16 @@ class Found:
         return np.exp(self.ranges.mean(axis=1))
 
 
-def on_the_floor(found: Found, intrinsics: Array, vertical: Vertical, full: Array) -> Estimate:
+def on_the_floor(found: Found, intrinsics: Array, ground: Ground, full: Array) -> Estimate:
     """The path through a world with z up, whose origin is on the floor below the path's middle.
-    The floor is read from the frames with these (F,) booleans."""
-    rotation, frames = vertical.rotation(), len(found.image)
-    shapes = found.points @ rotation
-    origin = np.median(shapes[full].mean(axis=1), axis=0)
-    origin[2] = np.quantile(shapes[full, :, 2].min(axis=1), FLOOR)
+    Both are read from the frames with these (F,) booleans."""
+    points, frames = found.points, len(found.image)
+    height = float(np.quantile((points[full] @ ground.up).min(axis=1), FLOOR))
+    axes, origin = replace(ground, height=height).world(points[full], np.eye(3))
     return Estimate(
-        shapes=shapes - origin,
-        rotations=np.tile(rotation, (frames, 1, 1)),
-        translations=np.tile(rotation @ origin, (frames, 1)),
+        shapes=(points - origin) @ axes.T,
+        rotations=np.tile(axes.T, (frames, 1, 1)),
+        translations=np.tile(origin, (frames, 1)),
         scales=np.ones(frames),
         intrinsics=intrinsics,
         uncertainty=found.deviations * found.distances[:, None],

@@ -14,13 +14,14 @@ from nrsfm.core.pose_prior import PosePrior
 from nrsfm.core.summary import Monitor, Stop, Summary
 from nrsfm.geometry.rotations import MIRROR
 from nrsfm.lowrank.cameras.upgrade import looking_along
-from nrsfm.optim.chunks import overlapping_chunks
+from nrsfm.optim.chunks import Chunk, map_chunks, overlapping_chunks
 from nrsfm.scene.deforming.screening import Usable
 from nrsfm.scene.priors.matching import places_in
 from nrsfm.scene.priors.people import human_prior
-from nrsfm.scene.tripod import placing, remarks
+from nrsfm.scene.tripod import messages, placing
 from nrsfm.scene.tripod.dense import chosen_points, with_other_points
-from nrsfm.scene.tripod.depths import Depths, centred_variances, vague_covariance
+from nrsfm.scene.tripod.depths import Depths, vague_covariance
+from nrsfm.scene.tripod.floor import Floor
 from nrsfm.scene.tripod.footage import Footage
 from nrsfm.scene.tripod.guessing import guess_depths
 from nrsfm.scene.tripod.mirror import mirrored
@@ -28,7 +29,8 @@ from nrsfm.scene.tripod.posed import Posed, Trial
 from nrsfm.scene.tripod.refining import Refinement
 from nrsfm.scene.tripod.settings import DepthPrior, OneCameraTerm
 from nrsfm.scene.tripod.support import Earlier, Support
-from nrsfm.scene.tripod.upright import Vertical
+from nrsfm.scene.tripod.uncertainty import Solved, Spans
+from nrsfm.scene.world import Ground, find_ground
 
 LEARNING_FRAMES, CHUNK, MARGIN = 400, 1000, 30
 # A guess has used the bones already, so they may move it only this share of its deviation.
@@ -36,7 +38,7 @@ GUESS_SLACK = 0.1
 # Earlier depths with less than this share of a flat subject's error keep their world frame.
 TRUSTED = 0.6
 # A prior's spread holds up to this misfit, and is widened in proportion beyond it.
-USUAL_MISFIT = 0.075
+USUAL_MISFIT = 0.12
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -60,7 +62,7 @@ class Tripod(Solver):
         prior = _pose_prior(term, regularizer)
         if self.only_mirror:
             return _in_right_mirror(term, prior, monitor), monitor.summary(Stop.CONVERGED)
-        remarks.withdraw_earlier(term, monitor)
+        messages.withdraw_earlier(term, monitor)
         usable = Usable.of(term.views)
         views, kept = usable.restrict(term.views), np.flatnonzero(usable.points)
         names = term.data.point_names
@@ -69,21 +71,22 @@ class Tripod(Solver):
         footage = Footage.of(views, chosen)
         earlier = Earlier.of(term.previous, np.flatnonzero(usable.frames), kept[chosen])
         support = Support.of(term.previous, term.data)
-        run = _Run(self, regularizer, monitor, footage, earlier, support)
+        solved_names = names and [names[point] for point in kept[chosen]]
+        run = _Run(self, regularizer, monitor, footage, solved_names, term.fixed, earlier, support)
         if prior is None or places is None:
-            run.guess(names and [names[point] for point in kept[chosen]], term.fixed)
+            run.guess()
         else:
-            remarks.on_matches(prior, places, names and [names[point] for point in kept], monitor)
-            run.pose(prior, places[chosen], Trial.of(prior, term.data, term.previous), term.fixed)
+            messages.on_matches(prior, places, names and [names[point] for point in kept], monitor)
+            run.pose(prior, places[chosen], Trial.of(prior, term.data, term.previous))
 
         affine = term.lens == "assumed" and not term.fixed
         found = placing.Found.of(footage, run.ranges - affine * footage.facing, run.variances)
         found = with_other_points(found, chosen, views, usable, term.previous)
         assert views.intrinsics is not None
         if term.fixed:
-            vertical = Vertical.of(footage.scene(run.ranges).shapes[footage.sample()], run.up)
-            estimate = placing.on_the_floor(found, views.intrinsics, vertical, footage.full)
-            remarks.on_world(vertical, term.lens, monitor)
+            ground = run.ground(footage, run.ranges)
+            estimate = placing.on_the_floor(found, views.intrinsics, ground, footage.full)
+            messages.on_world(ground, term.lens, monitor)
         else:
             place = placing.in_pixels if affine else placing.through_pinhole
             estimate = place(found, views.intrinsics, run.rotations(affine))
@@ -105,6 +108,8 @@ class _Run:
     settings: DepthPrior
     monitor: Monitor
     footage: Footage
+    names: Sequence[str] | None
+    fixed: bool
     earlier: Earlier | None
     support: Support | None
     up: Array | None = None
@@ -114,27 +119,36 @@ class _Run:
         self.ranges, self.variances = np.empty((2, *self.footage.visible.shape))
         self.vague = vague_covariance(self.footage)
 
-    def guess(self, names: Sequence[str] | None, fixed: bool) -> None:
-        guess = guess_depths(self.footage, self.vague, self.earlier, self.support, names)
-        remarks.on_guess(guess, fixed, self.monitor)
+    def guess(self) -> None:
+        guess = guess_depths(self.footage, self.vague, self.earlier, self.support, self.names)
+        messages.on_guess(guess, self.fixed, self.monitor)
         spread, sizes = (GUESS_SLACK * guess.error) ** 2 * self.vague, self.footage.sizes
-        self._refine(lambda some: Depths(guess.means[some], sizes[some, None, None] ** 2 * spread))
-        self.variances = guess.variances
+        self._refine(
+            lambda some: Depths(guess.means[some], sizes[some, None, None] ** 2 * spread),
+            lambda solved, spans, _: solved.under_guess(spans, guess.error, guess.unseen),
+            believed=False,
+        )
+        self.variances += guess.variances
 
-    def pose(self, prior: PosePrior, places: Array, trial: Trial, fixed: bool) -> None:
-        remarks.on_fit(trial, self.monitor)
+    def pose(self, prior: PosePrior, places: Array, trial: Trial) -> None:
+        messages.on_fit(trial, self.monitor)
         posed = Posed.of(self.footage, prior, places, self.vague)
         if self.earlier and self.support:
             posed = posed.with_earlier(self.earlier.depths, self.support)
         self.up = posed.up if prior.upright else None
-        if fixed and prior.upright:
+        if self.fixed and prior.upright:
             # The floor shows the camera's elevation better than any pose does.
             some, frames = self.footage.thinned(LEARNING_FRAMES)
             first = self._learned(some, posed.depths(frames))
-            posed = replace(posed, up=Vertical.of(some.scene(first.ranges).shapes, posed.up).up)
-        self._refine(posed.depths)
+            posed = replace(posed, up=self.ground(some, first.ranges).up)
+        self._refine(posed.depths, Solved.under_prior, believed=True)
         self.variances *= max(trial.misfit / USUAL_MISFIT, 1.0) ** 2
-        remarks.on_poses(posed, self.ranges, self.variances, self.monitor)
+        messages.on_poses(posed, self.ranges, self.variances, self.monitor)
+
+    def ground(self, footage: Footage, ranges: Array) -> Ground:
+        frames = footage.sample()
+        shapes = footage[frames].scene(ranges[frames]).shapes
+        return find_ground(shapes, np.eye(3)[None], self.names, self.up)
 
     def rotations(self, affine: bool) -> Array:
         """(F, 3, 3): the earlier stage's, in the ranges' mirror image, if it is to be trusted."""
@@ -145,21 +159,39 @@ class _Run:
             rotations = rotations * MIRROR[:, None] * MIRROR
         return rotations if affine else looking_along(self.footage.rays.mean(axis=1)) @ rotations
 
-    def _refine(self, depths: Callable[[Any], Depths]) -> None:
-        """From the prior on any frames. Bones are learned on some, and hold all to one scale."""
+    def _refine(
+        self,
+        depths: Callable[[Any], Depths],
+        variances: Callable[[Solved, Spans, Depths], Array],
+        believed: bool,
+    ) -> None:
+        """From the prior on any frames. The bones and the floor are learned on some, and hold all
+        chunks to one scale."""
         footage, short = self.footage, len(self.footage) <= LEARNING_FRAMES
         some, frames = (footage, slice(None)) if short else footage.thinned(LEARNING_FRAMES)
-        part = first = self._learned(some, depths(frames))
-        for padded, inner, place in overlapping_chunks(len(footage), CHUNK, MARGIN):
-            if not short:
-                part = replace(self._starting(footage[padded], depths(padded)), bones=first.bones)
-            descent = part.descend(self.solver.iterations, self.solver.tolerance)
-            self.monitor.record(descent.cost / part.ranges.size)
+        first = self._learned(some, depths(frames))
+        spans = Spans.of(some, first.ranges, believed)
+        ground = self.ground(some, first.ranges) if self.fixed else None
+        limits = self.solver.iterations, self.solver.tolerance
+
+        def solve(chunk: Chunk) -> tuple[float, Stop]:
+            padded, inner, place = chunk
+            part = first if short else self._starting(footage[padded], depths(padded))
+            part.bones = first.bones
+            if ground and ground.is_floor:
+                if not short:
+                    part.descend(2)
+                part.motion = [*part.motion, Floor.under(part.footage, part.ranges, ground)]
+            descent = part.descend(*limits)
             self.ranges[place] = part.ranges[inner]
-            covariances = part.depths.covariances[inner]
-            self.variances[place] = centred_variances(covariances, footage.visible[place])
-            if descent.stop is Stop.ITERATION_LIMIT:
-                self.stop = descent.stop
+            solved = Solved(part.footage, part.ranges)
+            self.variances[place] = variances(solved, spans, part.depths)[inner]
+            return descent.cost / part.ranges.size, descent.stop
+
+        chunks = overlapping_chunks(len(footage), CHUNK, MARGIN)
+        costs, stops = zip(*map_chunks(solve, chunks, self.monitor.counter("depths")), strict=True)
+        self.monitor.record(float(np.mean(costs)))
+        self.stop = Stop.ITERATION_LIMIT if Stop.ITERATION_LIMIT in stops else self.stop
 
     def _starting(self, footage: Footage, depths: Depths) -> Refinement:
         motion = 0.0 if footage.continuity is None else self.settings.motion

@@ -13,14 +13,14 @@ from nrsfm.scene.tripod.guessing import Guess
 from nrsfm.scene.tripod.plane import ranges_on
 from nrsfm.scene.tripod.posed import Posed, Trial
 from nrsfm.scene.tripod.settings import OneCameraTerm
-from nrsfm.scene.tripod.upright import Vertical
+from nrsfm.scene.world import Ground
 
 # Expected errors, as shares of a flat subject's, from which the depths are warned of.
 DOUBTFUL_GUESS, DOUBTFUL_POSES = 0.65, 0.7
 # Log odds that settle the mirror image.
 SETTLED = 1.5
 # In radians.
-LEANING = 0.25
+LEANING = 0.17
 WAY_OUT = "add a camera, or give a --prior made by nrsfm learn"
 
 
@@ -97,14 +97,18 @@ def on_poses(posed: Posed, ranges: Array, variances: Array, monitor: Monitor) ->
         )
 
 
-def on_world(vertical: Vertical, lens: str, monitor: Monitor) -> None:
-    monitor.report["vertical_error"] = degrees = float(np.degrees(vertical.error))
-    if vertical.error > LEANING:
+def on_world(ground: Ground, lens: str, monitor: Monitor) -> None:
+    monitor.report["vertical_error"] = degrees = float(np.degrees(ground.error))
+    if ground.error > LEANING:
         monitor.warn(
             f"neither turns nor a floor show the vertical, so z may lean by {degrees:.0f}° or more"
         )
     else:
-        monitor.note(f"z points up, to within about {degrees:.0f}°, and the floor is at 0")
+        monitor.note(f"world: z is up, to within about {degrees:.0f}°")
+    if ground.is_floor:
+        monitor.note("world: the floor is at z = 0")
+    else:
+        monitor.note("world: the scene shows no floor, so z = 0 is at the subject's lowest points")
     if lens == "assumed":
         monitor.warn(
             "the tracks do not determine the focal length, so a usual one stands in, and travel "
