@@ -71,7 +71,7 @@ def moving_mean(values: Array, ordered: bool = True) -> Array:
     if not ordered:
         return values
     padded = values[np.clip(np.arange(len(values) + WINDOW - 1) - WINDOW // 2, 0, len(values) - 1)]
-    return sum(padded[lag : lag + len(values)] for lag in range(WINDOW)) / np.float64(WINDOW)
+    return np.mean([padded[lag : lag + len(values)] for lag in range(WINDOW)], axis=0)
 
 
 def _paced(squares: Array, linked: Array, least: float) -> Array:

@@ -179,8 +179,6 @@ class _Run:
             part = first if short else self._starting(footage[padded], depths(padded))
             part.bones = first.bones
             if ground and ground.is_floor:
-                if not short:
-                    part.descend(2)
                 part.motion = [*part.motion, Floor.under(part.footage, part.ranges, ground)]
             descent = part.descend(*limits)
             self.ranges[place] = part.ranges[inner]

@@ -47,11 +47,14 @@ class RangeSystem(DepthSystem):
         from scipy.linalg import solveh_banded
 
         count, frames = self.gradient.shape
-        rows = np.zeros((frames, count, 4 * count))
-        rows[..., :count] = (1 + damping) * self.hessian.transpose(2, 0, 1)
-        rows[..., count : 3 * count] = self.ahead.reshape(frames, count, -1)
-        # Each row from its diagonal on, which is LAPACK's lower band by columns.
-        own = np.arange(count)[:, None]
-        band = rows[:, own, own + np.arange(3 * count)].reshape(frames * count, -1).T
-        step = solveh_banded(band, -self.gradient.T.ravel(), lower=True, check_finite=False)
+        # Rows that are read one longer than they were written start each at its own diagonal,
+        # which is LAPACK's lower band by columns.
+        width = 3 * count
+        flat = np.zeros((frames, count * (width + 1)))
+        rows = flat[:, : count * width].reshape(frames, count, width)
+        upper = (1 + damping) * np.tri(count).T
+        np.multiply(self.hessian.transpose(2, 0, 1), upper, out=rows[..., :count])
+        rows[..., count:] = self.ahead.reshape(frames, count, -1)
+        band, target = flat.reshape(frames * count, -1).T, -self.gradient.T.ravel()
+        step = solveh_banded(band, target, overwrite_ab=True, lower=True, check_finite=False)
         return step.reshape(frames, count)
