@@ -62,12 +62,12 @@ class LevenbergMarquardt(Generic[State]):
                 state, cost = step(damping)
             except np.linalg.LinAlgError:
                 continue
-            gain = self.cost - cost
-            if gain > 0:
+            fall = self.cost - cost
+            if fall > 0:
                 self.state, self.cost = state, cost
                 self.damping.relax()
-            if abs(gain) <= negligible:
+            if abs(fall) <= negligible:
                 return Stop.CONVERGED
-            if gain > 0:
+            if fall > 0:
                 return None
         return Stop.STALLED

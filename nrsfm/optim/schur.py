@@ -1,4 +1,8 @@
-"""The normal equations of bundle adjustment, with the points eliminated by a Schur complement."""
+"""The normal equations of bundle adjustment, with the points eliminated by a Schur complement.
+
+Arrays over the N observations come with that axis first. They are worked on transposed, so that
+each operation runs along N and not along a block of 2 or 3; Fortran order saves the copy.
+"""
 
 from collections.abc import Callable
 from functools import cached_property
@@ -25,12 +29,8 @@ class Incidence:
     """
 
     def __init__(self, cameras: Array, points: Array) -> None:
-        from scipy.sparse import csc_array
-
-        self.cameras, self.points = cameras, points
-        ends = np.cumsum(np.bincount(cameras)).tolist()
-        self.slices = [slice(start, end) for start, end in pairwise([0, *ends])]
-        self._members = csc_array((np.ones(len(points)), points, np.arange(len(points) + 1)))
+        self.cameras, self.points, self.counts = cameras, points, np.bincount(cameras)
+        self.slices = [slice(*ends) for ends in pairwise([0, *np.cumsum(self.counts).tolist()])]
 
     @cached_property
     def chunks(self) -> list[tuple[Array, Array, Array]]:
@@ -40,21 +40,44 @@ class Incidence:
         chunks = np.split(np.argsort(runs, kind="stable"), np.cumsum(np.bincount(runs))[:-1])
         return [(chunk, *np.unique(self.cameras[chunk], return_inverse=True)) for chunk in chunks]
 
+    @cached_property
+    def tables(self) -> list[Array]:
+        """For each run, the observation of each of its cameras and points, or else N."""
+        tables = []
+        for chunk, active, cameras in self.chunks:
+            points = self.points[chunk] % CHUNK_POINTS
+            tables.append(np.full((len(active), points.max() + 1), len(self.points)))
+            tables[-1][cameras, points] = chunk
+        return tables
+
     def by_camera(self, values: Array) -> Array:
         """(C, ...) sums of (N, ...) values."""
-        return np.add.reduceat(values, [part.start for part in self.slices])
+        return np.add.reduceat(values.T, np.cumsum(self.counts) - self.counts, axis=-1).T
 
     def by_point(self, values: Array) -> Array:
         """(P, ...) sums of (N, ...) values."""
-        return (self._members @ values.reshape(len(values), -1)).reshape(-1, *values.shape[1:])
+        sums = [np.bincount(self.points, row) for row in values.T.reshape(-1, len(values))]
+        return np.reshape(sums, (*values.T.shape[:-1], -1)).T
 
 
 def point_roots(ties: Incidence, by_points: Array, damping: float = 0.0) -> Array:
-    """(P, 3, 3) matrices G with G Gᵀ the inverse of each point's damped normal block."""
-    normal = ties.by_point(transposed(by_points).copy() @ by_points)
-    level = np.einsum("pii->p", normal)[:, None, None]
-    normal += ((POINT_RIDGE + damping) * level + 1e-150) * np.eye(3)
-    return transposed(np.linalg.inv(np.linalg.cholesky(normal)))
+    """(P, 3, 3) matrices G with G Gᵀ the inverse of each point's damped normal block.
+
+    Cholesky's factor and its inverse are written out, since LAPACK is slow on many tiny matrices.
+    """
+    xx, xy, yy, xz, yz, zz = (
+        ties.by_point(np.einsum("ni,ni->n", by_points[..., row], by_points[..., column]))
+        for row, column in zip(*np.tril_indices(3), strict=True)
+    )
+    added = (POINT_RIDGE + damping) * (xx + yy + zz) + 1e-150
+    a = (xx + added) ** -0.5
+    xy, xz = xy * a, xz * a
+    b = (yy + added - xy**2) ** -0.5
+    yz = (yz - xy * xz) * b
+    c = (zz + added - xz**2 - yz**2) ** -0.5
+    zero = np.zeros_like(a)
+    columns = (a, zero, zero), (-a * b * xy, b, zero), (a * c * (b * xy * yz - xz), -b * c * yz, c)
+    return np.array(columns).T
 
 
 class SchurSystem:
@@ -75,7 +98,7 @@ class SchurSystem:
         precision: Array,
         point_damping: float = 0.0,
     ) -> None:
-        self._ties, self._by_cameras, self._precision = ties, by_cameras, precision
+        self._ties, self._precision = ties, precision
         count, width = len(ties.slices), by_cameras.shape[2]
         self._size = size = width - len(precision)
         self._slots = np.empty((count, width), int)
@@ -83,14 +106,14 @@ class SchurSystem:
         self._slots[:, size:] = count * size + np.arange(len(precision))
 
         self.roots = point_roots(ties, by_points, point_damping)
-        self._whitened = transposed(by_points @ self.roots[ties.points]).copy()
-        self._coupling = self._whitened @ by_cameras
-        self._rows = [self._coupling[part].reshape(-1, width) for part in ties.slices]
-        rows = [by_cameras[part].reshape(-1, width) for part in ties.slices]
-        self._blocks = np.stack([row.T @ row for row in rows])
+        self._by_cameras = np.ascontiguousarray(by_cameras.T)
+        roots = self.roots.T.take(ties.points, axis=2)
+        self._whitened = np.einsum("kjn,jin->kin", roots, np.ascontiguousarray(by_points.T))
+        rows = [self._by_cameras[..., part].reshape(width, -1) for part in ties.slices]
+        self._blocks = np.stack([row @ row.T for row in rows])
         diagonal = np.einsum("fii->fi", self._blocks)
-        floor = 1e-3 * diagonal.mean(axis=1, keepdims=True) + 1e-150
-        self._scaling = self._gathered(diagonal + floor)
+        least = 1e-3 * diagonal.mean(axis=1, keepdims=True) + 1e-150
+        self._scaling = self._gathered(diagonal + least)
 
     def solver(self, damping: float) -> Callable[[Array, Array], tuple[Array, Array, Array]]:
         """A function from weighted (N, 2) residuals and the (s,) shared parameters to the steps of
@@ -102,15 +125,14 @@ class SchurSystem:
         added = damping * self._scaling
         added[len(added) - len(self._precision) :] += self._precision
         solve = self._iterative(added) if self._complement is None else self._direct(added)
-        ties, split = self._ties, len(added) - len(self._precision)
+        split = len(added) - len(self._precision)
 
         def steps(residuals: Array, shared: Array) -> tuple[Array, Array, Array]:
-            pulls = ties.by_point(np.einsum("nij,nj->ni", self._whitened, residuals))
-            gradient = ties.by_camera(np.einsum("nij,ni->nj", self._by_cameras, residuals))
-            gradient = self._gathered(gradient) - self._to_cameras(pulls)
+            pulls = self._to_points(residuals.T)
+            gradient = self._to_cameras(residuals.T - self._of_points(pulls))
             gradient[split:] += self._precision * shared
             step = -solve(gradient)
-            points = -np.einsum("pij,pj->pi", self.roots, pulls + self._to_points(step))
+            points = self._point_steps(pulls + self._to_points(self._of_cameras(step)))
             return step[:split].reshape(-1, self._size), step[split:], points
 
         return steps
@@ -118,7 +140,7 @@ class SchurSystem:
     def point_response(self, cameras: Array, shared: Array) -> Array:
         """The (P, 3) steps with which the points follow these steps of the cameras."""
         step = np.concatenate([cameras.ravel(), shared])
-        return -np.einsum("pij,pj->pi", self.roots, self._to_points(step))
+        return self._point_steps(self._to_points(self._of_cameras(step)))
 
     def _direct(self, added: Array) -> Callable[[Array], Array]:
         from scipy.linalg import cho_factor, cho_solve
@@ -140,8 +162,9 @@ class SchurSystem:
 
         def apply(vector: Array) -> Array:
             step = whiten(vector, transposed(inverse))
-            image = self._gathered(np.einsum("fij,fj->fi", blocks, step[self._slots]))
-            return whiten(image + added * step - self._to_cameras(self._to_points(step)), inverse)
+            image = self._of_cameras(step)
+            image -= self._of_points(self._to_points(image))
+            return whiten(self._to_cameras(image) + added * step, inverse)
 
         return lambda target: whiten(
             conjugate_gradients(apply, whiten(target, inverse), tolerance=1e-3, iterations=300),
@@ -161,30 +184,38 @@ class SchurSystem:
 
         places = self._slots[:, :, None] * unknowns + self._slots[:, None]
         total = np.bincount(places.ravel(), self._blocks.ravel()).reshape(unknowns, unknowns)
-        shared = ties.by_point(self._coupling[..., size:]) if width > size else None
-        for index, (chunk, active, cameras) in enumerate(ties.chunks):
-            points = ties.points[chunk] % CHUNK_POINTS
-            table = np.zeros((points.max() + 1, 3, len(active), size))
-            table[points, :, cameras] = self._coupling[chunk, :, :size]
-            rows: Array = table.reshape(len(table), 3, -1)
-            if shared is not None:
-                rows = np.dstack([rows, shared[index * CHUNK_POINTS :][: len(table)]])
-            rows = rows.reshape(3 * len(table), -1)
-            slots = np.append(self._slots[active, :size], self._slots[0, size:])
-            total[np.ix_(slots, slots) if len(active) < count else ...] -= rows.T @ rows
+        coupling = np.zeros((3, width, len(ties.points) + 1))
+        np.einsum("kin,cin->kcn", self._whitened, self._by_cameras, out=coupling[..., :-1])
+        for (_, active, _), table in zip(ties.chunks, ties.tables, strict=True):
+            rows = coupling.take(table, axis=2)
+            own, shared = rows[:, :size].reshape(3, -1, table.shape[1]), rows[:, size:].sum(axis=2)
+            rows = np.concatenate([own, shared], axis=1) if width > size else own
+            slots = np.append(self._slots[active, :size].T, self._slots[0, size:])
+            total[np.ix_(slots, slots)] -= sum(row @ row.T for row in rows)
         return total
 
     def _gathered(self, values: Array) -> Array:
         """(C, c + s) values as one vector, with the shared ones summed."""
         return np.bincount(self._slots.ravel(), values.ravel())
 
-    def _to_points(self, step: Array) -> Array:
-        """(P, 3): the coupling times a step of the cameras."""
-        images = [rows @ own for rows, own in zip(self._rows, step[self._slots], strict=True)]
-        return self._ties.by_point(np.concatenate(images).reshape(-1, 3))
+    def _point_steps(self, pulls: Array) -> Array:
+        """(P, 3) from (3, P) whitened pulls."""
+        return -np.einsum("pij,jp->pi", self.roots, pulls)
 
-    def _to_cameras(self, pulls: Array) -> Array:
-        """The coupling's transpose times (P, 3) pulls."""
-        seen = pulls[self._ties.points]
-        parts = zip(self._rows, self._ties.slices, strict=True)
-        return self._gathered(np.array([seen[part].ravel() @ rows for rows, part in parts]))
+    def _of_cameras(self, step: Array) -> Array:
+        """(2, N) moves of the images under a step of the cameras."""
+        steps = step[self._slots.T].repeat(self._ties.counts, axis=1)
+        return np.einsum("cin,cn->in", self._by_cameras, steps)
+
+    def _to_cameras(self, images: Array) -> Array:
+        """The transpose of that map."""
+        pulls = np.einsum("cin,in->cn", self._by_cameras, images)
+        return self._gathered(self._ties.by_camera(pulls.T))
+
+    def _of_points(self, steps: Array) -> Array:
+        """(2, N) moves of the images under (3, P) whitened steps of the points."""
+        return np.einsum("kin,kn->in", self._whitened, steps.take(self._ties.points, axis=1))
+
+    def _to_points(self, images: Array) -> Array:
+        """The transpose of that map."""
+        return self._ties.by_point(np.einsum("kin,in->kn", self._whitened, images).T).T

@@ -46,7 +46,9 @@ class BundleAdjustment(Solver):
     regularizer_needs = None
 
     iterations: int = setting(300, "The most steps.", ge=1)
-    tolerance: float = setting(1e-6, "Stop when a step gains less than this share.", gt=0)
+    tolerance: float = setting(
+        1e-6, "Stop when a step lowers the cost by less than this share.", gt=0
+    )
 
     def memory(self, shape: tuple[int, ...]) -> float:
         return 100.0 * shape[0] * shape[1]
@@ -200,13 +202,13 @@ def _best_start(term: BundleTerm) -> Scene:
     def tried(scene: Scene) -> Scene:
         return Adjustment(few, scene, 1e-4).run(TRIAL_STEPS).state
 
-    def doubt(scene: Scene) -> float:
+    def score(scene: Scene) -> float:
         return few.noise(few.errors(scene)) * (1 + 10 * few.implausible(scene))
 
     def best_of(best: Scene, others: list[Scene]) -> Scene:
         for scene in others:
             if few.miss(scene) < HOPELESS * few.miss(best):
-                best = min(best, tried(scene), key=doubt)
+                best = min(best, tried(scene), key=score)
         return best
 
     first, *others = sorted(few.starts(), key=few.miss)

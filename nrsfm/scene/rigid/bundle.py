@@ -11,13 +11,11 @@ from nrsfm.core.arrays import Array
 from nrsfm.core.coverage import named, scattered
 from nrsfm.core.estimate import Estimate
 from nrsfm.core.parts import DataTerm, Offer, Problem, setting
-from nrsfm.geometry.lenses import Pinhole
 from nrsfm.lowrank.problems.sightings import Sightings
 from nrsfm.optim.robust import RobustLoss, image_deviation
-from nrsfm.scene.factors.reprojection import reprojection_errors
 from nrsfm.scene.model import Camera, Scene
-from nrsfm.scene.rigid.cameras import matrices
-from nrsfm.scene.rigid.factors import LensPrior, squares
+from nrsfm.scene.rigid.cameras import projections
+from nrsfm.scene.rigid.factors import LensPrior, errors_of, squares
 
 # In units of the robust loss's threshold.
 OUTLIER_DISTANCE = 2.0
@@ -106,8 +104,7 @@ class BundleTerm(DataTerm, ABC):
 
     def triangulated(self, camera: Camera) -> Scene:
         """The scene of this pinhole camera, with homogeneous points."""
-        assert isinstance(camera.lens, Pinhole)
-        points = self.sightings.triangulated(camera.lens.intrinsics @ matrices(camera))
+        points = self.sightings.triangulated(projections(camera))
         return Scene(points[None], (camera,))
 
     def thinned(self, each: int) -> Self:
@@ -118,7 +115,7 @@ class BundleTerm(DataTerm, ABC):
 
     def errors(self, scene: Scene) -> Array:
         """(N, 2)."""
-        return reprojection_errors(scene, self.sightings.seen)
+        return errors_of(scene, self.sightings.seen)
 
     def miss(self, scene: Scene) -> float:
         """The median size of an error, which a few lost points do not change."""

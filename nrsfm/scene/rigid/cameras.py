@@ -6,7 +6,7 @@ from typing import ClassVar, Self, TypeVar
 import numpy as np
 
 from nrsfm.core.arrays import Array
-from nrsfm.geometry.lenses import Lens
+from nrsfm.geometry.lenses import Lens, Pinhole
 from nrsfm.geometry.rotations import rotation_from_vector
 from nrsfm.scene.model import Camera
 
@@ -25,7 +25,7 @@ class ProjectiveCamera(Camera):
         return posed(type(self), self.lens, poses)
 
     def pose_slopes(self, points: Array, turned: Array, slopes: Array) -> Array:
-        return np.einsum("nij,nk->nijk", slopes, points).reshape(-1, 2, 12)
+        return (slopes.T[:, None] * points.T[:, None]).reshape(12, 2, -1).T
 
 
 @dataclass(frozen=True, eq=False)
@@ -55,15 +55,29 @@ def matrices(camera: Camera) -> Array:
     return np.dstack([camera.rotations, camera.translations])
 
 
+def lens_matrix(lens: Lens) -> Array:
+    """(3, 4) from the camera's frame to the image, both homogeneous, for a lens without
+    distortion."""
+    if isinstance(lens, Pinhole):
+        return lens.intrinsics @ np.eye(3, 4)
+    return np.eye(4)[[0, 1, 3]] * np.append(lens.image(np.ones(3)), 1.0)[:, None]
+
+
+def projections(camera: Camera) -> Array:
+    """(F, 3, 4) from the world to the image."""
+    lens = lens_matrix(camera.lens)
+    return lens[:, :3] @ matrices(camera) + lens * [0.0, 0.0, 0.0, 1.0]
+
+
 def tangents(points: Array) -> Array:
     """(P, d, 3) orthonormal directions in which (P, d) points take their steps. Those of
     homogeneous points are at right angles to them."""
     if points.shape[1] == 3:
         return np.broadcast_to(np.eye(3), (len(points), 3, 3))
-    mirrors = points / np.linalg.norm(points, axis=1, keepdims=True)
-    mirrors[:, 3] += np.where(mirrors[:, 3] < 0, -1.0, 1.0)
-    scaled = mirrors[:, None, :3] / np.abs(mirrors[:, 3, None, None])
-    return np.eye(4, 3) - mirrors[:, :, None] * scaled
+    mirrors = points.T.copy()
+    mirrors /= np.linalg.norm(mirrors, axis=0)
+    mirrors[3] += np.where(mirrors[3] < 0, -1.0, 1.0)
+    return (np.eye(3, 4)[..., None] - (mirrors[:3] / np.abs(mirrors[3]))[:, None] * mirrors).T
 
 
 def moved_points(points: Array, steps: Array) -> Array:

@@ -46,9 +46,9 @@ class MetricTerm(BundleTerm, ABC):
         deviations = np.full(sightings.data.points, np.nan)
         deviations[sightings.point_indices] = unit * self._deviations(fit)
         radius = np.median(np.linalg.norm(shape - np.median(shape, axis=0), axis=1))
-        doubt = float(np.nanmedian(deviations) / max(radius, 1e-300))
-        self.monitor.report["relative_uncertainty"] = doubt
-        if doubt > UNDETERMINED:
+        uncertainty = float(np.nanmedian(deviations) / max(radius, 1e-300))
+        self.monitor.report["relative_uncertainty"] = uncertainty
+        if uncertainty > UNDETERMINED:
             self.monitor.warn(
                 "the tracks hardly determine the depths: the camera moves too little around the "
                 "scene, or the scene is not rigid"

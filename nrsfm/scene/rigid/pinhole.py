@@ -146,11 +146,11 @@ class PinholeTerm(MetricTerm):
         return self._centred(self.triangulated(camera))
 
     def _report_focal(self, focal: float, fit: Fit) -> None:
-        doubt = float(fit.lens_deviations[0])
-        self.monitor.report.update(focal=focal, focal_relative_uncertainty=doubt)
-        self.monitor.note(f"estimated a focal length of {focal:.5g}, to about {doubt:.1%}")
+        uncertainty = float(fit.lens_deviations[0])
+        self.monitor.report.update(focal=focal, focal_relative_uncertainty=uncertainty)
+        self.monitor.note(f"estimated a focal length of {focal:.5g}, to about {uncertainty:.1%}")
         zoom = np.log(focal * self.sightings.normalization[0, 0] / USUAL_FOCAL)
-        if doubt > UNDETERMINED_FOCAL or zoom > FOCAL_GRID[-1] + 1:
+        if uncertainty > UNDETERMINED_FOCAL or zoom > FOCAL_GRID[-1] + 1:
             self.monitor.warn("the tracks hardly determine the focal length; give --intrinsics")
 
     def _in_front(self, scene: Scene) -> Scene:
