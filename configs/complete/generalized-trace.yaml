@@ -3,4 +3,4 @@ problem: {type: completion}
 stages:
   # Held-out entries choose the weight, unless one is given.
   - regularizer: {type: generalized-trace, rows: dct, dct_ratio: 10}
-    solver: {type: primal-dual, tolerance: 1.0e-3}
+    solver: {type: admm, tolerance: 1.0e-3}

@@ -9,6 +9,6 @@ stages:
       dct_ratio: 30
       dct_band: 0.5
       columns: mean
-    solver: {type: primal-dual, dualize: data, tolerance: 2.0e-4}
+    solver: {type: admm, tolerance: 2.0e-4}
   - problem: {type: rigid-pinhole}
     solver: {type: bundle-adjustment}

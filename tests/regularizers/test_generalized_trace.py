@@ -1,6 +1,7 @@
 import numpy as np
 import pytest
 
+import nrsfm
 from nrsfm.core.errors import InputError
 from nrsfm.lowrank.regularizers.generalized_trace import GeneralizedTrace
 
@@ -39,3 +40,17 @@ def test_given_weights_match_the_definition():
 def test_weights_that_do_not_fit_are_refused(settings, words):
     with pytest.raises(InputError, match=words):
         GeneralizedTrace(**settings).value(MATRIX)
+
+
+@pytest.mark.parametrize("solver", ["admm", "primal-dual", "apg"])
+def test_solvers_shrink_the_weighted_singular_values(solver):
+    """Where the operator is C itself, the minimum is a soft threshold in those variables."""
+    weights = np.arange(1.0, 13) ** 0.5
+    penalty = {"type": "generalized-trace", "weight": 4, "rows": weights.tolist()}
+    penalty["columns"] = (columns := np.eye(4) + 0.2 * GIVEN).tolist()
+    operator = np.kron(np.diag(weights), columns)
+    left, values, right = np.linalg.svd(MATRIX, full_matrices=False)
+    best = (left * np.maximum(values - 2, 0)) @ right
+    settings = {"type": solver, "tolerance": 1e-7}
+    found = nrsfm.recover(operator, MATRIX.ravel(), penalty, settings, shape=(12, 4)).solution
+    np.testing.assert_allclose(operator @ found.ravel(), best.ravel(), atol=1e-4)

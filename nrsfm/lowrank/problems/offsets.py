@@ -26,7 +26,7 @@ class Offsets:
 
     def apply(self, vectors: Array) -> Array:
         """(N, d) residuals of (count, k) free vectors."""
-        return np.einsum("ndk,kn->nd", self.operators, vectors.T[:, self.groups], order="F")
+        return np.einsum("ndk,kn->nd", self.operators, vectors.T.take(self.groups, 1), order="F")
 
     def fit(self, residuals: Array, gains: Array, use: str) -> Array:
         """(count, k) vectors t that minimize Σ gains · (residuals + apply(t))², entry by entry.

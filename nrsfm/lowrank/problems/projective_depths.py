@@ -107,30 +107,36 @@ class DepthsTerm(BlockTerm):
 
         That is a Huber loss again, whose slope along each ray must balance the multiplier.
         """
-        from scipy.optimize import brentq
-
         lengths = self._lengths
         nearest = np.einsum("nd,nd->n", values, self.rays) / lengths**2
         across = values - nearest[:, None] * self.rays
-        misses = np.sqrt(np.einsum("nd,nd->n", across, across)) + 1e-9
+        misses = (np.sqrt(np.einsum("nd,nd->n", across, across)) + 1e-9) / lengths
         # How far each depth yields to the multiplier, and the multiplier at which it gives way.
         yields = (0.5 / (self.loss.curvature * self.weights) + step) / lengths**2
         limits = self.loss.slope * self.weights * lengths
         least = -np.inf if self.least_depth is None else self.least_depth
 
-        def depths(multiplier: float) -> Array:
-            beyond = misses / lengths / np.sqrt(limits**2 - multiplier**2)
-            return np.maximum(nearest + multiplier * np.maximum(yields, beyond), least)
+        def depths(multiplier: float) -> tuple[Array, float]:
+            """The depths, and the derivative of their mean."""
+            room = limits**2 - multiplier**2
+            rates = np.maximum(yields, misses / np.sqrt(room))
+            found = nearest + multiplier * rates
+            rates *= 1 + (rates > yields) * multiplier**2 / room
+            return np.maximum(found, least), float(rates @ (found > least)) / len(found)
 
-        def excess(multiplier: float) -> float:
-            return float(depths(multiplier).mean()) - 1
-
-        direction = -np.sign(excess(0.0))
+        # Newton's method on their mean, which rises with the multiplier, kept inside a bracket.
         enough = (np.abs(nearest).max() + 1) / max(yields.min(), 1e-300)
-        bound = direction * min(limits.min() * (1 - 1e-14), enough)
-        if excess(bound) * direction > 0:
-            return depths(brentq(excess, 0.0, bound, xtol=1e-300, rtol=1e-13, disp=False))
-        # The observations with the lowest limit give way, and take up all that is left.
-        found, weakest = depths(bound), limits == limits.min()
-        found[weakest] -= excess(bound) * len(found) / weakest.sum()
+        high = min(limits.min() * (1 - 1e-14), enough)
+        low, multiplier = -high, 0.0
+        for _ in range(60):
+            found, slope = depths(multiplier)
+            if abs(excess := float(found.mean()) - 1) < 1e-12:
+                break
+            low, high = (low, multiplier) if excess > 0 else (multiplier, high)
+            newton = multiplier - excess / max(slope, 1e-300)
+            multiplier = newton if low < newton < high else (low + high) / 2
+        else:
+            # The observations with the lowest limit give way, and take up all that is left.
+            weakest = limits == limits.min()
+            found[weakest] -= excess * len(found) / weakest.sum()
         return found

@@ -11,7 +11,7 @@ import numpy as np
 from nrsfm.core.arrays import Array
 from nrsfm.core.estimate import Estimate
 from nrsfm.core.linalg import transposed
-from nrsfm.geometry.rotations import rotation_from_vector, skew
+from nrsfm.geometry.rotations import rotation_from_vector
 from nrsfm.lowrank.problems.block_term import BlockTerm
 from nrsfm.lowrank.problems.linear import Blocks
 from nrsfm.optim.losses import Loss
@@ -153,7 +153,8 @@ class ShapeTerm(BlockTerm):
         self.rotations = fitted_rotations(
             self.rotations, shapes, self.images.points, weights, self.images.shifts
         )
-        operators = self._cameras()[self._blocks.rows, :, None]
+        # In this order of the axes, `forward` and `adjoint` need no copy of them.
+        operators = self._cameras().T.take(self._blocks.rows, axis=2).T[:, :, None]
         self._blocks = replace(self._blocks, operators=operators)
         vars(self).pop("_operators", None)
 
@@ -164,20 +165,28 @@ def fitted_rotations(
     """(F, 3, 3) rotations near the given ones that best project shapes (F, P, 3) on points
     (F, P, 2), under (F, P) weights, and free translations if it `shifts`."""
     shares = weights / np.maximum(weights.sum(axis=1, keepdims=True), np.finfo(float).tiny)
-    centred = shapes - shares[:, None] @ shapes if shifts else shapes
-    weighted = transposed(centred) * shares[:, None]
-    spread, correlation = weighted @ centred, weighted @ points
-    # The derivatives of a camera-frame point's x and y with respect to a small turn.
-    generators = -skew(np.eye(3))[:2]
+    weighted = np.ascontiguousarray(transposed(shapes))
+    if shifts:
+        weighted = weighted - weighted @ shares[..., None]
+    weighted = weighted * shares[:, None]
+    spread, correlation = weighted @ shapes, weighted @ points
     for _ in range(3):
-        moments = rotations @ spread @ transposed(rotations)
-        errors = moments[..., :2] - rotations @ correlation
-        normal = (generators @ moments[:, None] @ transposed(generators)).sum(axis=1)
-        slope = np.einsum("dij,fjd->fi", generators, errors)
+        # A turn (a, b, c) moves a point's image by (b z − c y, c x − a z).
+        moments = rotations @ spread @ transposed(rotations).copy()
+        errors = (moments[..., :2] - rotations @ correlation).transpose(1, 2, 0)
+        slope = np.array([-errors[2, 1], errors[2, 0], errors[0, 1] - errors[1, 0]])
+        ties, tilt, roll = (
+            moments[:, 2, :2].T,
+            moments[:, 2, 2],
+            moments[:, 0, 0] + moments[:, 1, 1],
+        )
         # Damping holds a flat shape's rotation, which the image does not determine.
-        damping = 1e-3 * np.einsum("fii->f", normal) + np.linalg.norm(slope, axis=1) + 1e-300
-        turn = np.linalg.solve(normal + damping[:, None, None] * np.eye(3), -slope[..., None])
-        rotations = rotation_from_vector(turn[..., 0]) @ rotations
+        damping = 1e-3 * (2 * tilt + roll) + np.linalg.norm(slope, axis=0) + 1e-150
+        # The normal matrix is diagonal but for the `ties` of c, which is eliminated first.
+        leaning = ties / (tilt + damping)
+        c = -(slope[2] + (leaning * slope[:2]).sum(0)) / (roll + damping - (leaning * ties).sum(0))
+        turn = np.vstack([leaning * c - slope[:2] / (tilt + damping), c]).T
+        rotations = rotation_from_vector(turn) @ rotations
         # What a turn this small leaves for the next step is under a hundredth of it.
         if np.abs(turn).max() < 1e-3:
             break

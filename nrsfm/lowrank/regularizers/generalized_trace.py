@@ -4,7 +4,9 @@ C_rᵀC_r and C_cᵀC_c are the precisions of Gaussian priors on the two factors
 simple proximal step, but it is the plain nuclear norm of Y = C_r X C_cᵀ.
 """
 
+from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
 from typing import Literal
 
 import numpy as np
@@ -15,7 +17,7 @@ from nrsfm.core.linalg import svd
 from nrsfm.core.parts import Offer, setting
 from nrsfm.lowrank.regularizers.base import MatrixRegularizer
 from nrsfm.lowrank.regularizers.nuclear import Nuclear
-from nrsfm.lowrank.regularizers.variables import IDENTITY, Side, Variables
+from nrsfm.lowrank.regularizers.variables import Side, Variables
 
 Weights = Literal["none", "dct", "mean"] | tuple[float, ...] | tuple[tuple[float, ...], ...]
 
@@ -69,7 +71,7 @@ class GeneralizedTrace(MatrixRegularizer):
         return self.plain.value(self.variables(matrix.shape).weighted(matrix))
 
     def dual_norm(self, matrix: Array) -> float:
-        return self.plain.dual_norm(self.variables(matrix.shape).unweighted(matrix))
+        return self.plain.dual_norm(self.variables(matrix.shape).unweighted_adjoint(matrix))
 
     def _side(self, key: str, size: int, period: int) -> Side:
         choice = getattr(self, key)
@@ -80,29 +82,34 @@ class GeneralizedTrace(MatrixRegularizer):
         if choice == "dct":
             length = size // period
             rise = np.minimum(np.arange(length) / (self.dct_band * length), 1)
-            return _cosine(self.dct_ratio**rise)
+            return _cosine(self.dct_ratio**rise, period)
         if choice == "mean":
-            return _mean(self.mean_weight, size // period)
-        return IDENTITY
+            return _mean(self.mean_weight, size // period, period)
+        return Side()
 
 
-def _cosine(weights: Array) -> Side:
+def _cosine(weights: Array, period: int) -> Side:
     from scipy.fft import dct, idct
 
-    def power(matrix: Array, exponent: int) -> Array:
-        spectrum = dct(matrix.reshape(len(weights), -1), axis=0, norm="ortho")
-        spectrum *= weights[:, None] ** exponent
-        return idct(spectrum, axis=0, norm="ortho").reshape(matrix.shape)
+    def along_time(transform: Callable[..., Array], matrix: Array) -> Array:
+        sequences = matrix.reshape(len(weights), -1)
+        return transform(sequences, axis=0, norm="ortho").reshape(matrix.shape)
 
-    return Side(power, weights.min(), weights.max())
+    return Side(weights.repeat(period), partial(along_time, dct), partial(along_time, idct))
 
 
-def _mean(weight: float, length: int) -> Side:
-    def power(matrix: Array, exponent: int) -> Array:
+def _mean(weight: float, length: int, period: int) -> Side:
+    """A Householder reflection swaps the constant direction with the first axis."""
+    first = np.arange(length) == 0
+    normal = first + length**-0.5
+    normal *= np.sqrt(2 / (normal @ normal))
+
+    def reflect(matrix: Array) -> Array:
         sequences = matrix.reshape(length, -1)
-        return (sequences + (weight**exponent - 1) * sequences.mean(axis=0)).reshape(matrix.shape)
+        along = np.multiply(normal[:, None], normal @ sequences, out=np.empty_like(sequences))
+        return (sequences - along).reshape(matrix.shape)
 
-    return Side(power, min(weight, 1), max(weight, 1))
+    return Side(np.where(first, weight, 1.0).repeat(period), reflect, reflect)
 
 
 def _given(key: str, values: Weights, size: int) -> Side:
@@ -115,10 +122,9 @@ def _given(key: str, values: Weights, size: int) -> Side:
     if given.ndim == 1:
         if given.min() <= 0:
             raise InputError(f"{key} has a weight of 0 or less; give positive weights")
-        return Side(lambda matrix, p: given[:, None] ** p * matrix, given.min(), given.max())
-    # (CᵀC)^½ differs from C by a rotation, which the nuclear norm ignores.
+        return Side(given)
+    # The nuclear norm ignores C's left singular vectors.
     _, scales, axes = svd(given)
     if scales[-1] <= 1e-12 * scales[0]:
         raise InputError(f"{key} is singular; give an invertible matrix")
-    powers = {p: (axes.T * scales**p) @ axes for p in (1, -1)}
-    return Side(lambda matrix, p: powers[p] @ matrix, scales[-1], scales[0])
+    return Side(scales, partial(np.matmul, axes), partial(np.matmul, axes.T))

@@ -124,13 +124,13 @@ class Kernel(MatrixRegularizer):
         return self.value_and_gradient(matrix)[0]
 
     def value_and_gradient(self, matrix: Array) -> tuple[float, Array]:
-        floor, whiten = self.epsilon * len(matrix), self._whiten or (lambda rows: rows)
+        ridge, whiten = self.epsilon * len(matrix), self._whiten or (lambda rows: rows)
         if self._landmark_rows is None:
-            value, gradient = self._exact(whiten(matrix), floor)
+            value, gradient = self._exact(whiten(matrix), ridge)
         else:
-            value, gradient = self._nystrom(whiten(matrix), self._landmark_rows, floor)
+            value, gradient = self._nystrom(whiten(matrix), self._landmark_rows, ridge)
         # The constant makes a matrix of rank 0 cost nothing.
-        return self.weight * (value - len(matrix) * math.sqrt(floor)), self.weight * whiten(
+        return self.weight * (value - len(matrix) * math.sqrt(ridge)), self.weight * whiten(
             gradient
         )
 
@@ -145,25 +145,25 @@ class Kernel(MatrixRegularizer):
         variance = np.median(squares) / math.log(4) if self.width == "median" else squares.max() / 9
         return self.width_factor * math.sqrt(variance)
 
-    def _exact(self, matrix: Array, floor: float) -> tuple[float, Array]:
+    def _exact(self, matrix: Array, ridge: float) -> tuple[float, Array]:
         gram = self._inner.gram(matrix, matrix)
         eigenvalues, vectors = np.linalg.eigh(gram)
-        roots = np.sqrt(np.maximum(eigenvalues, 0) + floor)
+        roots = np.sqrt(np.maximum(eigenvalues, 0) + ridge)
         vectors /= np.sqrt(roots)
         return float(roots.sum()), self._inner.pullback(matrix, matrix, gram, vectors @ vectors.T)
 
-    def _nystrom(self, matrix: Array, rows: Array, floor: float) -> tuple[float, Array]:
+    def _nystrom(self, matrix: Array, rows: Array, ridge: float) -> tuple[float, Array]:
         function, landmarks, others = self._inner, matrix[rows], len(matrix) - len(rows)
         cross = function.gram(matrix, landmarks)
         inner = cross[rows]
-        jitter = (0.1 * floor + 1e-13 * np.trace(inner)) * np.eye(len(inner))
+        jitter = (0.1 * ridge + 1e-13 * np.trace(inner)) * np.eye(len(inner))
         whitening = np.linalg.inv(np.linalg.cholesky(inner + jitter))
         features = cross @ whitening.T
         eigenvalues, vectors = np.linalg.eigh(features.T @ features)
         eigenvalues = np.maximum(eigenvalues, 0)
-        roots = np.sqrt(eigenvalues + floor)
+        roots = np.sqrt(eigenvalues + ridge)
         trace, trace_gradient = function.trace(matrix)
-        rest = math.sqrt(max(trace - eigenvalues.sum(), 0) / others + floor)
+        rest = math.sqrt(max(trace - eigenvalues.sum(), 0) / others + ridge)
 
         slopes = 0.5 / roots - 0.5 / rest
         axes = vectors.T @ whitening

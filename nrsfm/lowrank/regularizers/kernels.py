@@ -36,11 +36,15 @@ class Rbf(KernelFunction):
     width: float
 
     def gram(self, left: Array, right: Array) -> Array:
-        return np.exp(squared_distances(left, right) * (-0.5 / self.width**2))
+        exponents = squared_distances(left, right)
+        exponents *= -0.5 / self.width**2
+        return np.exp(exponents, out=exponents)
 
     def pullback(self, left: Array, right: Array, gram: Array, slopes: Array) -> Array:
         pulls = slopes * gram
-        return (pulls @ right - pulls.sum(axis=1)[:, None] * left) / self.width**2
+        gradient = pulls @ (right / self.width**2)
+        gradient -= (pulls.sum(axis=1) / self.width**2)[:, None] * left
+        return gradient
 
     def pushforward(self, rows: Array, gram: Array, move: Array) -> Array:
         products = move @ rows.T
@@ -91,9 +95,9 @@ class Whitening:
         """The points' covariance over the rows, to the power −`power`, up to scale."""
         changes = (rows - rows.mean(axis=0)).reshape(len(rows), -1, point_size)
         _, values, axes = svd(transposed(changes).reshape(-1, changes.shape[1]))
-        # The floor keeps directions that hold only noise from dominating the distances.
-        floor = 0.3 * (values @ values) / changes.shape[1] or 1.0
-        return cls(axes, 1 - (1 + values**2 / floor) ** -power)
+        # This much variance is added, lest directions that hold only noise rule the distances.
+        added = 0.3 * (values @ values) / changes.shape[1] or 1.0
+        return cls(axes, 1 - (1 + values**2 / added) ** -power)
 
     def __call__(self, rows: Array) -> Array:
         points = rows.reshape(len(rows), self.axes.shape[1], -1)
@@ -127,8 +131,9 @@ def squared_distances(left: Array, right: Array) -> Array:
     """(n, m), between the rows of (n, d) and (m, d)."""
     centre = right.mean(axis=0)
     left, right = left - centre, right - centre
-    squares = np.einsum("nd,nd->n", left, left)[:, None] + np.einsum("md,md->m", right, right)
-    squares -= 2 * left @ right.T
+    squares = left @ (-2 * right.T)
+    squares += np.einsum("nd,nd->n", left, left)[:, None]
+    squares += np.einsum("md,md->m", right, right)
     return np.maximum(squares, 0, out=squares)
 
 

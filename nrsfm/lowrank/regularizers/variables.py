@@ -2,41 +2,64 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
 
 from nrsfm.core.arrays import Array
 
 
-@dataclass(frozen=True)
+def _same(matrix: Array) -> Array:
+    return matrix
+
+
+@dataclass(frozen=True, eq=False)
 class Side:
-    """A symmetric positive definite C. `power(X, p)` is Cᵖ X; its eigenvalues span the bounds."""
+    """C = diag(scales) Q for an orthogonal Q, where `turn(X)` is Q X and `back(X)` is Qᵀ X."""
 
-    power: Callable[[Array, int], Array]
-    smallest: float
-    largest: float
-
-
-IDENTITY = Side(lambda matrix, _: matrix, 1.0, 1.0)
+    scales: Array | float = 1.0
+    turn: Callable[[Array], Array] = _same
+    back: Callable[[Array], Array] = _same
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Variables:
-    """The change from X to Y = C_r X C_c. Both matrices are symmetric, so it is its own adjoint."""
+    """The change from X to Y = C_r X C_cᵀ: an orthogonal map, then a scale for each entry."""
 
-    rows: Side = IDENTITY
-    columns: Side = IDENTITY
+    rows: Side = Side()
+    columns: Side = Side()
+
+    @cached_property
+    def scales(self) -> Array:
+        """They broadcast against Y."""
+        rows, columns = np.asarray(self.rows.scales), self.columns.scales
+        return (rows[:, None] if rows.ndim else rows) * columns
+
+    def turned(self, matrix: Array) -> Array:
+        return self.columns.turn(self.rows.turn(matrix).T).T
+
+    def turned_back(self, matrix: Array) -> Array:
+        return self.rows.back(self.columns.back(matrix.T).T)
 
     def weighted(self, matrix: Array) -> Array:
         """Y from X."""
-        return self.columns.power(self.rows.power(matrix, 1).T, 1).T
+        return self.turned(matrix) * self.scales
+
+    def weighted_adjoint(self, matrix: Array) -> Array:
+        return self.turned_back(matrix * self.scales)
 
     def unweighted(self, matrix: Array) -> Array:
         """X from Y."""
-        return self.columns.power(self.rows.power(matrix, -1).T, -1).T
+        return self.turned_back(matrix / self.scales)
+
+    def unweighted_adjoint(self, matrix: Array) -> Array:
+        """A gradient with respect to Y, from that with respect to X."""
+        return self.turned(matrix) / self.scales
 
     @property
     def norm(self) -> float:
-        return self.rows.largest * self.columns.largest
+        return float(self.scales.max())
 
     @property
     def inverse_norm(self) -> float:
-        return 1 / (self.rows.smallest * self.columns.smallest)
+        return 1 / float(self.scales.min())

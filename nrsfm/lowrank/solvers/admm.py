@@ -6,14 +6,19 @@ It runs in its Douglas-Rachford form, on the one variable V = Z + step · U:
 
 The step is one over the usual penalty ρ. X − Z is then the primal residual and, over the step, the
 dual one too, and the iteration is a fixed-point map that Anderson's method can accelerate.
+
+A penalty on Y = C X has no proximal step in X. V then holds both, the first step projects on the
+pairs with Y = C X, and the second takes both proximal steps (Parikh and Boyd's graph form). That
+projection is exact, so the iterations grow only as the root of C's condition number.
 """
 
 from dataclasses import dataclass
 
 import numpy as np
 
+from nrsfm.core.arrays import Array
 from nrsfm.core.estimate import Estimate
-from nrsfm.core.parts import Offer, Solver, setting
+from nrsfm.core.parts import Offer, Problem, Regularizer, Solver, setting
 from nrsfm.core.summary import Monitor, Stop, Summary
 from nrsfm.lowrank.problems.linear import LinearTerm
 from nrsfm.lowrank.regularizers.base import MatrixRegularizer
@@ -23,6 +28,7 @@ from nrsfm.lowrank.solvers.splitting import (
     Steps,
     dense_memory,
     first_step,
+    lacking_prox,
     largest_step,
     length,
     prepared,
@@ -36,7 +42,7 @@ class Admm(Solver):
 
     name = "admm"
     problem_needs = frozenset({Offer.PROX})
-    regularizer_needs = frozenset({Offer.VALUE, Offer.PROX})
+    regularizer_needs = frozenset({Offer.VALUE})
 
     iterations: int = setting(3000, "The most iterations.", ge=1)
     tolerance: float = setting(
@@ -47,31 +53,33 @@ class Admm(Solver):
         8, "How many past steps Anderson acceleration mixes; 0 turns it off.", ge=0, le=100
     )
 
+    def objection(self, problem: Problem, regularizer: Regularizer | None) -> str | None:
+        return lacking_prox(regularizer) or super().objection(problem, regularizer)
+
     def memory(self, shape: tuple[int, ...]) -> float:
         return dense_memory(shape, 12 + 2 * self.acceleration)
 
     def solve(
         self, term: LinearTerm, regularizer: MatrixRegularizer, monitor: Monitor
     ) -> tuple[Estimate, Summary]:
-        point = term.start()
-        regularizer = prepared(regularizer, term, point)
-        steps = Steps(term, regularizer, interval=10)
+        start = term.start()
+        regularizer = prepared(regularizer, term, start)
+        split = (_Split if regularizer.plain is regularizer else _GraphSplit)(term, regularizer)
+        point, steps = split.point(start), Steps(term, regularizer, interval=10)
         if self.penalty is None:
-            step = first_step(term, regularizer, point, 0.2 if steps.convex else 0.03)
+            step = split.first_step(point, 0.2 if steps.convex else 0.03)
         else:
             step = min(1 / self.penalty, largest_step(regularizer))
         anderson, stop = Anderson(self.acceleration, point.size), Stop.ITERATION_LIMIT
         for _ in range(self.iterations):
-            low_rank, penalty = regularizer.prox_and_value(point, step)
+            low_rank = split.first(point, step)
             removed = point - low_rank
-            reflected = low_rank - removed
-            slopes = term.prox_slopes(reflected, step)
-            fitting = reflected - step * term.adjoint(slopes)
+            fitting = split.second(low_rank - removed, step)
             mismatch = fitting - low_rank
 
             size = length(point)
             residual = relative(length(mismatch), min(size, length(removed) + 1e-5 * size))
-            monitor.record(term.value(low_rank) + penalty, residual=residual, penalty=1 / step)
+            monitor.record(split.objective(low_rank), residual=residual, penalty=1 / step)
             if residual <= self.tolerance:
                 stop = Stop.CONVERGED
                 break
@@ -84,8 +92,74 @@ class Admm(Solver):
                 point = anderson.next(point + mismatch, mismatch)
             else:
                 coupling = float(np.vdot(removed + mismatch / 2, mismatch)) / step
-                lagrangian = term.value(fitting) + penalty + coupling
+                lagrangian = split.objective(fitting) + coupling
                 point = anderson.next(point + mismatch, mismatch, lagrangian)
-        return term.estimate(low_rank), certified(
-            term, regularizer, low_rank, monitor, stop, slopes
-        )
+        matrix = split.matrix(low_rank)
+        if isinstance(split, _GraphSplit):
+            monitor.history[-1]["objective"] = term.value(matrix) + regularizer.value(matrix)
+        summary = certified(term, regularizer, matrix, monitor, stop, split.slopes)
+        return term.estimate(matrix), summary
+
+
+class _Split:
+    """The two steps of an iteration, on X alone.
+
+    Attributes:
+        penalty: at the result of the regularizer's last step.
+        slopes: (N, d) of the data term at the result of its last step.
+    """
+
+    penalty: float
+    slopes: Array
+
+    def __init__(self, term: LinearTerm, regularizer: MatrixRegularizer) -> None:
+        self.term, self.regularizer = term, regularizer
+
+    def point(self, matrix: Array) -> Array:
+        return matrix
+
+    def matrix(self, point: Array) -> Array:
+        return point
+
+    def first_step(self, point: Array, share: float) -> float:
+        return first_step(self.term, self.regularizer, point, share)
+
+    def first(self, point: Array, step: float) -> Array:
+        low_rank, self.penalty = self.regularizer.prox_and_value(point, step)
+        return low_rank
+
+    def second(self, point: Array, step: float) -> Array:
+        self.slopes = self.term.prox_slopes(point, step)
+        return point - step * self.term.adjoint(self.slopes)
+
+    def objective(self, point: Array) -> float:
+        return self.term.value(self.matrix(point)) + self.penalty
+
+
+class _GraphSplit(_Split):
+    """The same on X stacked with Y / unit, where the unit is the middle of C's scales."""
+
+    def __init__(self, term: LinearTerm, regularizer: MatrixRegularizer) -> None:
+        super().__init__(term, regularizer.plain)
+        self._variables = variables = regularizer.variables(term.shape)
+        self._unit = (variables.norm / variables.inverse_norm) ** 0.5
+        self._scales = variables.scales / self._unit
+        self._shares = 1 / (1 + self._scales**2)
+
+    def point(self, matrix: Array) -> Array:
+        return np.stack([matrix, self._scales * self._variables.turned(matrix)])
+
+    def matrix(self, point: Array) -> Array:
+        return point[0]
+
+    def first_step(self, point: Array, share: float) -> float:
+        return super().first_step(point[1], share) / self._unit
+
+    def first(self, point: Array, step: float) -> Array:
+        turned = self._shares * (self._variables.turned(point[0]) + self._scales * point[1])
+        return np.stack([self._variables.turned_back(turned), self._scales * turned])
+
+    def second(self, point: Array, step: float) -> Array:
+        low_rank = super().first(point[1], step * self._unit)
+        self.penalty *= self._unit
+        return np.stack([super().second(point[0], step), low_rank])

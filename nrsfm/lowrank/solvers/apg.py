@@ -15,7 +15,14 @@ from nrsfm.core.summary import Monitor, Stop, Summary
 from nrsfm.lowrank.problems.linear import LinearTerm
 from nrsfm.lowrank.regularizers.base import MatrixRegularizer
 from nrsfm.lowrank.solvers.certificates import certified
-from nrsfm.lowrank.solvers.splitting import dense_memory, largest_step, length, prepared, relative
+from nrsfm.lowrank.solvers.splitting import (
+    dense_memory,
+    lacking_prox,
+    largest_step,
+    length,
+    prepared,
+    relative,
+)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -32,9 +39,7 @@ class Apg(Solver):
     )
 
     def objection(self, problem: Problem, regularizer: Regularizer | None) -> str | None:
-        if regularizer is not None and regularizer.offers.isdisjoint({Offer.PROX, Offer.VARIABLES}):
-            return f"needs {Offer.PROX}, which regularizer '{regularizer.name}' does not offer"
-        return super().objection(problem, regularizer)
+        return lacking_prox(regularizer) or super().objection(problem, regularizer)
 
     def memory(self, shape: tuple[int, ...]) -> float:
         return dense_memory(shape, 10)
@@ -49,7 +54,7 @@ class Apg(Solver):
         step = min(1 / smoothness, largest_step(regularizer))
 
         def advance(point: Array) -> tuple[Array, float, float]:
-            move = step * variables.unweighted(term.gradient(variables.unweighted(point)))
+            move = step * variables.unweighted_adjoint(term.gradient(variables.unweighted(point)))
             result, penalty = regularizer.plain.prox_and_value(point - move, step)
             return result, term.value(variables.unweighted(result)) + penalty, length(move)
 

@@ -60,7 +60,8 @@ class ExplicitDepths(ChambollePock):
             return np.hstack([errors, depths])
 
         def adjoint(y: Array) -> Array:
-            x = np.vstack([variables.unweighted(term.adjoint(y[:, :3])), np.zeros_like(seen)])
+            pull = variables.unweighted_adjoint(term.adjoint(y[:, :3]))
+            x = np.vstack([pull, np.zeros_like(seen)])
             x[places] = y[:, 3] - np.einsum("nd,nd->n", y[:, :3], term.rays)
             return x
 

@@ -162,10 +162,8 @@ def _dualized_regularizer(term: LinearTerm, regularizer: MatrixRegularizer) -> S
         low_rank, penalty = plain.prox_and_value(point / step, 1 / step)
         return point - step * low_rank
 
-    weighted = variables.weighted
-    return Saddle(
-        start, weighted, weighted, variables.norm, primal_prox, dual_prox, lambda x, _: (x, slopes)
-    )
+    maps = variables.weighted, variables.weighted_adjoint
+    return Saddle(start, *maps, variables.norm, primal_prox, dual_prox, lambda x, _: (x, slopes))
 
 
 def _dualized_data(term: LinearTerm, regularizer: MatrixRegularizer) -> Saddle:
@@ -184,7 +182,7 @@ def _dualized_data(term: LinearTerm, regularizer: MatrixRegularizer) -> Saddle:
     return Saddle(
         variables.weighted(term.start()),
         lambda x: term.forward(variables.unweighted(x)),
-        lambda y: variables.unweighted(term.adjoint(y)),
+        lambda y: variables.unweighted_adjoint(term.adjoint(y)),
         term.operator_norm * variables.inverse_norm,
         primal_prox,
         term.dual_prox,

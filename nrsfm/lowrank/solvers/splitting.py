@@ -6,6 +6,7 @@ from typing import TypeVar
 import numpy as np
 
 from nrsfm.core.arrays import Array
+from nrsfm.core.parts import Offer, Regularizer
 from nrsfm.lowrank.problems.linear import LinearTerm
 from nrsfm.lowrank.regularizers.base import MatrixRegularizer
 from nrsfm.lowrank.regularizers.spectral import Weighted
@@ -21,6 +22,13 @@ def dense_memory(shape: tuple[int, ...], copies: float) -> float:
     """Bytes of that many copies of the unknown X, and of the data term's own arrays."""
     unknowns = math.prod(shape[:2]) * (3 if len(shape) == 3 else 1)
     return 8.0 * unknowns * (copies + 12)
+
+
+def lacking_prox(regularizer: Regularizer | None) -> str | None:
+    """A solver's objection to a penalty that has no proximal step, even in other variables."""
+    if regularizer is not None and regularizer.offers.isdisjoint({Offer.PROX, Offer.VARIABLES}):
+        return f"needs {Offer.PROX}, which regularizer '{regularizer.name}' does not offer"
+    return None
 
 
 def prepared(regularizer: Penalty, term: LinearTerm, start: Array) -> Penalty:
