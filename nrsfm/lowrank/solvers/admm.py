@@ -71,7 +71,7 @@ class Admm(Solver):
         else:
             step = min(1 / self.penalty, largest_step(regularizer))
         anderson, stop = Anderson(self.acceleration, point.size), Stop.ITERATION_LIMIT
-        for _ in range(self.iterations):
+        for iteration in range(self.iterations):
             low_rank = split.first(point, step)
             removed = point - low_rank
             fitting = split.second(low_rank - removed, step)
@@ -79,7 +79,10 @@ class Admm(Solver):
 
             size = length(point)
             residual = relative(length(mismatch), min(size, length(removed) + 1e-5 * size))
-            monitor.record(split.objective(low_rank), residual=residual, penalty=1 / step)
+            last = residual <= self.tolerance or iteration + 1 == self.iterations
+            if last or iteration % split.interval == 0:
+                objective = split.objective(low_rank)
+            monitor.record(objective, residual=residual, penalty=1 / step)
             if residual <= self.tolerance:
                 stop = Stop.CONVERGED
                 break
@@ -92,11 +95,9 @@ class Admm(Solver):
                 point = anderson.next(point + mismatch, mismatch)
             else:
                 coupling = float(np.vdot(removed + mismatch / 2, mismatch)) / step
-                lagrangian = split.objective(fitting) + coupling
+                lagrangian = term.value(split.matrix(fitting)) + split.penalty + coupling
                 point = anderson.next(point + mismatch, mismatch, lagrangian)
         matrix = split.matrix(low_rank)
-        if isinstance(split, _GraphSplit):
-            monitor.history[-1]["objective"] = term.value(matrix) + regularizer.value(matrix)
         summary = certified(term, regularizer, matrix, monitor, stop, split.slopes)
         return term.estimate(matrix), summary
 
@@ -107,8 +108,10 @@ class _Split:
     Attributes:
         penalty: at the result of the regularizer's last step.
         slopes: (N, d) of the data term at the result of its last step.
+        interval: the objective, which no step needs, is renewed after this many iterations.
     """
 
+    interval = 1
     penalty: float
     slopes: Array
 
@@ -133,11 +136,13 @@ class _Split:
         return point - step * self.term.adjoint(self.slopes)
 
     def objective(self, point: Array) -> float:
-        return self.term.value(self.matrix(point)) + self.penalty
+        return self.term.value(point) + self.penalty
 
 
 class _GraphSplit(_Split):
     """The same on X stacked with Y / unit, where the unit is the middle of C's scales."""
+
+    interval = 10
 
     def __init__(self, term: LinearTerm, regularizer: MatrixRegularizer) -> None:
         super().__init__(term, regularizer.plain)
@@ -163,3 +168,6 @@ class _GraphSplit(_Split):
         low_rank = super().first(point[1], step * self._unit)
         self.penalty *= self._unit
         return np.stack([super().second(point[0], step), low_rank])
+
+    def objective(self, point: Array) -> float:
+        return self.term.value(point[0]) + self._unit * self.regularizer.value(point[1])
