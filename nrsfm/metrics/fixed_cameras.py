@@ -10,7 +10,7 @@ import numpy as np
 from nrsfm.core.arrays import Array
 from nrsfm.core.cameras import Cameras
 from nrsfm.core.data import Tracks
-from nrsfm.geometry.lenses import Pinhole
+from nrsfm.geometry.lenses import Pinhole, lens_of
 from nrsfm.metrics.alignment import centred, comparable, lengths, similarity
 from nrsfm.metrics.shapes import scaled_errors
 
@@ -149,6 +149,13 @@ def nearest_frames(cameras: Cameras, c: int, frame_numbers: Array) -> tuple[Arra
     own, wanted = numbers[order], (frame_numbers - cameras.offsets[c]) / rate
     nearest = np.searchsorted((own[1:] + own[:-1]) / 2, wanted)
     return order[nearest], np.abs(own[nearest] - wanted) <= 0.5 * max(1.0, 1 / rate) + 1e-9
+
+
+def images_in(cameras: Cameras, c: int, points: Array) -> Array:
+    """(..., 2) where camera c shows the world's (..., 3) points; NaN for those behind it."""
+    local = points @ cameras.rotations[c].T + cameras.translations[c]
+    lens = lens_of(cameras.intrinsics[c], cameras.distortion[c], bool(cameras.fisheye[c]))
+    return lens.image(np.where(local[..., 2:] > 0, local, np.nan))
 
 
 def _only(truth: Array, counted: Array | None) -> Array:

@@ -5,7 +5,6 @@ import numpy as np
 from nrsfm.core.arrays import Array
 from nrsfm.core.data import Tracks
 from nrsfm.core.results import Reconstruction
-from nrsfm.geometry.lenses import lens_of
 from nrsfm.geometry.rotations import rotation_from_vector, turn_onto
 from nrsfm.io.vertical import AXES, direction_name, vertical
 from nrsfm.metrics import fixed_cameras
@@ -96,9 +95,7 @@ def _views(scene: Scene, result: Reconstruction | None) -> list[View]:
         assert rig is not None and result.shapes is not None
         rows, close = fixed_cameras.nearest_frames(rig, c, scene.frames)
         shown = (seen.visible[rows] & close[:, None])[..., None]
-        points = result.shapes @ rig.rotations[c].T + rig.translations[c]
-        points = np.where(points[..., 2:] > 0, points, np.nan)
-        image = lens_of(rig.intrinsics[c], rig.distortion[c], bool(rig.fisheye[c])).image(points)
+        image = fixed_cameras.images_in(rig, c, result.shapes)
         tracks = np.where(shown, seen.tracks[rows], np.nan)
         wrong = None if rig.outliers is None else rig.outliers[c]
         views.append(View(rig.names[c], tracks * (1, -1), image * (1, -1), wrong))

@@ -43,7 +43,9 @@ def test_gives_the_local_results_also_when_a_worker_is_killed(cli, tmp_path):
         write_tracks(tmp_path / f"{seed}.h5", seed)
     (tmp_path / "broken.h5").write_text("")
     method = admm("admm", iterations=60, tolerance=0)
-    suite = write_suite(tmp_path, methods=[method], seeds=20, degradations=[{"hide": 0.2}])
+    suite = write_suite(
+        tmp_path, methods=[method], seeds=20, degradations=[{"hide": 0.2}], metrics="e3d"
+    )
     (tmp_path / "own").mkdir()
     own = write_suite(tmp_path / "own", inputs=["0.h5"], methods=["mine"], metrics="relative")
     assert cli("batch", suite, "-o", "local", "--jobs", 1).status == 1

@@ -57,7 +57,7 @@ def test_no_worker_outlives_the_run(cli, tmp_path, how):
 
 def test_kills_lose_nothing_and_damage_nothing(cli, tmp_path):
     jobs, out = 60, tmp_path / "out"
-    suite = write_suite(tmp_path, seeds=jobs, degradations=[{"noise": 0.01}])
+    suite = write_suite(tmp_path, seeds=jobs, degradations=[{"noise": 0.01}], metrics="e3d")
     rng = np.random.default_rng(0)
     # The first kill falls in the start-up, and the others among jobs that are being written.
     for more in (0, 1, 5, 2, 4):

@@ -12,11 +12,10 @@ from nrsfm.core.data import Tracks, is_projection
 from nrsfm.core.errors import InputError, printable, suggestion
 from nrsfm.core.results import Reconstruction, frame_numbers, shapes_of, tracks_of
 from nrsfm.core.selection import select_points
-from nrsfm.geometry.lenses import lens_of
 from nrsfm.geometry.rotations import turn_onto
 from nrsfm.io.vertical import AXES, direction_name, vertical
 from nrsfm.io.writers.export import METRES, Export
-from nrsfm.metrics.fixed_cameras import nearest_frames, rms_radius
+from nrsfm.metrics.fixed_cameras import images_in, nearest_frames, rms_radius
 from nrsfm.metrics.pairing import own_names
 
 _USUAL_FPS = 30.0
@@ -224,8 +223,7 @@ def _misses(result: Reconstruction, points: Array) -> tuple[Array, Array]:
         rows, close, image = np.arange(view.frames), np.ones(view.frames, bool), result.reprojection
         if rig and rig.inputs:
             rows, close = nearest_frames(rig, c, frame_numbers(result))
-            lens = lens_of(rig.intrinsics[c], rig.distortion[c], bool(rig.fisheye[c]))
-            image = lens.image(points @ rig.rotations[c].T + rig.translations[c])
+            image = images_in(rig, c, points)
         distances = np.linalg.norm(image - view.tracks[rows], axis=2)
         misses.append(np.where(view.visible[rows] & close[:, None], distances, np.nan))
         confidences.append(
