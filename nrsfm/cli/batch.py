@@ -102,7 +102,7 @@ def command(
     strict: bool,
     as_json: bool,
 ) -> int:
-    """Run a suite of inputs and methods, and write tables of the errors.
+    """Run a suite of inputs and methods, and write tables.
 
     SUITE is a YAML file, or the name of one that ships. Run again, it does only the jobs that are
     unfinished or have changed. The exit status is 1 if a job failed or is worse than the baseline.

@@ -7,8 +7,14 @@ from typing import Any
 import click
 
 from nrsfm.cli.console import show, tell
-from nrsfm.cli.options import PATH, json_option, reading_options, tracker_options
-from nrsfm.core.errors import InputError
+from nrsfm.cli.options import (
+    PATH,
+    json_option,
+    reading_options,
+    tracker_options,
+    unused_on_a_result,
+)
+from nrsfm.core.errors import InputError, listed
 
 
 @click.command("convert")
@@ -61,6 +67,7 @@ def command(
         stored = replace(stored, notes=kept)
     else:
         options["individual"] = flags["individual"]
+        tell(warnings=unused_on_a_result(flags))
     if skeleton and isinstance(stored, Reconstruction):
         stored = replace(stored, input=io.load_skeleton(skeleton, stored.input))
     elif skeleton and isinstance(stored, Tracks):
@@ -71,11 +78,18 @@ def command(
         io.check_output(output, [], kind_of(stored))
 
     notes: dict[str, list[str]] = {}
-    for output in dict.fromkeys(outputs):
-        for line in io.save(stored, output, **options):
-            notes.setdefault(line, []).append(output.name)
-    lines = [f"{', '.join(names)}: {line}" for line, names in notes.items()]
-    tell(lines)
+    distinct = list(dict.fromkeys(outputs))
+    try:
+        for done, output in enumerate(distinct):
+            try:
+                for line in io.save(stored, output, **options):
+                    notes.setdefault(line, []).append(output.name)
+            except InputError as error:
+                earlier = f" (already written: {listed(distinct[:done])})" * bool(done)
+                raise InputError(f"{error}{earlier}") from error
+    finally:
+        lines = [f"{', '.join(names)}: {line}" for line, names in notes.items()]
+        tell(lines)
     # The frames of a PLY export go into numbered files.
     written = [str(out if out.exists() else out.with_stem(f"{out.stem}_*")) for out in outputs]
     summary = {"output": ", ".join(written), **extent(stored)}

@@ -5,8 +5,14 @@ from typing import Any
 
 import click
 
-from nrsfm.cli.console import show
-from nrsfm.cli.options import PATH, json_option, reading_options, tracker_options
+from nrsfm.cli.console import show, tell
+from nrsfm.cli.options import (
+    PATH,
+    json_option,
+    reading_options,
+    tracker_options,
+    unused_on_a_result,
+)
 
 
 @click.command("inspect")
@@ -15,11 +21,13 @@ from nrsfm.cli.options import PATH, json_option, reading_options, tracker_option
 @tracker_options
 @json_option
 def command(file: Path, as_json: bool, **flags: Any) -> None:
-    """Say what a file holds, and what stands in the way of a good result."""
+    """Say what a file holds, and what may spoil a result."""
     from nrsfm import io
     from nrsfm.api.jobs.inspection import describe
+    from nrsfm.core.results import Result
 
     stored = io.load(file, **flags)
+    tell(warnings=unused_on_a_result(flags) if isinstance(stored, Result) else ())
     facts, obstacles = describe(stored)
     if as_json:
         show(facts | {"notes": list(stored.notes), "warnings": obstacles}, as_json)

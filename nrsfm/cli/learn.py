@@ -38,7 +38,7 @@ def command(
     layout: str | None,
     as_json: bool,
 ) -> None:
-    """Learn a prior for one camera from results or files of 3D points."""
+    """Learn a prior for one camera from 3D points."""
     from nrsfm import io
     from nrsfm.api import learning
     from nrsfm.core.data import Tracks

@@ -37,6 +37,14 @@ tracker_options = _combined(
     click.option("--min-confidence", type=float, help="Hide detections below this confidence."),
 )
 
+
+def unused_on_a_result(flags: dict[str, Any]) -> list[str]:
+    """Warnings of the `tracker_options` that come too late for a finished result."""
+    if flags["min_confidence"] is None:
+        return []
+    return ["--min-confidence has no effect on a result; give it to reconstruct or complete"]
+
+
 config_options = _combined(
     click.option(
         "-c",

@@ -7,7 +7,13 @@ from typing import Any
 import click
 
 from nrsfm.cli.console import show, tell
-from nrsfm.cli.options import PATH, json_option, reading_options, tracker_options
+from nrsfm.cli.options import (
+    PATH,
+    json_option,
+    reading_options,
+    tracker_options,
+    unused_on_a_result,
+)
 from nrsfm.core.errors import InputError, blaming
 
 
@@ -52,7 +58,7 @@ def command(
     as_json: bool,
     **reading: Any,
 ) -> None:
-    """Draw a result, a file of tracks or a matrix; or several results side by side.
+    """Draw tracks, a matrix, or results side by side.
 
     --var and --layout apply to the truth when RESULT is a result of nrsfm.
     """
@@ -77,6 +83,8 @@ def command(
         if items[name] is None:
             items[name], hints = io.load(path, **reading), {}
             tell(items[name].notes)
+        else:
+            tell(warnings=unused_on_a_result(reading))
     scene = io.load_truth(truth, **hints) if truth else None
     tell(scene.notes if scene else ())
     alone = len(results) == 1

@@ -14,9 +14,10 @@ from nrsfm.core.registry import Kind, plugins
 @click.argument("name", required=False)
 @plugin_option
 def command(name: str | None) -> None:
-    """List the presets and plug-ins, or print a preset as YAML to edit and pass to -c.
+    """List the presets and plug-ins, or print one preset.
 
-    A name that both commands have means the one of reconstruct; the other is complete/NAME.
+    A printed preset is YAML, to edit and pass to -c. A name that both commands have means the one
+    of reconstruct; the other is complete/NAME.
     """
     if name is None:
         for owner in COMMANDS:

@@ -1,6 +1,5 @@
 """`nrsfm simulate`."""
 
-import math
 from dataclasses import fields
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -15,7 +14,6 @@ if TYPE_CHECKING:
     from nrsfm.simulate.scenes import Damage
 
 _SHARE = click.FloatRange(0, 1, max_open=True)
-_ANGLE = click.FloatRange(-1e7, 1e7)
 _ARC = click.FloatRange(0, 360)
 _LISTS = ("offsets", "fps", "lengths")
 _RIG_ONLY = {"cameras", "subjects", "lens", "spread", "elevation", "correlation", "swaps", *_LISTS}
@@ -34,8 +32,8 @@ _RIG_TOO = {"frames", "seed", "distance", "noise", "outliers", "hide", "occlude"
     metavar="NAME",
     help="hand-held, snapshots, random, circle, flyby, line, semi_circle, tricky, zigzag.",
 )
-@click.option("--turn", type=_ANGLE, metavar="DEGREES", help="The whole turn, when hand-held.")
-@click.option("--start", type=_ANGLE, metavar="DEGREES", help="The azimuth halfway along the path.")
+@click.option("--turn", type=float, metavar="DEGREES", help="The whole turn, when hand-held.")
+@click.option("--start", type=float, metavar="DEGREES", help="The azimuth halfway along the path.")
 @click.option("--wobble", type=click.FloatRange(0, 90), metavar="DEGREES", help="Hand-held tilt.")
 @click.option("--swing", type=_SHARE, metavar="SHARE", help="How far the image's scale swings.")
 @click.option("--distance", type=click.FloatRange(1, 1e6), metavar="RADII", help="Of a pinhole.")
@@ -78,8 +76,8 @@ def command(scene: str, output: Path, as_json: bool, **flags: Any) -> None:
 
     given = {name: value for name, value in flags.items() if value is not None}
     for name, value in given.items():
-        if isinstance(value, float) and math.isnan(value):
-            raise InputError(f"--{name} is not a number; give one")
+        if isinstance(value, float) and not abs(value) <= 1e7:
+            raise InputError(f"--{name} is not a number within ±1e7; give one")
     if "cameras" in given:
         show(_write_rig(scene, output, given), as_json)
         return

@@ -59,6 +59,13 @@ def layout_named(names: Sequence[str]) -> BodyLayout | None:
     return None
 
 
+def limb_bones(names: Sequence[str]) -> Array:
+    """(E, 2) indices: the bones of COCO's layout between those of its joints that are named."""
+    given, coco = {side_and_joint(name): i for i, name in enumerate(names)}, LAYOUTS["coco"]
+    bones = np.array([given.get(side_and_joint(name), -1) for name in coco.point_names])[coco.edges]
+    return bones[(bones >= 0).all(axis=1)]
+
+
 def layout_fitting(poses: Array) -> BodyLayout | None:
     """The layout of (N, P, 2 or 3) nameless poses, NaN where hidden, if one has P points.
 

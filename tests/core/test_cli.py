@@ -52,6 +52,7 @@ for arguments in [["--help"], ["--version"], ["presets"], *([name, "--help"] for
 def test_help_lists_every_command(cli):
     listed = [line.split()[0] for line in cli("-h").out.split("Commands:\n")[1].splitlines()]
     assert listed == list(COMMANDS)
+    assert not any(line.endswith("...") for line in cli("-h").out.splitlines()[1:])
 
 
 def test_presets_are_listed_under_their_command(cli):

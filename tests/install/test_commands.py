@@ -88,8 +88,7 @@ def test_a_rig_goes_to_every_format_and_picture(succeed, data):
     succeed("reconstruct", *views, "--image-size", "1920,1080", "-o", "rig.h5")
     assert succeed("evaluate", "rig.h5", "--truth", data / "rig/truth.h5")["world"] < 0.1
     kinds = ("mat", "npz", "trc", "c3d", "nc", "anipose.csv", "glb", "toml", "angles.csv", "ply")
-    flags = "--fps", 30, "--skeleton", data / "rig/skeleton.yaml"
-    succeed("convert", "rig.h5", *(f"out.{kind}" for kind in kinds), *flags)
+    succeed("convert", "rig.h5", *(f"out.{kind}" for kind in kinds), "--fps", 30)
     for kind in kinds[:6]:
         succeed("inspect", f"out.{kind}")
     for kind in ("png", "svg", "html"):

@@ -353,3 +353,24 @@ def test_help_and_manual_name_every_format(cli, repository):
     shown = "".join(cli("convert", "--help").out.split())
     manual = (repository / "docs" / "exports.md").read_text()
     assert all(name in shown and f"`{name}`" in manual for name in WRITERS if name != ".hdf5")
+
+
+def test_limbs_without_a_skeleton_get_their_angles_by_name(tmp_path):
+    points = np.array([[[0, 0, 2.0], [0, 0, 1], [1, 0, 1], [5, 5, 5]]])
+    leg = Tracks(points[..., :2], truth=points, point_names=("RHip", "RKnee", "RAnkle", "Head"))
+    nrsfm.save(leg, tmp_path / "a.angles.csv")
+    assert (tmp_path / "a.angles.csv").read_text().split() == ["frame,RHip:RKnee:RAnkle", "0,90.0"]
+
+
+def test_a_failed_conversion_tells_of_the_files_before_it(cli, couple):
+    nrsfm.save(couple, "in.h5")
+    outcome = cli("convert", "in.h5", "a.nc", "a.angles.csv", "--angle", "no:such:points")
+    outcome.refused("a.angles.csv", "already written: a.nc")
+    assert "a.nc: --angle does nothing" in outcome.err
+
+
+@pytest.mark.parametrize("command", [("inspect",), ("convert", "a.npz"), ("plot",)])
+def test_a_threshold_on_a_finished_result_is_warned_of(cli, couple, command):
+    nrsfm.save(couple, "in.h5")
+    outcome = cli(command[0], "in.h5", *command[1:], "--min-confidence", 0.5)
+    assert outcome.status == 0 and "--min-confidence has no effect" in outcome.err

@@ -138,7 +138,7 @@ def choose(
         rest = len(found) - len(kept)
         if len(found) == 1:
             return kept, f"individual {kept[0].name} of "
-        return kept, f"all individuals{f' but {rest} that are hardly seen' * bool(rest)} of "
+        return kept, f"all individuals{f' (except {rest} hardly seen)' * bool(rest)} of "
     if wanted.isdecimal() and len(wanted) < 10 and int(wanted) < len(found):
         return [found[int(wanted)]], f"individual {found[int(wanted)].name} of "
     names = listed(individual.name for individual in found)

@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from nrsfm.core.arrays import Array
+from nrsfm.core.body_layouts import limb_bones
 from nrsfm.core.data import Tracks
 from nrsfm.core.errors import InputError, suggestion
 from nrsfm.core.results import Reconstruction
@@ -69,8 +70,10 @@ def _named(motion: Motion) -> Triples:
 
 
 def _at_every_joint(motion: Motion) -> Triples:
-    neighbours = defaultdict(set)
-    for a, b in motion.edges.tolist():
+    edges, neighbours = motion.edges, defaultdict(set)
+    if not len(edges) and len(edges := limb_bones(motion.names)):
+        motion.note("there is no skeleton, so the limbs' bones are taken from the points' names")
+    for a, b in edges.tolist():
         if a != b:
             neighbours[a].add(b)
             neighbours[b].add(a)

@@ -64,7 +64,7 @@ def undetermined(observed: Array, rank: int) -> tuple[Array, Array]:
 def _listed(noun: str, chosen: Array, names: tuple[str, ...] | None) -> str:
     if names is None:
         return named(noun, chosen, MOST_NAMED)
-    labels = [repr(names[index]) for index in np.flatnonzero(chosen)]
+    labels = [repr(" ".join(names[index].split())) for index in np.flatnonzero(chosen)]
     more = f" and {len(labels) - MOST_NAMED} more" if len(labels) > MOST_NAMED else ""
     return f"{noun}{'s' * (len(labels) > 1)} {', '.join(labels[:MOST_NAMED])}{more}"
 
