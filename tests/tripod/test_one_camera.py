@@ -11,6 +11,7 @@ import nrsfm
 from nrsfm.core.estimate import Estimate
 from nrsfm.core.selection import select_points
 from nrsfm.geometry.views import Views
+from nrsfm.planner import tripod as planner
 from nrsfm.scene.priors.people import LIMBS, human_prior, names_a_person
 from nrsfm.scene.tripod import solver
 from nrsfm.scene.tripod.depths import Depths, vague_covariance
@@ -133,6 +134,19 @@ def test_chunks_of_a_long_clip_share_one_scale(monkeypatch):
     assert (
         np.abs(nrsfm.reconstruct(view, ALONE, settings=HUMAN).camera_frame() - whole).max() < 0.03
     )
+
+
+def test_a_long_clip_with_a_prior_skips_the_default_and_counts_its_chunks(monkeypatch):
+    monkeypatch.setattr(planner, "LONG", 40)
+    monkeypatch.setattr(planner, "EXCERPT", 30)
+    monkeypatch.setattr(solver, "LEARNING_FRAMES", 30)
+    monkeypatch.setattr(solver, "CHUNK", 25)
+    told = []
+    result = nrsfm.reconstruct(filmed(), progress=lambda *step: told.append(step))
+    assert [stage.name for stage in result.stages] == ["depth-prior by tripod"]
+    assert any("human prior" in line for line in result.notes)
+    assert share_of_flat(result, filmed()) < 0.55
+    assert [step[1:] for step in told if step[0].endswith("depths")] == [(0, 2), (1, 2), (2, 2)]
 
 
 def test_dense_points_follow_the_solved_ones():
