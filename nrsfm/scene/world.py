@@ -25,6 +25,8 @@ ROLL, LEAN = np.radians(4.0), np.radians(5.0)
 SWAY, PRIOR_ERROR = 0.25, 0.12
 # A single camera's poses lean this many times as far as a rig's, since their depths are rough.
 ROUGH = 3.0
+# In radians: the error of its vertical that no amount of travel removes.
+BIAS = 0.05
 # The share by which it misjudges the subject's distance from one frame to another.
 DISTANCE_ERROR = 0.06
 # In radians: how far a single camera usually looks down, and how much that varies.
@@ -53,7 +55,7 @@ class Ground:
     height: of the subjects' lowest points along it.
     shown: whether the scene shows the vertical; else it rests on the cameras' being level.
     is_floor: whether it does, and those points keep to one height.
-    error: the vertical's likely one, in radians.
+    error: the vertical's likely one from a single camera, in radians.
     """
 
     up: Array
@@ -101,7 +103,7 @@ def find_ground(
     shown = bool(np.linalg.eigvalsh(scene)[1] > SURE**-2)
     flat = deviation(heights - np.median(heights)) < ROUGHEST
     weakest = np.linalg.eigvalsh(scene + _near(up, PITCH_SPREAD))[1]
-    error = float(min((ROUGH**0.5 if len(rotations) == 1 else 1.0) / weakest**0.5, PITCH_SPREAD))
+    error = min(float(np.sqrt(ROUGH / weakest + BIAS**2)), PITCH_SPREAD)
     return Ground(up, radius * float(np.quantile(heights, 0.25)), shown, shown and flat, error)
 
 

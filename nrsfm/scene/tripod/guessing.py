@@ -28,11 +28,9 @@ EARLIER_ODDS, PLANE_ODDS = 2.0, 4.0
 CONVINCING = 0.9
 # The slope of the arbitrary starts.
 TILT = 0.3
-# How far flat is turned from facing the camera towards the image plane.
-TOWARDS_IMAGE = 0.3
 # For each candidate, the share that is kept of what refining it changes. More gains on average,
 # and now and then ends worse than flat.
-KEPT = np.array([0.5, 0.1, 0.45])
+KEPT = np.array([0.5, 0.1, 0.65])
 # The share of the subject's depth that each candidate leaves unexplained.
 UNEXPLAINED = np.array([0.55, 0.5, 0.85])
 
@@ -70,8 +68,10 @@ def guess_depths(
     earlier: Earlier | None,
     support: Support | None,
     names: Sequence[str] | None,
+    known_lens: bool,
 ) -> Guess:
-    """`vague` is the (P, P) `vague_covariance`."""
+    """`vague` is the (P, P) `vague_covariance`. Flat is parallel to the image under a `known_lens`,
+    and else faces the camera."""
     some, frames = footage.thinned(FRAMES)
     ends = neighbours.nearest_pairs(neighbours.image_reach(some.rays.T), PARTNERS)
     prior = Depths(some.facing, some.sizes[:, None, None] ** 2 * vague)
@@ -104,7 +104,7 @@ def guess_depths(
     shares = _shares(odds, support if earlier else None)
     agreed = _consensus(trials, some, plane[frames] if shares[1] > 0.3 else None)
     changes = np.array([refined - found[frames], on_plane.ranges - plane[frames], agreed])
-    flat = TOWARDS_IMAGE * (ranges_on(np.eye(3)[2], footage) - footage.facing)
+    flat = known_lens * (ranges_on(np.eye(3)[2], footage) - footage.facing)
     candidates = np.array([found, plane, flat])
     # Where the earlier depths are good, refining them under a cruder model would only do harm.
     rough = np.interp(support.error, [0.4, 0.7], [0, 1]) if support and not support.stands else 0

@@ -74,7 +74,7 @@ class Tripod(Solver):
         solved_names = names and [names[point] for point in kept[chosen]]
         run = _Run(self, regularizer, monitor, footage, solved_names, term.fixed, earlier, support)
         if prior is None or places is None:
-            run.guess()
+            run.guess(term.lens != "assumed")
         else:
             messages.on_matches(prior, places, names and [names[point] for point in kept], monitor)
             run.pose(prior, places[chosen], Trial.of(prior, term.data, term.previous))
@@ -119,8 +119,10 @@ class _Run:
         self.ranges, self.variances = np.empty((2, *self.footage.visible.shape))
         self.vague = vague_covariance(self.footage)
 
-    def guess(self) -> None:
-        guess = guess_depths(self.footage, self.vague, self.earlier, self.support, self.names)
+    def guess(self, known_lens: bool) -> None:
+        guess = guess_depths(
+            self.footage, self.vague, self.earlier, self.support, self.names, known_lens
+        )
         messages.on_guess(guess, self.fixed, self.monitor)
         spread, sizes = (GUESS_SLACK * guess.error) ** 2 * self.vague, self.footage.sizes
         self._refine(

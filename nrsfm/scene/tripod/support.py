@@ -31,8 +31,8 @@ ERROR_GROWTH, LEAST_ERROR = 3.6, 0.15
 EXPLAINED = 0.25
 EVEN, CIRCLED = 0.73, 1.2
 NEARLY_RIGID, ALL_SIDES = 9.0, 0.5
-# A step of this many times the usual one is no part of an even turn.
-SUDDEN = 4.0
+# A step of this many times the usual one, and of this many radians, is no part of an even turn.
+SUDDEN, LEAST_JUMP = 4.0, 0.15
 # Under less of a turn, a deep subject that turns less looks the same, unless there is no noise.
 LEAST_TURN = 0.15
 # The most rms depth that is believed, in radii of the image.
@@ -172,7 +172,8 @@ def _sweep(sights: Array) -> float:
     if not (sizes := np.linalg.norm(steps, axis=1)).any():
         return 0.0
     # Sudden half turns are a tracker's, which has taken a back for a front.
-    net = float(np.linalg.norm(steps[sizes <= SUDDEN * np.median(sizes)].sum(axis=0)))
+    gradual = sizes <= max(SUDDEN * np.median(sizes), LEAST_JUMP)
+    net = float(np.linalg.norm(steps[gradual].sum(axis=0)))
     return net if net > EVEN * sizes.sum() else 0.0
 
 
