@@ -31,12 +31,12 @@ class Floor:
 
     Attributes:
         contacts: (F, P) weights of the heights.
-        grips: (F − 1, P) precisions of the changes of range.
+        friction: (F − 1, P) precisions of the changes of range.
     """
 
     ground: Ground
     contacts: Array
-    grips: Array
+    friction: Array
 
     @classmethod
     def under(cls, footage: Footage, ranges: Array, ground: Ground) -> "Floor":
@@ -56,15 +56,15 @@ class Floor:
         heights = scene.shapes @ self.ground.up - self.ground.height
         terms = (DEGREES_OF_FREEDOM + 1) * np.log1p((heights / STRAY) ** 2 / DEGREES_OF_FREEDOM)
         slides = np.diff(ranges_of(scene), axis=0)
-        return float(np.vdot(self.contacts, terms) + np.vdot(self.grips, slides**2))
+        return float(np.vdot(self.contacts, terms) + np.vdot(self.friction, slides**2))
 
     def linearize(self, scene: Scene, system: RangeSystem) -> None:
         slopes = scene.shapes @ self.ground.up
         heights, each = slopes - self.ground.height, np.arange(slopes.shape[1])
         weights = self.contacts * (DEGREES_OF_FREEDOM + 1)
         weights /= DEGREES_OF_FREEDOM * STRAY**2 + heights**2
-        grips = np.pad(self.grips, ((1, 1), (0, 0)))
-        pulls = grips * np.diff(ranges_of(scene), axis=0, prepend=0, append=0)
+        friction = np.pad(self.friction, ((1, 1), (0, 0)))
+        pulls = friction * np.diff(ranges_of(scene), axis=0, prepend=0, append=0)
         system.gradient += (weights * slopes * heights - np.diff(pulls, axis=0)).T
-        system.hessian[each, each] += (weights * slopes**2 + grips[1:] + grips[:-1]).T
-        system.ahead[:-1, each, 0, each] -= self.grips
+        system.hessian[each, each] += (weights * slopes**2 + friction[1:] + friction[:-1]).T
+        system.ahead[:-1, each, 0, each] -= self.friction

@@ -28,7 +28,7 @@ EARLIER_ODDS, PLANE_ODDS = 2.0, 4.0
 CONVINCING = 0.9
 # The slope of the arbitrary starts.
 TILT = 0.3
-# For each candidate, the share that is kept of what refining it changes. More gains on average,
+# For each candidate, the share that is kept of what refining it changes. More is better on average,
 # and now and then ends worse than flat.
 KEPT = np.array([0.5, 0.1, 0.65])
 # The share of the subject's depth that each candidate leaves unexplained.
@@ -117,7 +117,7 @@ def _shares(odds: Array, support: Support | None) -> Array:
     """The earlier depths are tried against flat, and the plane for what they leave."""
     earlier, plane = np.exp(odds[:2] - np.logaddexp(odds[:2], odds[2]))
     if support is not None:
-        earlier = 1.0 if support.stands else min(earlier / CONVINCING, 1) * support.credence
+        earlier = 1.0 if support.stands else min(earlier / CONVINCING, 1) * support.most_share
     return np.array([earlier, (1 - earlier) * plane, (1 - earlier) * (1 - plane)])
 
 

@@ -16,7 +16,7 @@ from nrsfm.scene.tripod.settings import OneCameraTerm
 from nrsfm.scene.world import Ground
 
 # Expected errors, as shares of a flat subject's, from which the depths are warned of.
-DOUBTFUL_GUESS, DOUBTFUL_POSES = 0.65, 0.7
+WARNED_GUESS, WARNED_POSES = 0.65, 0.7
 # Log odds that settle the mirror image.
 SETTLED = 1.5
 # In radians.
@@ -47,7 +47,7 @@ def on_guess(guess: Guess, fixed: bool, monitor: Monitor) -> None:
         f"depths: {earlier:.0%} from the subject's turns, {plane:.0%} from a plane that it moves "
         f"in, and {flat:.0%} flat, by how well each keeps its lengths"
     )
-    if guess.error > DOUBTFUL_GUESS or earlier < 0.5:
+    if guess.error > WARNED_GUESS or earlier < 0.5:
         monitor.warn(
             "the tracks cannot determine depth, so it is a guess, and shrunk towards flat: the "
             f"subject turns too little for how much it deforms; {WAY_OUT}"
@@ -90,7 +90,7 @@ def on_poses(posed: Posed, ranges: Array, variances: Array, monitor: Monitor) ->
     monitor.report["expected_error"] = float(error)
     if posed.prior.upright and -down < abs(across) and abs(away) < 0.8:
         monitor.note("the subject's up is not the image's, as from a camera on its side")
-    if error > DOUBTFUL_POSES:
+    if error > WARNED_POSES:
         monitor.warn(
             "the prior is unsure of depth in this view, which may be little better than flat; "
             "see the uncertainty, or add a camera"

@@ -95,7 +95,7 @@ class Posed:
         return cls(footage, prior, places, up, vague)
 
     def with_earlier(self, depths: Array, support: Support) -> "Posed":
-        error = BESIDE * support.error / (1.0 if support.stands else support.credence + 1e-9)
+        error = BESIDE * support.error / (1.0 if support.stands else support.most_share + 1e-9)
         return replace(self, earlier=depths, earlier_error=error) if error < USEFUL else self
 
     def depths(self, frames: Array | slice) -> Depths:

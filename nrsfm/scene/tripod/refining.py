@@ -86,12 +86,12 @@ class Refinement:
             cost = self.descend(STEPS).cost
             if record:
                 record(cost)
-            # Without the links between frames, whose errors go together and would not cancel.
+            # Without the terms between frames, whose errors go together and would not cancel.
             system = self._system(self.ranges, [self.depths, *self.bones, self.motion[0]])
             covariances = np.linalg.inv(system.hessian.transpose(2, 0, 1)[sample])
 
     def descend(self, steps: int, tolerance: float = 1e-3) -> LevenbergMarquardt[Array]:
-        """Under the present bones, until a step gains less than `tolerance` for each point."""
+        """Under the present bones, until a step saves less than `tolerance` for each point."""
         start, least = self.ranges, tolerance * self.ranges.size
         run = LevenbergMarquardt(self.linearize, start, self.cost(start), 0.0, least).run(steps)
         self.ranges = run.state

@@ -1,8 +1,8 @@
 """How far the tracks bear out the depths of an earlier stage.
 
 Real depth explains why neighbouring points draw together and apart in the image. So the measure is
-the strain of the 3D distances as a share of that of the 2D ones. It is about 0.2 where a camera
-circles the subject, and 0.5 or more where the depths are no better than none.
+the *strain*: how much their 3D distances change, as a share of how much the 2D ones do. It is
+about 0.2 where a camera circles the subject, and 0.5 or more where depths are no better than none.
 """
 
 from dataclasses import dataclass
@@ -29,6 +29,8 @@ ERROR_GROWTH, LEAST_ERROR = 3.6, 0.15
 # subject this evenly and by this many radians; or if it turns by this many times the deformation.
 # A collection needs a third of that turn, and at most the last one.
 EXPLAINED = 0.25
+# Up to this share they stand too, unless there is a pose prior. More would pass swinging limbs.
+NEARLY_EXPLAINED = 0.28
 EVEN, CIRCLED = 0.73, 1.2
 NEARLY_RIGID, ALL_SIDES = 9.0, 0.5
 # A step of this many times the usual one, and of this many radians, is no part of an even turn.
@@ -126,7 +128,8 @@ class Support:
 
     @property
     def stands(self) -> bool:
-        return self.beats_poses or self.sweep > CIRCLED
+        nearly = self.strain < NEARLY_EXPLAINED and self.turn > LEAST_TURN
+        return self.beats_poses or nearly or self.sweep > CIRCLED
 
     @property
     def beats_poses(self) -> bool:
@@ -142,7 +145,7 @@ class Support:
         return float(2 ** (5 - 10 * min(self.strain, 2.0)))
 
     @property
-    def credence(self) -> float:
+    def most_share(self) -> float:
         """The most that is believed of them, from 0 to 1. A swing of the limbs can pass for a
         short turn, and then explains some strain too; a nearly rigid subject has no such swing."""
         by_turn = np.interp(self.turn, [0.22, 0.5], [0, 1])
