@@ -10,10 +10,10 @@ import pytest
 from nrsfm.core.estimate import Estimate
 from nrsfm.geometry.views import Views
 from nrsfm.scene.tripod.depths import Depths, vague_covariance
+from nrsfm.scene.tripod.faults import strays, turned_around
 from nrsfm.scene.tripod.floor import Floor
 from nrsfm.scene.tripod.footage import Footage
 from nrsfm.scene.tripod.refining import Refinement
-from nrsfm.scene.tripod.strays import strays
 from nrsfm.scene.tripod.support import Support
 from nrsfm.scene.tripod.system import RangeSystem
 from nrsfm.scene.tripod.uncertainty import Solved, Spans
@@ -118,3 +118,15 @@ def test_sudden_half_turns_are_no_circling_camera():
         for angles in (6.0 * frames, np.cumsum(steps))
     )
     assert even == pytest.approx(np.radians(354), rel=0.01) and sudden == 0
+
+
+def test_a_body_is_turned_back_where_the_tracker_exchanged_its_sides():
+    view = walk()[0]
+    pairs, tracks = view.symmetry, view.tracks.copy()
+    assert not turned_around(tracks, pairs).any()
+    tracks[10:35, pairs] = tracks[10:35, pairs[:, ::-1]]
+    assert np.flatnonzero(turned_around(tracks, pairs)).tolist() == list(range(10, 35))
+    # After a cut, the subject may really face the other way.
+    tracks = view.tracks.copy()
+    tracks[45:] = tracks[:15] * [-1, 1]
+    assert not turned_around(tracks, pairs).any()

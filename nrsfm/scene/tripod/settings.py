@@ -1,6 +1,6 @@
 """The problem and the regularizer of the stage for one camera."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Literal
 
 import numpy as np
@@ -13,9 +13,8 @@ from nrsfm.core.parts import DataTerm, Offer, Problem, Regularizer, setting
 from nrsfm.core.summary import Monitor
 from nrsfm.geometry.resection import centred_intrinsics
 from nrsfm.geometry.views import Views
-from nrsfm.scene.deforming.faults import mend
 from nrsfm.scene.deforming.relays import short_life
-from nrsfm.scene.tripod.strays import strays
+from nrsfm.scene.tripod.faults import mend_all
 
 # Where not even the image's size is known: the distance in radii, and in widths of the tracks.
 USUAL_RADII, USUAL_WIDTHS = 12.0, 1.5
@@ -64,16 +63,13 @@ class OneCamera(Problem):
         else:
             lens, intrinsics = "assumed", usual_intrinsics(data)
         check_lasting(data)
-        if (far := strays(data.tracks, data.visible)).any():
-            monitor.warn(f"{far.sum()} detections lie far from the subject, and count as gaps")
-            data = replace(data, tracks=np.where(far[..., None], np.nan, data.tracks))
-        mended = mend(data)
+        mended = mend_all(data)
         for line in mended.notes:
             monitor.note(line)
         for line in mended.warnings:
             monitor.warn(line)
         views = Views.of(mended.data, intrinsics, scaled=True)
-        return OneCameraTerm(views, lens, self.fixed, mended.data, mended.faulty | far, estimate)
+        return OneCameraTerm(views, lens, self.fixed, mended.data, mended.faulty, estimate)
 
 
 @dataclass(frozen=True, kw_only=True)
