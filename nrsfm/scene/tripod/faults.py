@@ -48,7 +48,7 @@ def turned_around(tracks: Array, pairs: Array) -> Array:
     That reverses the vectors between them from one frame to the next, and leaves their middles.
     """
     none, sides = np.zeros(len(tracks), bool), tracks[:, pairs]
-    seen = np.isfinite(sides[..., 0]).all(axis=2)
+    seen = np.isfinite(sides[:, :, 0, 0] + sides[:, :, 1, 0])
     if len(pairs) < 3 or not (whole := seen.mean(axis=1) > 0.7).any():
         return none
     across = np.nan_to_num(sides[:, :, 0] - sides[:, :, 1]).reshape(len(tracks), -1)

@@ -16,7 +16,9 @@ from nrsfm.scene.tripod.settings import OneCameraTerm
 from nrsfm.scene.world import Ground
 
 # Expected errors, as shares of a flat subject's, from which the depths are warned of.
-WARNED_GUESS, WARNED_POSES = 0.65, 0.7
+WARNED_GUESS, WARNED_POSES = 0.65, 0.65
+# The same for the product of that error and the misfit: a prior overrates itself on another build.
+WARNED_TOGETHER = 0.07
 # Log odds that settle the mirror image.
 SETTLED = 1.5
 # In radians.
@@ -82,7 +84,9 @@ def on_fit(trial: Trial, monitor: Monitor) -> None:
         )
 
 
-def on_poses(posed: Posed, ranges: Array, variances: Array, monitor: Monitor) -> None:
+def on_poses(
+    posed: Posed, ranges: Array, variances: Array, misfit: float, monitor: Monitor
+) -> None:
     footage, (across, down, away) = posed.footage, posed.up
     relief = footage.centred(ranges - ranges_on(np.eye(3)[2], footage))
     counted = footage.visible & footage.full[:, None] & (posed.places >= 0)
@@ -90,7 +94,7 @@ def on_poses(posed: Posed, ranges: Array, variances: Array, monitor: Monitor) ->
     monitor.report["expected_error"] = float(error)
     if posed.prior.upright and -down < abs(across) and abs(away) < 0.8:
         monitor.note("the subject's up is not the image's, as from a camera on its side")
-    if error > WARNED_POSES:
+    if error > WARNED_POSES or error * misfit > WARNED_TOGETHER:
         monitor.warn(
             "the prior is unsure of depth in this view, which may be little better than flat; "
             "see the uncertainty, or add a camera"

@@ -37,8 +37,8 @@ LEARNING_FRAMES, CHUNK, MARGIN = 400, 1000, 30
 GUESS_SLACK = 0.1
 # Earlier depths with less than this share of a flat subject's error keep their world frame.
 TRUSTED = 0.6
-# A prior's spread holds up to this misfit, and is widened in proportion beyond it.
-USUAL_MISFIT = 0.12
+# The uncertainty under a prior holds up to this misfit, and is widened in proportion beyond it.
+USUAL_MISFIT = 0.095
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -145,7 +145,7 @@ class _Run:
             posed = replace(posed, up=self.ground(some, first.ranges).up)
         self._refine(posed.depths, Solved.under_prior, believed=True)
         self.variances *= max(trial.misfit / USUAL_MISFIT, 1.0) ** 2
-        messages.on_poses(posed, self.ranges, self.variances, self.monitor)
+        messages.on_poses(posed, self.ranges, self.variances, trial.misfit, self.monitor)
 
     def ground(self, footage: Footage, ranges: Array) -> Ground:
         frames = footage.sample()
