@@ -6,11 +6,11 @@ of the flat baseline's. The *tuning* views served to set the stage's constants, 
 motion capture. The *other* views did not: two cameras each of the other person, mice, hand and
 cheetah's run. No prior has learned from the frames that it is scored on.
 
-People are scored on their 12 limb joints, with no mirror forgiven. The priors of `learn` get 2,000
+People are scored on their 12 limb joints, with no mirror forgiven. The priors of `learn` get 3,000
 steps. Errors against the uncertainty are taken after each frame's centre and scale. Its ranks are
 from clips of `motion/` that served no tuning, filmed from 5° to 35° above with 1% of lasting noise;
-their prior is learned from other bodies' clips. The long clip is the simulated walker with that
-noise, 1% of outliers and 5% of gaps, as a whole process with `--fixed-camera`.
+their prior has half the steps, on other bodies' clips. The long clip is the simulated walker with
+that noise, 1% of outliers and 5% of gaps, as a whole process with `--fixed-camera`.
 """
 
 from collections.abc import Iterator, Sequence
@@ -52,7 +52,7 @@ HARD = {
 }
 OTHER = {"shelf_1": (0, 2), "mouse_1": (1, 3), "hand_1": (0, 2), "cheetah_1": (2, 5)}
 PEOPLE = {"shelf_0": 0.13, "balance": 0.20, "shelf_1": None}
-STEPS, LATER = 2000, slice(250, None)
+STEPS, LATER = 3000, slice(250, None)
 # What each prior learns from, what it is tried on, and the target.
 LEARNED: dict[str, tuple[Any, ...]] = {
     "the fly's first 250 frames, on its last 250": (("fly",), slice(250), "fly", range(3), 0.2),
@@ -231,7 +231,7 @@ def _filmed(clip: nrsfm.Tracks, rng: np.random.Generator) -> nrsfm.Tracks:
 def measure_ranks(bench: Bench) -> Iterator[Row]:
     rng, own = np.random.default_rng(0), _clips(bench, "cmu_own_skeletons")
     others = _clips(bench, "cmu_actions", "cmu_dances", "cmu_retargeted")
-    prior = nrsfm.learn(others, up="z", elevations=(0, 45), steps=STEPS)
+    prior = nrsfm.learn(others, up="z", elevations=(0, 45), steps=STEPS // 2)
     cases: dict[str, tuple[Sequence[nrsfm.Tracks], Any]] = {
         "no prior": ([*own[2::3], *_clips(bench, "dog")[1::3]], "none"),
         "a prior": (own[1::3], prior),

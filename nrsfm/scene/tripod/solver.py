@@ -29,7 +29,7 @@ from nrsfm.scene.tripod.posed import Posed, Trial
 from nrsfm.scene.tripod.refining import Refinement
 from nrsfm.scene.tripod.settings import DepthPrior, OneCameraTerm
 from nrsfm.scene.tripod.support import Earlier, Support
-from nrsfm.scene.tripod.uncertainty import Solved, Spans
+from nrsfm.scene.tripod.uncertainty import CANDIDATES, Solved, Spans
 from nrsfm.scene.world import Ground, find_ground
 
 LEARNING_FRAMES, CHUNK, MARGIN = 400, 1000, 30
@@ -130,7 +130,7 @@ class _Run:
             lambda solved, spans, _: solved.under_guess(spans, guess.error, guess.unseen),
             believed=False,
         )
-        self.variances += guess.variances
+        self.variances += CANDIDATES * guess.variances
 
     def pose(self, prior: PosePrior, places: Array, trial: Trial) -> None:
         messages.on_fit(trial, self.monitor)
