@@ -105,7 +105,7 @@ def on_world(ground: Ground, lens: str, monitor: Monitor) -> None:
     monitor.report["vertical_error"] = degrees = float(np.degrees(ground.error))
     if ground.error > LEANING:
         monitor.warn(
-            f"the subject's motion hardly shows the vertical, so z may lean by {degrees:.0f}° or more"
+            f"the motion hardly shows the vertical, so z may lean by {degrees:.0f}° or more"
         )
     else:
         monitor.note(f"world: z is up, to within about {degrees:.0f}°")

@@ -51,7 +51,7 @@ class Tripod(Solver):
 
     iterations: int = setting(60, "Limit of the last steps, which run on all frames.", ge=1)
     tolerance: float = setting(
-        5e-3, "Stop when a step lowers the cost by less than this for each point.", gt=0
+        2e-2, "Stop when a step lowers the cost by less than this for each point.", gt=0
     )
     only_mirror: bool = setting(
         False, "Keep an earlier stage's result, and let the pose prior choose its mirror image."

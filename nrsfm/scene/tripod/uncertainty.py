@@ -23,8 +23,8 @@ from nrsfm.scene.tripod.motion import moving_mean
 
 # With a pose prior: of its own variance, of the bones', and of how far they moved its depths.
 PRIOR, BONES, MOVED = 0.35, 0.35, 0.5
-# With none: of the candidates' spread, of a bone's reversal, of the extents that pairs and bones may
-# hide, and of the changes of length that remain.
+# With none: of the candidates' spread, of a bone's reversal, of the extents that pairs and bones
+# may hide, and of the changes of length that remain.
 CANDIDATES, REVERSED, HIDDEN, UNSTEADY = 0.45, 0.04, 0.092, 0.28
 # Of the mean over a frame of the bones' unexplained extents, which spoil all its points.
 SHARED = 0.17
