@@ -36,11 +36,52 @@ def solve_chain(
     return solution, within, between
 
 
+def solve_axes_chain(diagonal: Array, bands: Array, target: Array) -> tuple[Array, Array, Array]:
+    """`solve_chain` in half the time, for P points whose coupling to the next two frames is the
+    same along each of three axes. It overwrites `diagonal`.
+
+    Args:
+        diagonal: (F, 3P, 3P), with all x first, then y, then z.
+        bands: (F, 2, P, P) along one axis; 0 beyond the last frame.
+        target: (F, 3P).
+
+    Returns:
+        The solution, the inverse's diagonal blocks, and its bands summed over the axes.
+    """
+    frames, size = target.shape
+    points = size // 3
+    multipliers = np.empty((frames, 2 * size, size))
+    solution = np.append(target, np.zeros(2 * size))
+    # What eliminating earlier frames has taken from this frame, its coupling, and the next frame.
+    own, coupling, following = np.zeros((3, size, size))
+    for frame, (multiplier, (near, far)) in enumerate(zip(multipliers, bands, strict=True)):
+        here, ahead = _rows(frame, size, 2 * size)
+        inverse = diagonal[frame] = _symmetric(np.linalg.inv(diagonal[frame] + own))
+        np.einsum("apaq->apq", coupling.reshape(3, points, 3, points))[:] += near
+        np.matmul(-coupling.T, inverse, out=multiplier[:size])
+        np.matmul(-far.T, inverse.reshape(3, -1, size), out=multiplier[size:].reshape(3, -1, size))
+        own = multiplier[:size] @ coupling + following
+        coupling, following = (multiplier.reshape(-1, points) @ far).reshape(2, size, size)
+        solution[ahead] += multiplier @ solution[here]
+        solution[here] = inverse @ solution[here]
+    window, between = np.zeros((2 * size, 2 * size)), np.empty(bands.shape)
+    for frame in reversed(range(frames)):
+        here, ahead = _rows(frame, size, 2 * size)
+        multiplier = multipliers[frame]
+        solution[here] += solution[ahead] @ multiplier
+        beside = window @ multiplier
+        window[size:, size:] = window[:size, :size]
+        window[:size, :size] = diagonal[frame] = _symmetric(diagonal[frame] + multiplier.T @ beside)
+        window[size:, :size], window[:size, size:] = beside[:size], beside[:size].T
+        between[frame] = np.einsum("laqap->lpq", beside.reshape(2, 3, points, 3, points))
+    return solution[: frames * size].reshape(frames, size), diagonal, between
+
+
 def _solve_runs(diagonal: Array, upper: Array, target: Array) -> tuple[Array, Array, Array]:
     """Block elimination runs forwards; the solution and Takahashi's recursion for the inverse run
     backwards. Every array has a leading axis of independent runs."""
     runs, frames, size, reach = upper.shape
-    within, gains = np.empty(diagonal.shape), np.empty(upper.shape)
+    within, multipliers = np.empty(diagonal.shape), np.empty(upper.shape)
     solution = np.pad(target.reshape(runs, frames * size, -1), ((0, 0), (0, reach), (0, 0)))
     # What eliminating earlier frames has taken from this frame and the next q.
     window = np.zeros((runs, size + reach, size + reach))
@@ -49,22 +90,22 @@ def _solve_runs(diagonal: Array, upper: Array, target: Array) -> tuple[Array, Ar
         here, ahead = _rows(frame, size, reach)
         inverse = within[:, frame] = _symmetric(np.linalg.inv(diagonal[:, frame] - own))
         coupling = upper[:, frame] - beside
-        gain = gains[:, frame] = inverse @ coupling
-        window[:, :reach, :reach] = rest + coupling.mT @ gain
-        solution[:, ahead] -= gain.mT @ solution[:, here]
+        multiplier = multipliers[:, frame] = inverse @ coupling
+        window[:, :reach, :reach] = rest + coupling.mT @ multiplier
+        solution[:, ahead] -= multiplier.mT @ solution[:, here]
         solution[:, here] = inverse @ solution[:, here]
     # From here on, the covariance of this frame and the next q.
     window[:] = solution[:, frames * size :] = 0
     for frame in reversed(range(frames)):
         here, ahead = _rows(frame, size, reach)
-        gain = gains[:, frame]
-        solution[:, here] -= gain @ solution[:, ahead]
+        multiplier = multipliers[:, frame]
+        solution[:, here] -= multiplier @ solution[:, ahead]
         rest[:] = window[:, :reach, :reach]
-        beside[:] = -gain @ rest
-        own[:] = within[:, frame] = _symmetric(within[:, frame] - beside @ gain.mT)
+        beside[:] = -multiplier @ rest
+        own[:] = within[:, frame] = _symmetric(within[:, frame] - beside @ multiplier.mT)
         window[:, size:, :size] = beside.mT
-        gains[:, frame] = beside
-    return solution[:, : frames * size].reshape(target.shape), within, gains
+        multipliers[:, frame] = beside
+    return solution[:, : frames * size].reshape(target.shape), within, multipliers
 
 
 def _rows(frame: int, size: int, reach: int) -> tuple[slice, slice]:

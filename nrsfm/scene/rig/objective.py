@@ -37,7 +37,7 @@ MOTION_WEIGHT, BONE_WEIGHT, PATCH_WEIGHT, PLACE_WEIGHT, NEAR_WEIGHT = (
 LEAST_DEVIATION = 0.02
 PATCH_SIZE, PARTNERS, BLEND = 5, 2, 0.05
 # Steps before bones and patches join, which need rough depths.
-ROUGH_STEPS = 3
+ROUGH_STEPS = 2
 
 
 @dataclass(eq=False)
@@ -89,9 +89,7 @@ class Objective:
                 self._add_priors(like)
             cost, change = self._step()
             record(cost, change)
-            # The first step had to trust all that the start could not check.
-            if index or like is not None:
-                self.detections = self.detections.reweighted(self.scene, learning=like is None)
+            self.detections = self.detections.reweighted(self.scene, learning=like is None)
             if like is None:
                 self._learn()
             else:

@@ -9,7 +9,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from nrsfm.core.arrays import Array
-from nrsfm.optim.chain import solve_chain
+from nrsfm.optim.chain import solve_axes_chain
 
 _AXES = np.arange(3)
 
@@ -20,7 +20,7 @@ class PointCovariance:
 
     Attributes:
         within: (F, 3, P, 3, P) of each frame.
-        ahead: (F, P, 2, P) with the next two frames, summed over the three axes.
+        ahead: (F, 2, P, P) with the next two frames, summed over the three axes.
     """
 
     within: Array
@@ -57,7 +57,7 @@ class PointCovariance:
         for i, first in enumerate(stencil):
             total += first**2 * own[i : i + count]
             for lag, second in enumerate(stencil[i + 1 :]):
-                cross = first * second * self.ahead[i : i + count, :, lag]
+                cross = first * second * self.ahead[i : i + count, lag]
                 total += cross + cross.mT
         return total
 
@@ -69,7 +69,7 @@ class PointSystem:
         self.gradient = np.zeros((frames, points, 3))
         self._blocks = np.zeros((points, points, frames, 3, 3))
         # What is the same for the three axes: within a frame, and with the next two.
-        self._bands = np.zeros((frames, points, 3, points))
+        self._bands = np.zeros((frames, 3, points, points))
 
     def add_points(self, frame: Array, track: Array, gradients: Array, blocks: Array) -> None:
         """Terms on single points: (N,) places, (N, 3) gradients and (N, 3, 3) curvatures."""
@@ -89,7 +89,7 @@ class PointSystem:
         for i, first in enumerate(stencil):
             self.gradient[i : i + count] += first * pulls
             for lag, second in enumerate(stencil[i:]):
-                self._bands[i : i + count, :, lag] += first * second * precisions
+                self._bands[i : i + count, lag] += first * second * precisions
 
     def add_sets(self, members: Array, rotations: Array, precision: Array, pulls: Array) -> None:
         sets, size = members.shape
@@ -115,26 +115,19 @@ class PointSystem:
         """(F, 3, P, 3, P) the curvature within each frame."""
         blocks = np.ascontiguousarray(self._blocks.transpose(2, 3, 0, 4, 1))
         for axis in _AXES:
-            blocks[:, axis, :, axis] += self._bands[:, :, 0]
+            blocks[:, axis, :, axis] += self._bands[:, 0]
         return blocks
 
     def solve(self, damping: float) -> tuple[Array, PointCovariance]:
         """The (F, P, 3) step and its covariance, with `damping` added to the diagonal."""
         frames, points, _ = self.gradient.shape
-        size = 3 * points
-        diagonal, upper = self.within_frames(), np.zeros((frames, 3, points, 2, 3, points))
-        for axis in _AXES:
-            diagonal[:, axis, :, axis] += damping * np.eye(points)
-            upper[:, axis, :, :, axis] = self._bands[:, :, 1:]
-        step, within, ahead = solve_chain(
-            diagonal.reshape(frames, size, size),
-            upper.reshape(frames, size, -1),
-            -self.gradient.mT.reshape(frames, size, 1),
+        diagonal = self.within_frames().reshape(frames, 3 * points, -1)
+        np.einsum("fii->fi", diagonal)[:] += damping
+        step, within, ahead = solve_axes_chain(
+            diagonal, self._bands[:, 1:], -self.gradient.mT.reshape(frames, -1)
         )
-        ahead = np.einsum("faplaq->fplq", ahead.reshape(upper.shape))
-        return step.reshape(frames, 3, points).mT, PointCovariance(
-            within.reshape(diagonal.shape), ahead
-        )
+        covariance = PointCovariance(within.reshape(frames, 3, points, 3, points), ahead)
+        return step.reshape(frames, 3, points).mT, covariance
 
 
 def _pairings(rotations: Array) -> Array:
