@@ -19,7 +19,7 @@ from nrsfm.scene.factors.motion import Accelerations, Places
 from nrsfm.scene.factors.pairs import Pairs
 from nrsfm.scene.factors.patches import Patches, PosedPatches
 from nrsfm.scene.model import Clock, Scene
-from nrsfm.scene.rig import adjustment, borrowed, calibration
+from nrsfm.scene.rig import adjustment, calibration, slow_starts
 from nrsfm.scene.rig.consensus import Rays, triangulate
 from nrsfm.scene.rig.epipolar import robust_fundamental
 from nrsfm.scene.rig.footage import Footage
@@ -156,11 +156,11 @@ def test_the_adjustment_puts_back_any_one_parameter(parameter):
     assert np.abs(fit.errors(scene)).max() < 0.005
 
 
-@pytest.mark.parametrize("start", [borrowed.by_pose, borrowed.by_one_view])
+@pytest.mark.parametrize("start", [slow_starts.by_pose, slow_starts.by_one_view])
 def test_a_slow_start_alone_leads_to_the_rig(start, monkeypatch):
     rig, _ = footage(60, noise=0.01)
     (other,) = {"by_pose", "by_one_view"} - {start.__name__}
-    monkeypatch.setattr(calibration, other, lambda *_: [])
+    monkeypatch.setattr(slow_starts, other, lambda *_: [])
     # The quick starts are as good as useless: every camera stands beside the first.
     beside = [replace(c, translations=np.array([[-i, 0, 9.0]])) for i, c in enumerate(rig.guessed)]
     monkeypatch.setattr(calibration, "_extended", lambda *_: beside)

@@ -9,7 +9,7 @@ import nrsfm
 from nrsfm.core.selection import select_points
 from nrsfm.geometry.rotations import rotation_from_vector
 from nrsfm.metrics.cameras import rotation
-from nrsfm.scene.rig import trajectory
+from nrsfm.scene.rig import trajectory, triangulated
 from nrsfm.simulate.rig import make_rig
 
 NOISE = 0.01
@@ -121,7 +121,8 @@ def test_a_single_point_is_followed():
 def test_a_long_clip_of_many_points_is_solved_in_pieces(monkeypatch):
     for name, value in {"LEARNING_FRAMES": 50, "RUN": 25, "CHUNK": 40, "MOST_POINTS": 12}.items():
         monkeypatch.setattr(trajectory, name, value)
-    views, cameras = rig(110, hide=0.1)
+    monkeypatch.setattr(triangulated, "BLOCK", 60)
+    views, cameras = rig(110, swaps=0.2, hide=0.1)
     result = nrsfm.reconstruct(views, calibration=cameras)
     assert result.converged and world(result, views) < 1.3 * NOISE
 

@@ -21,7 +21,6 @@ from nrsfm.scene.rig.adjustment import (
     centred,
     triangulated,
 )
-from nrsfm.scene.rig.borrowed import by_one_view, by_pose
 from nrsfm.scene.rig.consensus import Rays
 from nrsfm.scene.rig.epipolar import LEAST_SHARED
 from nrsfm.scene.rig.sample import Sample
@@ -93,7 +92,9 @@ def search(
     ranked = _ranked(few, freedom, starts + [cameras] * given, STEPS // 2)
     if np.nanmax(Agreement.of(sample, ranked[0].cameras).gaps) <= USUAL_GAP:
         return ranked
-    slow = [*by_pose(few, cameras), *by_one_view(sample, cameras)]
+    from nrsfm.scene.rig import slow_starts
+
+    slow = [*slow_starts.by_pose(few, cameras), *slow_starts.by_one_view(sample, cameras)]
     return _ranked(few, freedom, [*(each.cameras for each in ranked), *slow], STEPS // 2)
 
 

@@ -23,12 +23,12 @@ def synchronized(recordings: Sequence[Recording], clocks: Sequence[Clock]) -> li
 
     Once one camera is known to be out of step, nothing speaks for the others being in step.
     """
-    order, found, gains = by_detections(recordings), list(clocks), []
+    order, found, leads = by_detections(recordings), list(clocks), []
     for place, camera in enumerate(order[1:], 1):
         partners = [(recordings[other], found[other]) for other in order[:place][:PARTNERS]]
-        found[camera], gain = _best_clock(recordings[camera], clocks[camera], partners)
-        gains.append(gain)
-    if max(gains) < CLEARLY_BETTER:
+        found[camera], lead = _best_clock(recordings[camera], clocks[camera], partners)
+        leads.append(lead)
+    if max(leads) < CLEARLY_BETTER:
         return list(clocks)
     return [replace(clock, offset=clock.offset - found[0].offset) for clock in found]
 
@@ -69,7 +69,12 @@ def _best_clock(
         """A short overlap is easier to fit, so its evidence counts for less."""
         return evidence(steps) * float(np.mean([m.overlap for m in matches(steps)])) ** BREVITY
 
-    likely = [likely_offsets(other, recording, (own, clock), CANDIDATES) for other, own in partners]
+    likely = []
+    for other, own in partners:
+        likely.append(likely_offsets(other, recording, (own, clock), CANDIDATES))
+        # Of all offsets, wrong detections would not single out the given one.
+        if len(likely[-1]) and abs(likely[-1][0] - clock.offset) < step / 2:
+            return clock, 0.0
     candidates = {0, *np.rint((np.concatenate(likely) - clock.offset) / step).astype(int).tolist()}
     peaks = []
     for best in sorted(candidates, key=merit)[-2:]:

@@ -19,7 +19,8 @@ from nrsfm.core.summary import Monitor, Stop, Summary
 from nrsfm.scene.rig.footage import Footage
 from nrsfm.scene.rig.placing import Placed, place_cameras
 from nrsfm.scene.rig.result import estimate_of
-from nrsfm.scene.rig.trajectory import Limits, Sightings, solve_trajectory
+from nrsfm.scene.rig.sightings import Sightings
+from nrsfm.scene.rig.trajectory import Settings, solve_trajectory
 
 
 @dataclass(frozen=True, eq=False)
@@ -93,18 +94,12 @@ class Smoother(Solver):
         moments = footage.moments[footage.moments >= min(footage.recordings[0].numbers[0], 0)]
         if len(moments) < 3:
             raise InputError("the cameras have fewer than 3 frames in common; check --offsets")
-        parts = [
-            each.at(moments, clock)
-            for each, clock in zip(footage.subjects, footage.clocks, strict=True)
-        ]
-        xy, weights = (np.stack(part) for part in zip(*parts, strict=True))
+        size = (len(footage.cameras), len(moments), *footage.subjects[0].weights.shape[1:])
+        xy, weights = np.empty((*size, 2)), np.empty(size)
+        for c, (each, clock) in enumerate(zip(footage.subjects, footage.clocks, strict=True)):
+            xy[c], weights[c] = each.at(moments, clock)
         continuity = (np.diff(moments) == footage.recordings[0].stride).astype(float)
-        limits = Limits(
-            self.iterations,
-            self.tolerance,
-            lambda cost, change: monitor.record(cost, change=change),
-            self.factors,
-        )
+        settings = Settings(self.iterations, self.tolerance, self.factors)
         seen = [
             Sightings(
                 footage.cameras,
@@ -115,7 +110,7 @@ class Smoother(Solver):
             )
             for subject in range(xy.shape[2])
         ]
-        paths = [solve_trajectory(each, limits) for each in seen]
+        paths = [solve_trajectory(each, settings, monitor) for each in seen]
         estimate = estimate_of(term.placed, moments, seen, paths, monitor)
-        rested = term.placed.converged and all(path.rested for path in paths)
-        return estimate, monitor.summary(Stop.CONVERGED if rested else Stop.ITERATION_LIMIT)
+        converged = term.placed.converged and all(path.converged for path in paths)
+        return estimate, monitor.summary(Stop.CONVERGED if converged else Stop.ITERATION_LIMIT)

@@ -8,13 +8,14 @@ accelerations, one on each steady length, and a Gaussian on the shape of each pa
 is all that there is to say of the depth of one that a single camera ever sees.
 """
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
 from nrsfm.core.skeleton import Skeleton
+from nrsfm.core.summary import Monitor
 from nrsfm.optim.levenberg import LevenbergMarquardt, Step
 from nrsfm.scene.factors import neighbours
 from nrsfm.scene.factors.detections import Detections
@@ -79,7 +80,7 @@ class Objective:
         self,
         steps: int,
         tolerance: float,
-        record: Callable[[float, float], None],
+        monitor: Monitor | None = None,
         like: "Objective | None" = None,
     ) -> bool:
         """Returns whether the points came to rest. With `like`, its priors are used as they are."""
@@ -88,7 +89,8 @@ class Objective:
             if index == rough:
                 self._add_priors(like)
             cost, change = self._step()
-            record(cost, change)
+            if monitor:
+                monitor.record(cost, change=change)
             self.detections = self.detections.reweighted(self.scene, learning=like is None)
             if like is None:
                 self._learn()

@@ -117,8 +117,15 @@ class Recording:
         weights = self.weights[near] * np.isfinite(rows)[:, None, None]
         return xy, weights, speeds / (clock.rate * self.stride)
 
+    def shows(self, tracks: Array) -> bool:
+        """Whether its individuals are already the subjects of `following`, in every frame."""
+        own = np.arange(self.xy.shape[1])
+        return tracks.shape[1] == len(own) and bool((tracks == own).all())
+
     def following(self, tracks: Array) -> "Recording":
         """With S subjects for its individuals: (F, S) which one shows each subject, or −1."""
+        if self.shows(tracks):
+            return self
         frames = np.arange(len(self.xy))[:, None]
         weights = self.weights[frames, tracks] * (tracks >= 0)[..., None]
         return replace(self, xy=self.xy[frames, tracks], weights=weights)

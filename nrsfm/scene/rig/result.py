@@ -1,4 +1,4 @@
-"""A rig's estimate: the subjects side by side in one world, and an account of each camera."""
+"""A rig's estimate: the subjects side by side in one world, and a report on each camera."""
 
 from collections.abc import Sequence
 from dataclasses import replace
@@ -19,7 +19,8 @@ from nrsfm.scene.rig.adjustment import FOCAL, OFFSET, TURN
 from nrsfm.scene.rig.consensus import focal_lengths
 from nrsfm.scene.rig.footage import Footage
 from nrsfm.scene.rig.placing import Placed
-from nrsfm.scene.rig.trajectory import Sightings, Trajectory
+from nrsfm.scene.rig.sightings import Sightings
+from nrsfm.scene.rig.trajectory import Trajectory
 from nrsfm.scene.world import find_ground
 
 # A calibration's axis that is this near to the vertical found is the vertical.
@@ -46,10 +47,13 @@ def estimate_of(
         raise InputError(
             "no two cameras agree on any point; check that the files are of one session"
         )
-    xy = np.concatenate([each.xy for each in seen], axis=2)
-    detected = np.concatenate([each.weights for each in seen], axis=2) > 0
-    images = np.stack([camera.image(shapes) for camera in footage.cameras])
-    _account(placed, np.linalg.norm(images - xy, axis=3), detected, used & ~swapped, monitor)
+    detected = np.concatenate([each.weights > 0 for each in seen], axis=2)
+    misses = np.empty(detected.shape, np.float32)
+    for c, camera in enumerate(footage.cameras):
+        xy = np.concatenate([each.xy[c] for each in seen], axis=1)
+        misses[c] = np.linalg.norm(camera.image(shapes) - xy, axis=2)
+    reprojection = footage.cameras[0].image(shapes)
+    _report(placed, misses, detected, used & ~swapped, monitor)
     views = used.sum(axis=0)
     inputs = _inputs(footage)
     _tell_gaps(footage, inputs[0], moments, shapes, views, monitor)
@@ -82,7 +86,7 @@ def estimate_of(
         translations=np.repeat(rig.translations[:1], len(shapes), axis=0),
         scales=np.ones(len(shapes)),
         intrinsics=rig.intrinsics[0],
-        reprojection=images[0],
+        reprojection=reprojection,
         outliers=outliers[0],
         uncertainty=deviations / unit,
         cameras=rig,
@@ -141,6 +145,9 @@ def _inputs(footage: Footage) -> tuple[Tracks, ...]:
     for view, recording, shown in zip(
         footage.views, footage.recordings, footage.shown, strict=True
     ):
+        if np.array_equal(recording.columns, [np.arange(view.points)]) and recording.shows(shown):
+            inputs.append(replace(view, **shared))
+            continue
         columns = np.where(shown[..., None] >= 0, recording.columns[shown], -1).reshape(
             len(shown), -1
         )
@@ -168,7 +175,7 @@ def _subject_names(footage: Footage) -> list[str]:
     return chosen if distinct else [f"subject_{index + 1}" for index in range(len(chosen))]
 
 
-def _account(placed: Placed, misses: Array, detected: Array, used: Array, monitor: Monitor) -> None:
+def _report(placed: Placed, misses: Array, detected: Array, used: Array, monitor: Monitor) -> None:
     """Report and note how each camera fares, from (C, F, P) misses in pixels and booleans."""
     footage, rows = placed.footage, []
     for c, (name, camera, unsure) in enumerate(

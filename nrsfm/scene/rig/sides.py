@@ -20,7 +20,7 @@ GROSS = 4.0
 
 
 def swapped_sides(rays: Rays, frames: int, symmetry: Array, gap: float) -> Array:
-    """(C, F, P) the point that each detection is of: its own, or its twin among (S, 2) pairs.
+    """(C, F, P) booleans: the twins, among (S, 2) pairs, that have each other's detections.
 
     Args:
         rays: to F·P points.
@@ -28,9 +28,9 @@ def swapped_sides(rays: Rays, frames: int, symmetry: Array, gap: float) -> Array
     """
     directions = rays.directions.reshape(len(rays.origins), frames, -1, 3)
     seen = rays.weights.reshape(directions.shape[:3]) > 0
-    owners = np.broadcast_to(np.arange(seen.shape[2]), seen.shape).copy()
+    swapped = np.zeros(seen.shape, bool)
     if not len(symmetry):
-        return owners
+        return swapped
     pairs, seen = directions[:, :, symmetry], seen[:, :, symmetry]
     flipped = np.zeros(seen.shape[:3], bool)
     # Trackers swap the whole body, or one limb.
@@ -44,15 +44,15 @@ def swapped_sides(rays: Rays, frames: int, symmetry: Array, gap: float) -> Array
         flips = np.broadcast_to(_best_runs(lasting, changing), flipped.shape)
         pairs[flips], seen[flips] = pairs[flips][:, ::-1], seen[flips][:, ::-1]
         flipped ^= flips
-    owners[:, :, symmetry] = np.where(flipped[..., None], symmetry[:, ::-1], symmetry)
-    return owners
+    swapped[:, :, symmetry] = flipped[..., None]
+    return swapped
 
 
 def _costs(rays: Rays, pairs: Array, seen: Array, gap: float) -> tuple[Array, Array]:
     """What it costs to swap each of the (C, F, S) pairs of rays, and to begin or end a swap after
     each frame but the last."""
 
-    def gain(sizes: Array, swapped: Array, both: Array, both_swapped: Array) -> Array:
+    def worsening(sizes: Array, swapped: Array, both: Array, both_swapped: Array) -> Array:
         # What cannot be compared counts as an ordinary miss.
         own, other = (
             np.log1p(np.where(b, np.minimum(s, GROSS), 1.0) ** 2)
@@ -67,7 +67,9 @@ def _costs(rays: Rays, pairs: Array, seen: Array, gap: float) -> tuple[Array, Ar
             scale * epipolar_angles(rays.origins[[a, b]], own, pairs[b])
             for own in (pairs[a], pairs[a, :, :, ::-1])
         ]
-        lasting[a] += gain(misses[0], misses[1], seen[a] & seen[b], seen[a, ..., ::-1] & seen[b])
+        lasting[a] += worsening(
+            misses[0], misses[1], seen[a] & seen[b], seen[a, ..., ::-1] & seen[b]
+        )
     # A point that is hidden stays where it was last seen.
     last = np.maximum.accumulate(np.where(seen, np.arange(seen.shape[1])[:, None, None], 0), axis=1)
     before, known = (
@@ -80,7 +82,7 @@ def _costs(rays: Rays, pairs: Array, seen: Array, gap: float) -> tuple[Array, Ar
     ]
     both = seen[:, 1:] & known
     scale = 2 * (gap + (np.median(steps[0][both]) if both.any() else 0.0))
-    return lasting, PER_CHANGE + gain(
+    return lasting, PER_CHANGE + worsening(
         steps[0] / scale, steps[1] / scale, both, seen[:, 1:] & known[..., ::-1]
     )
 
@@ -88,7 +90,7 @@ def _costs(rays: Rays, pairs: Array, seen: Array, gap: float) -> tuple[Array, Ar
 def _best_runs(lasting: Array, changing: Array) -> Array:
     """(C, F, S) booleans: the runs of frames whose swap lowers the cost most, by Viterbi's method.
 
-    Where several cameras could mend the same frames, the one that gains most does.
+    Where several cameras could mend the same frames, the one that saves most does.
     """
     frames = lasting.shape[1]
     # The best cost that ends swapped, less the best that does not.
@@ -115,8 +117,8 @@ def _best_runs(lasting: Array, changing: Array) -> Array:
     runs = (
         np.cumsum(starts.swapaxes(1, 2)).reshape(flips.swapaxes(1, 2).shape).swapaxes(1, 2) * flips
     )
-    gains = -np.bincount(
+    savings = -np.bincount(
         runs.ravel(), (flips * lasting + starts * edges[:, :-1] + ends * edges[:, 1:]).ravel()
     )
-    beaten = np.bincount(runs.ravel(), (gains[runs] < gains[runs].max(axis=0)).ravel())
+    beaten = np.bincount(runs.ravel(), (savings[runs] < savings[runs].max(axis=0)).ravel())
     return flips & (2 * beaten < np.bincount(runs.ravel()))[runs]
