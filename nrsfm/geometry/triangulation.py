@@ -3,6 +3,7 @@
 import numpy as np
 
 from nrsfm.core.arrays import Array
+from nrsfm.geometry.rotations import skew
 
 
 def nearest_points(origins: Array, directions: Array, weights: Array) -> Array:
@@ -37,7 +38,8 @@ def midpoints(origins: Array, directions: Array) -> Array:
 def epipolar_angles(origins: Array, first: Array, second: Array) -> Array:
     """By what angle two rays miss each other: how far either lies from the plane that holds the
     other and both (2, 3) origins. The (..., 3) unit directions broadcast."""
-    normals = [np.cross(origins[1] - origins[0], rays) for rays in (first, second)]
+    across = skew(origins[0] - origins[1])
+    normals = [(rays.reshape(-1, 3) @ across).reshape(rays.shape) for rays in (first, second)]
     sizes = [np.sqrt(np.einsum("...a,...a->...", normal, normal)) for normal in normals]
     return (
         2 * np.abs(np.einsum("...a,...a->...", normals[0], second)) / (sizes[0] + sizes[1] + 1e-300)

@@ -20,9 +20,11 @@ from nrsfm.scene.factors.pairs import Pairs
 from nrsfm.scene.factors.patches import Patches, PosedPatches
 from nrsfm.scene.model import Clock, Scene
 from nrsfm.scene.rig import adjustment, calibration, slow_starts
+from nrsfm.scene.rig.bones import Bones
 from nrsfm.scene.rig.consensus import Rays, triangulate
 from nrsfm.scene.rig.epipolar import robust_fundamental
 from nrsfm.scene.rig.footage import Footage
+from nrsfm.scene.rig.parameters import WIDTH, Freedom, lens_parameters, stepped
 from nrsfm.scene.rig.recording import Recording
 from nrsfm.scene.systems.points import PointSystem
 from nrsfm.simulate.rig import make_rig
@@ -142,15 +144,15 @@ def test_a_planted_fundamental_matrix_is_found_among_wrong_points(seed):
     assert abs(np.vdot(found, expected)) > 0.999 * np.linalg.norm(found) * np.linalg.norm(expected)
 
 
-@pytest.mark.parametrize("parameter", range(adjustment.WIDTH))
+@pytest.mark.parametrize("parameter", range(WIDTH))
 def test_the_adjustment_puts_back_any_one_parameter(parameter):
     rig, _ = footage(30, lens="distorted")
     true = adjustment.centred(rig.sample, rig.cameras)
-    step, free = np.zeros(adjustment.WIDTH), np.zeros((3, adjustment.WIDTH), bool)
+    step, free = np.zeros(WIDTH), np.zeros((3, WIDTH), bool)
     step[parameter], free[1, parameter] = 3.0 if parameter in (7, 8) else 0.03, True
-    start = [true[0], adjustment._moved(true[1], step), true[2]]
-    freedom = adjustment.Freedom(free, adjustment.lens_parameters(true), np.ones((3, 2)))
-    fit = adjustment.Adjustment(rig.sample, freedom, adjustment.Bones.assumed(rig.sample), 0.1)
+    start = [true[0], stepped(true[1], step), true[2]]
+    freedom = Freedom(free, lens_parameters(true), np.ones((3, 2)))
+    fit = adjustment.Adjustment(rig.sample, freedom, Bones.assumed(rig.sample), 0.1)
     scene = fit.run(start, 30, 1e-8).state.scene
     assert np.abs(fit.errors(adjustment.triangulated(rig.sample, start))).max() > 0.02
     assert np.abs(fit.errors(scene)).max() < 0.005
@@ -165,8 +167,8 @@ def test_a_slow_start_alone_leads_to_the_rig(start, monkeypatch):
     beside = [replace(c, translations=np.array([[-i, 0, 9.0]])) for i, c in enumerate(rig.guessed)]
     monkeypatch.setattr(calibration, "_extended", lambda *_: beside)
     monkeypatch.setattr(calibration, "USUAL_GAP", 0.0)
-    free = np.tile(np.arange(adjustment.WIDTH) < 6, (3, 1))
-    freedom = adjustment.Freedom(free, adjustment.lens_parameters(rig.cameras), np.ones((3, 2)))
+    free = np.tile(np.arange(WIDTH) < 6, (3, 1))
+    freedom = Freedom(free, lens_parameters(rig.cameras), np.ones((3, 2)))
     assert (
         min(
             calibration.turn_between(each, rig.cameras).max()

@@ -1,15 +1,14 @@
 """Bundle adjustment of fixed cameras on a subject that moves.
 
 The objective has the reprojection errors of a sample of poses, the changes in the lengths of their
-bones, and weak priors on lenses that are not known, all under Cauchy losses. Bones settle what two
-views leave loose: the angle between long lenses, the focal lengths, and which of the two solutions
-of a nearly flat scene is right. Each pose's points are eliminated by a Schur complement.
+bones, the differences between left and right bones, and weak priors on lenses that are not known,
+all under Cauchy losses. Bones settle what two views leave loose: the angle between long lenses, the
+focal lengths, and which of the two solutions of a nearly flat scene is right. Each pose's points
+are eliminated by a Schur complement.
 """
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from itertools import combinations
-from typing import Any
 
 import numpy as np
 
@@ -17,112 +16,19 @@ from nrsfm.core.arrays import Array
 from nrsfm.geometry.triangulation import nearest_points
 from nrsfm.optim.levenberg import LevenbergMarquardt, Step
 from nrsfm.optim.robust import losses, reweights
-from nrsfm.scene.factors import neighbours
 from nrsfm.scene.factors.pairs import Spans
 from nrsfm.scene.factors.reprojection import linearized_errors, reprojection_errors
 from nrsfm.scene.model import Camera, Scene
+from nrsfm.scene.rig.bones import Bones
 from nrsfm.scene.rig.consensus import Rays
+from nrsfm.scene.rig.parameters import FOCAL, LENS, OFFSET, WIDTH, Freedom, lens_parameters, stepped
 from nrsfm.scene.rig.sample import Sample
 from nrsfm.scene.systems.points import PointSystem
 
-# A camera's parameters: a turn, a shift, the five of its lens, and its clock's offset.
-TURN, POSE, FOCAL, CENTRE, K1, LENS, OFFSET, WIDTH = (
-    slice(3),
-    slice(6),
-    6,
-    slice(7, 9),
-    9,
-    slice(6, 11),
-    11,
-    12,
-)
 # The scale of the Cauchy losses, in standard deviations.
 CAUCHY = 1.0
-# By what share a bone's length varies: as is assumed at first, and at the least.
-USUAL_STRAIN, LEAST_STRAIN = 0.05, 0.02
-# Standard deviations of a lens's parameters about the guess, with the principal point's as a share
-# of the focal length. Cameras with one image size are often of one make, and then differ by less.
-LENS_SPREAD = np.array([0.7, 0.01, 0.01, 0.15, 0.05])
-UNKNOWN_CENTRE = 0.1
-SAME_MAKE = np.array([0.07, 0.02, 0.02, 0.04, 0.02])
 # The standard deviation of the logarithm of a subject's extent along one axis, beside the others.
 EXTENT_SPREAD = 0.35
-
-
-@dataclass(frozen=True, eq=False)
-class Freedom:
-    """What is to be found, and what is believed of it.
-
-    Attributes:
-        free: (C, WIDTH) booleans.
-        guesses: (C, 5) the lenses' parameters that the priors centre on.
-        sizes: (C, 2) of the images, NaN where unknown.
-    """
-
-    free: Array
-    guesses: Array
-    sizes: Array
-
-    def cameras(self, which: Sequence[int]) -> "Freedom":
-        return Freedom(*(part[list(which)] for part in (self.free, self.guesses, self.sizes)))
-
-    def only(self, *parameters: slice | int) -> "Freedom":
-        kept = np.zeros(WIDTH, bool)
-        for each in parameters:
-            kept[each] = True
-        return replace(self, free=self.free & kept)
-
-    def priors(self) -> tuple[Array, Array]:
-        """A (R, 5C) and b (R,), for which A θ − b are standard errors of all lenses' θ."""
-        count, free = len(self.free), self.free[:, LENS]
-        spreads = np.tile(LENS_SPREAD, (count, 1))
-        spreads[np.isnan(self.sizes[:, 0]), 1:3] = UNKNOWN_CENTRE
-        pixels = np.where([0, 1, 1, 0, 0], np.exp(self.guesses[:, :1]), 1.0)
-        spreads *= pixels
-        each = np.eye(5 * count).reshape(count, 5, -1)
-        rows, targets = [(each / spreads[..., None])[free]], (self.guesses / spreads)[free]
-        makes = np.nan_to_num(np.sort(self.sizes, axis=1))
-        for a, b in combinations(range(count), 2):
-            if (makes[a] == makes[b]).all():
-                others = np.sqrt((makes == makes[a]).all(axis=1).sum() / 2)
-                # A known size has already placed the principal point, upright or on its side.
-                tied = free[a] & free[b] & ~(np.array([0, 1, 1, 0, 0], bool) & makes[a].any())
-                rows.append(((each[a] - each[b]) / (others * SAME_MAKE * pixels[a])[:, None])[tied])
-        matrix = np.concatenate(rows)
-        return matrix, np.pad(targets, (0, len(matrix) - len(targets)))
-
-
-@dataclass(frozen=True, eq=False)
-class Bones:
-    """Attributes:
-    ends: (E, 2).
-    strains: (E,) by what share each one's length varies.
-    """
-
-    ends: Array
-    strains: Array
-
-    @classmethod
-    def assumed(cls, sample: Sample) -> "Bones":
-        return cls(sample.bones, np.full(len(sample.bones), USUAL_STRAIN))
-
-    @classmethod
-    def measured(cls, sample: Sample, scene: Scene) -> "Bones":
-        """The sample's and each point's steadiest pairs, as they are in triangulated points."""
-        count = scene.shapes.shape[1]
-        ends = np.column_stack(np.triu_indices(count, 1))
-        logs, weights = np.log(Spans.of(ends, scene).lengths), _bone_weights(sample, ends)
-        changes = np.abs(logs - _medians(logs, weights, sample.subjects)[:, sample.subjects])
-        strains = 1.5 * _medians(changes, weights, np.zeros_like(sample.subjects))[:, 0]
-        # A pair that is seen in few poses may be steady by chance.
-        views = weights.sum(axis=1)
-        table = np.zeros((count, count))
-        table[*ends.T] = np.sqrt((views * strains**2 + USUAL_STRAIN**2) / (views + 1)) + (
-            views == 0
-        )
-        table += table.T
-        ends = np.unique(np.vstack([sample.bones, neighbours.nearest_pairs(table, 1)]), axis=0)
-        return cls(ends, np.maximum(table[*ends.T], LEAST_STRAIN))
 
 
 @dataclass(frozen=True, eq=False)
@@ -147,15 +53,14 @@ class Adjustment:
         )
         seen = sample.seen
         self._speeds = sample.speeds[seen.camera, seen.frame, seen.track]
-        self._bone_weights = _bone_weights(sample, bones.ends)
-        self._priors = freedom.priors()
+        self._bone_weights = bones.weights(sample)
+        self._priors, self._twins = freedom.priors(), bones.twins(sample)
 
     def run(
         self, cameras: Sequence[Camera], steps: int, tolerance: float = 1e-4
     ) -> LevenbergMarquardt[Fit]:
         scene = triangulated(self.sample, cameras)
-        logs = np.log(Spans.of(self.bones.ends, scene).lengths)
-        start = Fit(scene, _medians(logs, self._bone_weights, self.sample.subjects))
+        start = Fit(scene, self.bones.log_lengths(self.sample, scene))
         return LevenbergMarquardt(
             self._linearize, start, self.cost(start), tolerance, 1e-9, 1e-3
         ).run(steps)
@@ -167,11 +72,12 @@ class Adjustment:
         # A point behind a camera has an image too, but no camera saw it.
         depths = np.stack([camera.seen(scene.shapes)[..., 2] for camera in scene.cameras])
         squares[depths[seen.camera, seen.frame, seen.track] <= 0] += 1e4
-        strains = self._strains(fit, Spans.of(self.bones.ends, scene))
+        stretches = self._stretches(fit, Spans.of(self.bones.ends, scene))
         return float(
             seen.weight @ losses("cauchy", squares, CAUCHY)
-            + np.vdot(self._bone_weights, losses("cauchy", strains**2, CAUCHY))
+            + np.vdot(self._bone_weights, losses("cauchy", stretches**2, CAUCHY))
             + losses("cauchy", self._prior_errors(scene) ** 2, CAUCHY).sum()
+            + losses("cauchy", (self._twins @ fit.lengths.ravel()) ** 2, 2 * CAUCHY).sum()
             + np.sum(self._flatness(scene)[0] ** 2)
         )
 
@@ -200,9 +106,9 @@ class Adjustment:
         ]
         return self._speeds * np.array(shifts)[self.sample.seen.camera, None]
 
-    def _strains(self, fit: Fit, spans: Spans) -> Array:
+    def _stretches(self, fit: Fit, spans: Spans) -> Array:
         """(E, M) in standard deviations."""
-        return (np.log(spans.lengths) - fit.lengths[:, self.sample.subjects]) / self.bones.strains[
+        return (np.log(spans.lengths) - fit.lengths[:, self.sample.subjects]) / self.bones.spreads[
             :, None
         ]
 
@@ -229,8 +135,8 @@ class Adjustment:
             change = -np.linalg.solve(normal + np.diag((1e-2 * damping + 1e-10) * scales), gradient)
             steps = np.zeros(free.shape)
             steps[free] = change[: free.sum()]
-            moves = responses[..., :-1] @ change + responses[..., -1] / (1 + damping)
-            cameras = tuple(map(_moved, fit.scene.cameras, steps))
+            moves = responses @ np.append(change, 1 / (1 + damping))
+            cameras = tuple(map(stepped, fit.scene.cameras, steps))
             scene = Scene(shapes - moves.reshape(len(shapes), 3, -1).mT, cameras)
             moved = Fit(scene, fit.lengths + change[free.sum() :].reshape(fit.lengths.shape))
             return moved, self.cost(moved)
@@ -239,25 +145,25 @@ class Adjustment:
 
     def _reduced(self, fit: Fit) -> tuple[Array, Array, Array, Array]:
         """The normal matrix and the gradient in the K free parameters and lengths, the diagonal
-        before the points were eliminated, and the (M, 3P, K + 1) responses of the points."""
+        before the points were eliminated, and the (M·3P, K + 1) responses of the points."""
         poses, points, _ = fit.scene.shapes.shape
         system, free = PointSystem(poses, points), self.freedom.free.ravel()
-        by_cameras, normal, gradient = self._add_detections(fit.scene, system)
-        by_lengths, stiffness, pulls = self._add_bones(fit, system)
+        count = int(free.sum())
+        # How the points are tied to the parameters and the lengths, and then their gradient.
+        border = np.zeros((poses, 3, points, count + fit.lengths.size + 1))
+        normal, gradient = self._add_detections(fit.scene, system, border)
+        stiffness, pulls = self._add_bones(fit, system, border[..., count:-1])
+        border[..., -1] = system.gradient.mT
         normal = np.pad(normal[np.ix_(free, free)], (0, stiffness.size))
-        normal[np.diag_indices(len(normal))] += np.append(np.zeros(free.sum()), stiffness)
-        border = np.concatenate(
-            [by_cameras[..., free], by_lengths, system.gradient.mT[..., None]], axis=3
-        )
-        border = border.reshape(poses, 3 * points, -1)
-        blocks = system.within_frames().reshape(poses, 3 * points, -1)
-        diagonal = np.einsum("mii->mi", blocks)
-        diagonal += 1e-6 * diagonal.mean() + 1e-300
-        responses = np.linalg.solve(blocks, border)
-        taken = np.tensordot(border[..., :-1], responses, ((0, 1), (0, 1)))
+        uneven = self._twins @ fit.lengths.ravel()
+        weighted = self._twins.T * reweights("cauchy", uneven**2, 2 * CAUCHY)
+        normal[count:, count:] += np.diag(stiffness.ravel()) + weighted @ self._twins
+        pulls = pulls.ravel() + weighted @ uneven
+        responses = system.solve_frames(border, 1e-6).reshape(-1, border.shape[3])
+        taken = (border.reshape(responses.shape).T @ responses)[:-1]
         # This prior is too weak to move a point, so it acts through the points' responses.
         flatness, slopes = self._flatness(fit.scene)
-        slopes = -np.tensordot(slopes, responses[..., :-1], 2)
+        slopes = -(slopes.reshape(3, -1) @ responses)[:, :-1]
         taken -= slopes.T @ np.column_stack([slopes, flatness])
         scales = np.diag(normal) + 1e-9 * np.trace(normal) / max(len(normal), 1) + 1e-300
         return (
@@ -267,67 +173,66 @@ class Adjustment:
             responses,
         )
 
-    def _add_detections(self, scene: Scene, system: PointSystem) -> tuple[Array, Array, Array]:
-        """Returns the (M, 3, P, C·WIDTH) coupling, and the cameras' normal matrix and gradient."""
+    def _add_detections(
+        self, scene: Scene, system: PointSystem, border: Array
+    ) -> tuple[Array, Array]:
+        """Fills the border's first columns. Returns the cameras' normal matrix and gradient."""
         seen, count = self.sample.seen, len(scene.cameras)
-        found = linearized_errors(scene, seen, by_cameras=True)
-        assert found.by_cameras is not None
+        moving = bool(self.freedom.free[:, :OFFSET].any())
+        found = linearized_errors(scene, seen, by_cameras=moving)
         errors = (found.residuals + self._delays(scene)) / self.noise
         roots = np.sqrt(seen.weight * reweights("cauchy", (errors**2).sum(axis=1), CAUCHY))[:, None]
-        by_cameras = np.dstack([found.by_cameras, self._speeds])
-        distances = np.array([camera.translations[0, 2] for camera in scene.cameras])
-        by_cameras[..., FOCAL] += by_cameras[..., 5] * distances[seen.camera, None]
-        by_points, by_cameras = (
-            a * (roots / self.noise)[..., None] for a in (found.by_points, by_cameras)
-        )
-        errors *= roots
+        errors, roots = errors * roots, (roots / self.noise)[..., None]
+        by_points = found.by_points * roots
+        across = np.ascontiguousarray(by_points.mT)
         pulls = np.einsum("nab,na->nb", by_points, errors)
-        system.add_points(seen.frame, seen.track, pulls, by_points.mT @ by_points)
-        coupling = np.zeros((len(scene.shapes), 3, scene.shapes.shape[1], count, WIDTH))
-        coupling[seen.frame, :, seen.track, seen.camera] = by_points.mT @ by_cameras
+        system.add_points(seen.frame, seen.track, pulls, across @ by_points)
 
         rows: Array = np.zeros((len(self._priors[0]), count, WIDTH))
         rows[..., LENS] = self._priors[0].reshape(-1, count, 5)
         rows, away = rows.reshape(-1, count * WIDTH), self._prior_errors(scene)
         weighted = rows.T * reweights("cauchy", away**2, CAUCHY)
         normal, gradient = weighted @ rows, weighted @ away
+        first = 0
         for camera, part in enumerate(seen.by_camera):
-            own, at = (
-                by_cameras[part].reshape(-1, WIDTH),
-                slice(camera * WIDTH, (camera + 1) * WIDTH),
-            )
-            normal[at, at] += own.T @ own
+            own = np.zeros((part.stop - part.start, 2, WIDTH))
+            own[..., OFFSET] = self._speeds[part]
+            if found.by_cameras is not None:
+                own[..., :OFFSET] = found.by_cameras[part]
+                own[..., FOCAL] += own[..., 5] * scene.cameras[camera].translations[0, 2]
+            free = np.flatnonzero(self.freedom.free[camera])
+            own, at = own.take(free, axis=2) * roots[part], camera * WIDTH + free
+            columns, first = slice(first, first + len(free)), first + len(free)
+            border[seen.frame[part], :, seen.track[part], columns] = across[part] @ own
+            own = own.reshape(2 * len(own), len(free))
+            normal[np.ix_(at, at)] += own.T @ own
             gradient[at] += own.T @ errors[part].ravel()
-        return coupling.reshape(*coupling.shape[:3], -1), normal, gradient
+        return normal, gradient
 
-    def _add_bones(self, fit: Fit, system: PointSystem) -> tuple[Array, Array, Array]:
-        """Returns the (M, 3, P, E·S) coupling, and the lengths' (E, S) curvatures and gradient."""
+    def _add_bones(self, fit: Fit, system: PointSystem, border: Array) -> tuple[Array, Array]:
+        """Fills the border's E·S columns. Returns the lengths' (E, S) curvatures and gradient."""
         ends, subjects, spans = (
             self.bones.ends,
             self.sample.subjects,
             Spans.of(self.bones.ends, fit.scene),
         )
-        strains = self._strains(fit, spans)
+        stretches = self._stretches(fit, spans)
         weights = (
             self._bone_weights
-            * reweights("cauchy", strains**2, CAUCHY)
-            / self.bones.strains[:, None] ** 2
+            * reweights("cauchy", stretches**2, CAUCHY)
+            / self.bones.spreads[:, None] ** 2
         )
-        changes = strains * self.bones.strains[:, None]
+        changes = stretches * self.bones.spreads[:, None]
         system.add_distances(
             ends, spans.directions, weights / spans.lengths**2, changes * spans.lengths
         )
-        coupling = np.zeros((len(subjects), 3, fit.scene.shapes.shape[1], *fit.lengths.shape))
         bones, poses = np.indices(weights.shape)
+        columns = bones * fit.lengths.shape[1] + subjects
         for end, sign in zip(ends.T, (-1, 1), strict=True):
             ties = sign * weights / spans.lengths * spans.directions
-            coupling[poses, :, end[:, None], bones, subjects] = ties.transpose(1, 2, 0)
+            border[poses, :, end[:, None], columns] = ties.transpose(1, 2, 0)
         members = subjects[:, None] == np.arange(fit.lengths.shape[1])
-        return (
-            coupling.reshape(*coupling.shape[:3], -1),
-            weights @ members,
-            -(weights * changes) @ members,
-        )
+        return weights @ members, -(weights * changes) @ members
 
 
 def triangulated(sample: Sample, cameras: Sequence[Camera]) -> Scene:
@@ -353,39 +258,3 @@ def centred(sample: Sample, cameras: Sequence[Camera]) -> list[Camera]:
     middle = np.median(points, axis=0)
     unit = np.median(np.linalg.norm(points - middle, axis=1)) or 1.0
     return [replace(camera, translations=camera.seen(middle)[None] / unit) for camera in cameras]
-
-
-def lens_parameters(cameras: Sequence[Camera]) -> Array:
-    """(C, 5) in the order of a `Pinhole`'s steps."""
-    lenses: list[Any] = [camera.lens for camera in cameras]
-    return np.array(
-        [[np.log(abs(k.intrinsics[0, 0])), *k.intrinsics[:2, 2], *k.distortion[:2]] for k in lenses]
-    )
-
-
-def _moved(camera: Camera, step: Array) -> Camera:
-    """A longer lens also steps back, so that the subject keeps its size in the image."""
-    step[FOCAL] = np.clip(step[FOCAL], -1, 1)
-    camera = camera.moved(step[None, POSE])
-    return replace(
-        camera,
-        translations=camera.translations * [1.0, 1.0, np.exp(step[FOCAL])],
-        lens=camera.lens.moved(step[LENS]) if step[LENS].any() else camera.lens,
-        clock=replace(camera.clock, offset=camera.clock.offset + step[OFFSET]),
-    )
-
-
-def _bone_weights(sample: Sample, ends: Array) -> Array:
-    """(E, M): 0 unless two cameras see both ends."""
-    shares = (sample.shares * sample.weights.any(axis=0)).T
-    return np.minimum(shares[ends[:, 0]], shares[ends[:, 1]])
-
-
-def _medians(values: Array, weights: Array, subjects: Array) -> Array:
-    """(E, S) weighted medians of (E, M) values, over each subject's poses."""
-    order = np.argsort(values, axis=1)
-    values, weights = (np.take_along_axis(part, order, axis=1) for part in (values, weights))
-    totals = np.cumsum(
-        weights * (subjects[order] == np.arange(subjects.max() + 1)[:, None, None]), axis=2
-    )
-    return np.take_along_axis(values, (totals >= totals[..., -1:] / 2).argmax(axis=2).T, axis=1)

@@ -11,18 +11,11 @@ from nrsfm.geometry.projection import homogeneous
 from nrsfm.optim.levenberg import LevenbergMarquardt
 from nrsfm.scene.factors.reprojection import reprojection_errors
 from nrsfm.scene.model import Camera, Scene
-from nrsfm.scene.rig.adjustment import (
-    FOCAL,
-    POSE,
-    Adjustment,
-    Bones,
-    Fit,
-    Freedom,
-    centred,
-    triangulated,
-)
+from nrsfm.scene.rig.adjustment import Adjustment, Fit, centred, triangulated
+from nrsfm.scene.rig.bones import Bones
 from nrsfm.scene.rig.consensus import Rays
 from nrsfm.scene.rig.epipolar import LEAST_SHARED
+from nrsfm.scene.rig.parameters import FOCAL, POSE, Freedom
 from nrsfm.scene.rig.sample import Sample
 from nrsfm.scene.rig.starts import pair_starts, resected
 from nrsfm.scene.rig.verdict import USUAL_GAP, Agreement
@@ -90,7 +83,7 @@ def search(
     ]
     few = sample.thinned(TRIAL_POSES)
     ranked = _ranked(few, freedom, starts + [cameras] * given, STEPS // 2)
-    if np.nanmax(Agreement.of(sample, ranked[0].cameras).gaps) <= USUAL_GAP:
+    if np.nanmax(Agreement(sample, ranked[0].cameras).gaps) <= USUAL_GAP:
         return ranked
     from nrsfm.scene.rig import slow_starts
 
@@ -102,11 +95,11 @@ def refined(
     sample: Sample, cameras: Sequence[Camera], freedom: Freedom
 ) -> tuple[Adjustment, LevenbergMarquardt[Fit]]:
     """The adjustment of all that is free, with the noise and bones that these cameras show."""
-    for _ in range(2):
-        scene = triangulated(sample, cameras)
-        noise = noise_of(sample, cameras) * _unreliability(sample, scene)
-        adjustment = Adjustment(sample, freedom, Bones.measured(sample, scene), noise)
-        descent = adjustment.run(cameras, STEPS)
+    for some, tolerance in ((sample.thinned(2 * TRIAL_POSES), 1e-3), (sample, 2e-4)):
+        scene = triangulated(some, cameras)
+        noise = noise_of(some, cameras) * _unreliability(some, scene)
+        adjustment = Adjustment(some, freedom, Bones.measured(some, scene), noise)
+        descent = adjustment.run(cameras, STEPS, tolerance)
         cameras = descent.state.scene.cameras
     return adjustment, descent
 

@@ -62,7 +62,7 @@ class Rays:
         """The pixels between the rays of two cameras, for a sample of the points that both see."""
         pair = [first, second]
         shared = np.flatnonzero((self.weights[pair] > 0).all(axis=0))
-        shared = shared[spread_indices(len(shared), 2000)]
+        shared = shared[spread_indices(len(shared), 1000)]
         two = Rays(
             self.origins[pair], self.directions[:, shared][pair], np.ones((2, 1)), self.focals[pair]
         )

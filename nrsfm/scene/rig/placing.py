@@ -12,7 +12,12 @@ from nrsfm.core.summary import Monitor
 from nrsfm.geometry.rotations import nearest_rotation
 from nrsfm.scene.model import Camera
 from nrsfm.scene.rig import calibration, verdict
-from nrsfm.scene.rig.adjustment import (
+from nrsfm.scene.rig.adjustment import Adjustment, centred
+from nrsfm.scene.rig.bones import Bones
+from nrsfm.scene.rig.clocks import matched_individuals, synchronized
+from nrsfm.scene.rig.footage import Footage
+from nrsfm.scene.rig.identities import followed
+from nrsfm.scene.rig.parameters import (
     CENTRE,
     FOCAL,
     K1,
@@ -20,15 +25,9 @@ from nrsfm.scene.rig.adjustment import (
     POSE,
     TURN,
     WIDTH,
-    Adjustment,
-    Bones,
     Freedom,
-    centred,
     lens_parameters,
 )
-from nrsfm.scene.rig.clocks import matched_individuals, synchronized
-from nrsfm.scene.rig.footage import Footage
-from nrsfm.scene.rig.identities import followed
 
 # Fractions of a frame are used if they lower the reprojection's cost by this share.
 CLEARLY_BETTER = 0.04
@@ -95,13 +94,13 @@ def _identified(footage: Footage) -> Footage:
 def _typical_gap(footage: Footage) -> float:
     if not len(footage.moments):
         return np.inf
-    gaps = verdict.Agreement.of(_identified(footage).sample, footage.cameras).gaps
+    gaps = verdict.Agreement(_identified(footage).sample, footage.cameras).gaps
     return float(np.nanmean(gaps)) if np.isfinite(gaps).any() else np.inf
 
 
 def _checked(footage: Footage, monitor: Monitor) -> Footage:
     """Without the cameras whose detections contradict their calibration."""
-    agreement = verdict.Agreement.of(footage.sample, footage.cameras)
+    agreement = verdict.Agreement(footage.sample, footage.cameras)
     if np.isnan(agreement.gaps).all():
         raise InputError(
             "no two cameras agree on a subject at the same moments; check that the calibration "
@@ -164,9 +163,9 @@ def _calibrated(footage: Footage, find_offsets: bool, monitor: Monitor) -> Place
     if find_offsets:
         placed = _with_fine_clocks(placed, adjusting=True)
     found = placed.footage
-    agreement = verdict.Agreement.of(found.sample, found.cameras)
+    agreement = verdict.Agreement(found.sample, found.cameras)
     way_out = "check that all files are of one session, and that no camera moved"
-    if (worst := agreement.stranger()) is not None:
+    if (worst := agreement.misfit()) is not None:
         monitor.warn(
             f"no pose of {found.names[worst]} fits the other cameras, so it was left out; {way_out}"
         )
@@ -230,7 +229,7 @@ def _with_fine_clocks(placed: Placed, adjusting: bool) -> Placed:
     freedom.free[1:, OFFSET] = True
     noise, no_bones = (
         calibration.noise_of(footage.sample, footage.cameras),
-        Bones(np.zeros((0, 2), int), np.zeros(0)),
+        Bones.none(),
     )
     in_step = not any(clock.offset for clock in footage.clocks)
     for round_ in range(4):
@@ -299,7 +298,7 @@ def _in_world_of(given: Footage, found: Footage, monitor: Monitor) -> Footage:
 
 def _warn(footage: Footage, monitor: Monitor) -> None:
     """Of what spoils any rig, calibrated or not."""
-    angle = np.nanmax(verdict.Agreement.of(footage.sample, footage.cameras).angles)
+    angle = np.nanmax(verdict.Agreement(footage.sample, footage.cameras).angles)
     if angle < verdict.LEAST_ANGLE:
         monitor.warn(
             "the cameras stand nearly in one place, or in line with the subject: their rays meet "

@@ -15,9 +15,9 @@ from nrsfm.core.estimate import Estimate
 from nrsfm.core.summary import Monitor
 from nrsfm.geometry.lenses import Fisheye
 from nrsfm.scene.model import Camera
-from nrsfm.scene.rig.adjustment import FOCAL, OFFSET, TURN
 from nrsfm.scene.rig.consensus import focal_lengths
 from nrsfm.scene.rig.footage import Footage
+from nrsfm.scene.rig.parameters import FOCAL, OFFSET, TURN
 from nrsfm.scene.rig.placing import Placed
 from nrsfm.scene.rig.sightings import Sightings
 from nrsfm.scene.rig.trajectory import Trajectory

@@ -14,13 +14,13 @@ from nrsfm.scene.model import Clock
 from nrsfm.scene.rig.consensus import apparent_spans
 from nrsfm.scene.rig.recording import CONFIDENT, Recording
 
-# Doubtful detections are biased as well as noisy, so confidence counts by this power.
-CONFIDENCE_POWER = 3
+# Detections of low confidence are biased as well as noisy, so confidence counts by this power.
+CONFIDENCE_POWER = 5
 POSES, MOST_POINTS = 120, 30
 
 # A tracker repeats its error wherever the image repeats. So views of a point within this many
 # radii of each other count as one, and all the views of a point as at most this many.
-SAME_PLACE, MOST_VIEWS = 0.05, 50.0
+SAME_PLACE, MOST_VIEWS = 0.05, 30.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -35,7 +35,7 @@ class Sample:
         subjects: (M,) indices.
         moments: (M,) in the scene's frames.
         radii: (C,) the subject's, in pixels.
-        bones: (E, 2) pairs that may keep their length.
+        skeleton: of these points; with none given, each point's nearest makes an edge.
     """
 
     xy: Array
@@ -45,7 +45,7 @@ class Sample:
     subjects: Array
     moments: Array
     radii: Array
-    bones: Array
+    skeleton: Skeleton
     clocks: tuple[Clock, ...]
 
     @classmethod
@@ -87,11 +87,11 @@ class Sample:
         xy, weights, speeds = (part[:, poses][:, :, points] for part in (xy, weights, speeds))
         subjects, frames = np.divmod(poses, len(moments))
         images = np.where(weights[..., None] > 0, xy / radii[:, None, None, None], np.nan)
-        bones = skeleton.among(points).edges
-        if not len(bones) and len(poses):
-            bones = neighbours.nearest_pairs(
-                apparent_spans(images.reshape(-1, len(points), 2), 1.0), 1
-            )
+        skeleton = skeleton.among(points)
+        if not len(skeleton.edges) and len(poses):
+            spans = apparent_spans(images.reshape(-1, len(points), 2), 1.0)
+            edges = neighbours.nearest_pairs(spans, 1)
+            skeleton = Skeleton(edges, np.full(len(edges), np.nan), skeleton.symmetry)
         return cls(
             xy,
             speeds,
@@ -100,7 +100,7 @@ class Sample:
             subjects,
             moments[frames],
             radii,
-            bones,
+            skeleton,
             tuple(clocks),
         )
 
@@ -142,10 +142,16 @@ def _shared(weights: Array) -> Array:
 def _shares(images: Array) -> Array:
     """(M, P) from (C, M, P, 2) images in radii, NaN where hidden."""
     shares = np.zeros(images.shape[1:3])
-    for point, share in enumerate(shares.T):
-        squares = ((images[:, :, None, point] - images[:, None, :, point]) ** 2).sum(axis=3)
-        both = np.isfinite(squares)
-        mean = np.where(both, squares, 0.0).sum(axis=0) / np.maximum(both.sum(axis=0), 1)
-        alike = (np.exp(-mean / SAME_PLACE**2) * both.any(axis=0)).sum(axis=1)
+    seen = np.isfinite(images[..., 0]).T.astype(float)
+    images = np.nan_to_num(images).transpose(2, 1, 0, 3)
+    for share, own, shown in zip(shares.T, images, seen, strict=True):
+        # The mean squared distance of two poses, over the cameras that see the point in both.
+        flat, squares, both = (
+            own.reshape(-1, 2 * images.shape[2]),
+            (own**2).sum(axis=2) @ shown.T,
+            shown @ shown.T,
+        )
+        mean = (squares + squares.T - 2 * flat @ flat.T) / np.maximum(both, 1)
+        alike = (np.exp(-np.minimum(mean / SAME_PLACE**2, 50)) * (both > 0)).sum(axis=1)
         share[:] = (alike > 0) / np.maximum(alike, 1)
     return shares / (1 + shares.sum(axis=0) / MOST_VIEWS)

@@ -4,7 +4,7 @@ A swap shows twice: the rays no longer meet the other cameras', and the tracks j
 and ends. The first says that a swap is there, and the second in which camera.
 """
 
-from itertools import permutations
+from itertools import combinations
 
 import numpy as np
 
@@ -61,14 +61,13 @@ def _costs(rays: Rays, pairs: Array, seen: Array, gap: float) -> tuple[Array, Ar
         return (other - own).sum(axis=-1)
 
     lasting = PER_FRAME * seen.max(axis=3).astype(float)
-    for a, b in permutations(range(len(pairs)), 2):
+    for a, b in combinations(range(len(pairs)), 2):
         scale = rays.focals[[a, b]].mean() / (2 * gap)
-        misses = [
-            scale * epipolar_angles(rays.origins[[a, b]], own, pairs[b])
-            for own in (pairs[a], pairs[a, :, :, ::-1])
-        ]
-        lasting[a] += worsening(
-            misses[0], misses[1], seen[a] & seen[b], seen[a, ..., ::-1] & seen[b]
+        # It is the same whichever of the two cameras is swapped.
+        sides = np.stack([pairs[b], pairs[b, :, :, ::-1]])
+        misses = scale * epipolar_angles(rays.origins[[a, b]], pairs[a], sides)
+        lasting[[a, b]] += worsening(
+            misses[0], misses[1], seen[a] & seen[b], seen[a] & seen[b, ..., ::-1]
         )
     # A point that is hidden stays where it was last seen.
     last = np.maximum.accumulate(np.where(seen, np.arange(seen.shape[1])[:, None, None], 0), axis=1)

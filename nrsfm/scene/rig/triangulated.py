@@ -66,7 +66,7 @@ class Triangulated:
         placed: Array = agreeing.sum(axis=0) > 0
         if not placed.any():
             return None
-        some = placed.any(axis=1)
+        some = placed.max(axis=1)
         centres = _interpolated(
             np.nanmedian(np.where(some[:, None, None], shapes, 0.0), axis=1), some
         )

@@ -1,13 +1,13 @@
 """Whether a rig can be trusted: which cameras contradict the others, and what is left open."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Iterator, Sequence
+from functools import cached_property
 from itertools import combinations
 
 import numpy as np
 
-from nrsfm.core.arrays import Array
-from nrsfm.geometry.projection import homogeneous
+from nrsfm.core.arrays import Array, spread_indices
+from nrsfm.geometry.projection import dehomogenize, homogeneous
 from nrsfm.scene.factors.reprojection import reprojection_errors
 from nrsfm.scene.model import Camera
 from nrsfm.scene.rig.adjustment import triangulated
@@ -29,52 +29,54 @@ LEAST_VIEWS = 4.0
 SHIFT_SHARE, LEAST_SHIFT = 0.7, 0.03
 
 
-@dataclass(frozen=True, eq=False)
 class Agreement:
     """How well each pair of cameras agrees, as (C, C) tables that are NaN where they share little.
 
     Attributes:
         gaps: the median gap between their rays, in the subject's radii.
-        least: the same under the fundamental matrix that fits best.
         angles: the median one at which their rays meet, in degrees.
-        harmless: a gap that says nothing against a calibration.
     """
 
-    gaps: Array
-    least: Array
-    angles: Array
-    harmless: Array
+    def __init__(self, sample: Sample, cameras: Sequence[Camera]) -> None:
+        self._sample, self._cameras = sample, cameras
+        self._rays = rays = Rays.of(cameras, sample.xy, sample.weights)
+        self.gaps, self.angles = np.full((2, len(cameras), len(cameras)), np.nan)
+        for a, b, both in self._pairs():
+            cosines = np.abs((rays.directions[a, both] * rays.directions[b, both]).sum(axis=1))
+            gap = np.median(rays.gaps(a, b)) / sample.radii[[a, b]].mean()
+            self.gaps[[a, b], [b, a]] = gap
+            self.angles[[a, b], [b, a]] = np.degrees(np.arccos(min(np.median(cosines), 1.0)))
 
-    @classmethod
-    def of(cls, sample: Sample, cameras: Sequence[Camera]) -> "Agreement":
-        rays = Rays.of(cameras, sample.xy, sample.weights)
-        gaps, least, angles, harmless = np.full((4, len(cameras), len(cameras)), np.nan)
-        for a, b in combinations(range(len(cameras)), 2):
-            both = (rays.weights[[a, b]] > 0).all(axis=0)
-            if both.sum() < LEAST_SHARED:
-                continue
+    @cached_property
+    def excess(self) -> Array:
+        """(C, C) above 1 where a pair's gap is more than right cameras on one scene would leave.
+
+        That is judged by the gap under the fundamental matrix that fits best.
+        """
+        sample, rays, allowed = self._sample, self._rays, np.ones(self.gaps.shape)
+        for a, b, both in self._pairs():
+            some = both[spread_indices(len(both), 600)]
             flat = np.stack(
                 [
-                    cameras[c].lens.rays(sample.xy[c].reshape(-1, 2)[both])[:, :2] * rays.focals[c]
+                    dehomogenize(self._cameras[c].turned(rays.directions[c, some])) * rays.focals[c]
                     for c in (a, b)
                 ]
             )
-            radius = sample.radii[[a, b]].mean()
-            points = homogeneous((flat - flat.mean(axis=1, keepdims=True)) / radius)
-            distances = robust_fundamental(points[:1], points[1:], np.ones((1, both.sum())))[1]
-            cosines = np.abs((rays.directions[a, both] * rays.directions[b, both]).sum(axis=1))
-            gaps[a, b] = gaps[b, a] = np.median(rays.gaps(a, b)) / radius
-            least[a, b] = least[b, a] = np.sqrt(2) * np.median(distances)
-            angles[a, b] = angles[b, a] = np.degrees(np.arccos(min(np.median(cosines), 1.0)))
+            flat -= flat.mean(axis=1, keepdims=True)
+            points = homogeneous(flat / sample.radii[[a, b]].mean())
+            distances = robust_fundamental(points[:1], points[1:], np.ones((1, len(some))))[1]
             # A matrix that is fitted to few places takes up the tracker's errors too.
             views = max(sample.shares.ravel()[both].sum() / sample.shares.shape[1], 1)
-            harmless[a, b] = harmless[b, a] = HARMLESS_GAP + STILL_GAP / views
-        return cls(gaps, least, angles, harmless)
+            least, harmless = np.sqrt(2) * np.median(distances), HARMLESS_GAP + STILL_GAP / views
+            allowed[[a, b], [b, a]] = np.clip(WRONG_RATIO * least, harmless, UNRELATED_GAP)
+        return self.gaps / allowed
 
-    @property
-    def excess(self) -> Array:
-        """(C, C) above 1 where a pair's gap is more than right cameras on one scene would leave."""
-        return self.gaps / np.clip(WRONG_RATIO * self.least, self.harmless, UNRELATED_GAP)
+    def _pairs(self) -> Iterator[tuple[int, int, Array]]:
+        """Each two cameras that share enough points, and those points."""
+        for a, b in combinations(range(len(self.gaps)), 2):
+            both = np.flatnonzero((self._rays.weights[[a, b]] > 0).all(axis=0))
+            if len(both) >= LEAST_SHARED:
+                yield a, b, both
 
     def contradicted(self) -> list[int]:
         """The cameras to leave out, the worst first, until the rest agree or only two remain."""
@@ -92,7 +94,7 @@ class Agreement:
             left.append(kept.pop(worst))
         return left
 
-    def stranger(self) -> int | None:
+    def misfit(self) -> int | None:
         """A camera that fits the others far worse than they fit each other, whatever its pose."""
         for camera in np.argsort(-np.nan_to_num(self.gaps).sum(axis=1)).tolist():
             own, rest = self.gaps[camera], np.delete(np.delete(self.gaps, camera, 0), camera, 1)

@@ -70,6 +70,8 @@ class PointSystem:
         self._blocks = np.zeros((points, points, frames, 3, 3))
         # What is the same for the three axes: within a frame, and with the next two.
         self._bands = np.zeros((frames, 3, points, points))
+        # Whether any term ties one point to another.
+        self._tied = False
 
     def add_points(self, frame: Array, track: Array, gradients: Array, blocks: Array) -> None:
         """Terms on single points: (N,) places, (N, 3) gradients and (N, 3, 3) curvatures."""
@@ -85,6 +87,7 @@ class PointSystem:
     def add_differences(self, stencil: Array, precisions: Array, differences: Array) -> None:
         """Gaussians on (F + 1 − s, P, 3) sums of s ≤ 3 successive frames with the weights
         `stencil`. Each sum has one (P, P) precision for all three axes."""
+        self._tied = True
         count, pulls = len(differences), precisions @ differences
         for i, first in enumerate(stencil):
             self.gradient[i : i + count] += first * pulls
@@ -92,6 +95,7 @@ class PointSystem:
                 self._bands[i : i + count, lag] += first * second * precisions
 
     def add_sets(self, members: Array, rotations: Array, precision: Array, pulls: Array) -> None:
+        self._tied = True
         sets, size = members.shape
         gradients = np.einsum("nabf,nbkf->nfka", rotations, pulls)
         by_pair = precision.reshape(sets, 3, size, 3, size).transpose(0, 2, 4, 1, 3)
@@ -102,6 +106,7 @@ class PointSystem:
             self._blocks[points[:, None], points] += blocks.reshape(size, size, -1, 3, 3)
 
     def add_distances(self, ends: Array, directions: Array, weights: Array, errors: Array) -> None:
+        self._tied |= bool(len(ends))
         each = np.arange(self.gradient.shape[1])
         first, second = ends.T
         incidence = (each[:, None] == first).astype(float) - (each[:, None] == second)
@@ -117,6 +122,20 @@ class PointSystem:
         for axis in _AXES:
             blocks[:, axis, :, axis] += self._bands[:, 0]
         return blocks
+
+    def solve_frames(self, targets: Array, damping: float) -> Array:
+        """For (F, 3, P, K) right-hand sides, where no term ties one frame to another. The damping
+        is a share of the mean curvature."""
+        frames, _, points, _ = targets.shape
+        own = np.einsum("ppfab->fpab", self._blocks)
+        damping = damping * np.einsum("fpaa->", own) / self.gradient.size + 1e-300
+        if not self._tied:
+            inverses = np.linalg.inv(own + damping * np.eye(3))
+            return (inverses @ targets.swapaxes(1, 2)).swapaxes(1, 2)
+        blocks = self.within_frames().reshape(frames, 3 * points, -1)
+        np.einsum("fii->fi", blocks)[:] += damping
+        solution = np.linalg.solve(blocks, targets.reshape(frames, 3 * points, -1))
+        return solution.reshape(targets.shape)
 
     def solve(self, damping: float) -> tuple[Array, PointCovariance]:
         """The (F, P, 3) step and its covariance, with `damping` added to the diagonal."""
