@@ -18,6 +18,7 @@ from nrsfm.scene.factors.detections import Detections, Noise
 from nrsfm.scene.factors.motion import Accelerations, Places
 from nrsfm.scene.factors.pairs import Pairs
 from nrsfm.scene.factors.patches import Patches, PosedPatches
+from nrsfm.scene.factors.reprojection import reprojection_errors
 from nrsfm.scene.model import Clock, Scene
 from nrsfm.scene.rig import adjustment, calibration, slow_starts
 from nrsfm.scene.rig.bones import Bones
@@ -154,8 +155,16 @@ def test_the_adjustment_puts_back_any_one_parameter(parameter):
     freedom = Freedom(free, lens_parameters(true), np.ones((3, 2)))
     fit = adjustment.Adjustment(rig.sample, freedom, Bones.assumed(rig.sample), 0.1)
     scene = fit.run(start, 30, 1e-8).state.scene
-    assert np.abs(fit.errors(adjustment.triangulated(rig.sample, start))).max() > 0.02
-    assert np.abs(fit.errors(scene)).max() < 0.005
+
+    def errors(scene):
+        seen, late = rig.sample.seen, np.array([camera.clock.offset for camera in scene.cameras])
+        delays = (rig.sample.speeds * late[:, None, None, None])[
+            seen.camera, seen.frame, seen.track
+        ]
+        return reprojection_errors(scene, seen) + delays
+
+    assert np.abs(errors(adjustment.triangulated(rig.sample, start))).max() > 0.02
+    assert np.abs(errors(scene)).max() < 0.005
 
 
 @pytest.mark.parametrize("start", [slow_starts.by_pose, slow_starts.by_one_view])

@@ -33,24 +33,33 @@ EXTENT_SPREAD = 0.35
 
 @dataclass(frozen=True, eq=False)
 class Fit:
-    """A scene of the sample's poses, and the (E, S) log lengths of each subject's bones."""
+    """A scene of the sample's poses, the (E, S) log lengths of each subject's bones, and the (K,)
+    amounts of the drifts."""
 
     scene: Scene
     lengths: Array
+    drifts: Array
 
 
 class Adjustment:
-    """The objective on one sample, with `noise` as a detection's standard deviation in pixels."""
+    """The objective on one sample.
+
+    Args:
+        noise: a detection's standard deviation in pixels.
+        drifts: (N, 2, K) ways in which the detections may have moved, by amounts to be found.
+    """
 
     def __init__(
-        self, sample: Sample, freedom: Freedom, bones: Bones, noise: Array | float
+        self,
+        sample: Sample,
+        freedom: Freedom,
+        bones: Bones,
+        noise: Array | float,
+        drifts: Array | None = None,
     ) -> None:
-        self.sample, self.freedom, self.bones, self.noise = (
-            sample,
-            freedom,
-            bones,
-            np.broadcast_to(noise, len(sample.seen))[:, None],
-        )
+        self.sample, self.freedom, self.bones = sample, freedom, bones
+        self.noise = np.broadcast_to(noise, len(sample.seen))[:, None]
+        self._drifts = np.zeros((len(sample.seen), 2, 0)) if drifts is None else drifts
         seen = sample.seen
         self._speeds = sample.speeds[seen.camera, seen.frame, seen.track]
         self._bone_weights = bones.weights(sample)
@@ -60,14 +69,15 @@ class Adjustment:
         self, cameras: Sequence[Camera], steps: int, tolerance: float = 1e-4
     ) -> LevenbergMarquardt[Fit]:
         scene = triangulated(self.sample, cameras)
-        start = Fit(scene, self.bones.log_lengths(self.sample, scene))
+        lengths = self.bones.log_lengths(self.sample, scene)
+        start = Fit(scene, lengths, np.zeros(self._drifts.shape[2]))
         return LevenbergMarquardt(
             self._linearize, start, self.cost(start), tolerance, 1e-9, 1e-3
         ).run(steps)
 
     def cost(self, fit: Fit) -> float:
         scene, seen = fit.scene, self.sample.seen
-        errors = self.errors(scene) / self.noise
+        errors = (reprojection_errors(scene, seen) + self._shifts(fit)) / self.noise
         squares = np.einsum("na,na->n", errors, errors)
         # A point behind a camera has an image too, but no camera saw it.
         depths = np.stack([camera.seen(scene.shapes)[..., 2] for camera in scene.cameras])
@@ -80,10 +90,6 @@ class Adjustment:
             + losses("cauchy", (self._twins @ fit.lengths.ravel()) ** 2, 2 * CAUCHY).sum()
             + np.sum(self._flatness(scene)[0] ** 2)
         )
-
-    def errors(self, scene: Scene) -> Array:
-        """(N, 2) in pixels."""
-        return reprojection_errors(scene, self.sample.seen) + self._delays(scene)
 
     def deviations(self, fit: Fit, anchor: int) -> Array:
         """(C, WIDTH) standard deviations, with one camera's pose and the scene's size held."""
@@ -98,13 +104,14 @@ class Adjustment:
         found[free] = np.sqrt(np.abs(np.diag(np.linalg.inv(normal))[: len(free)]))
         return found.reshape(-1, WIDTH)
 
-    def _delays(self, scene: Scene) -> Array:
-        """(N, 2) how far the detections move as the clocks leave those of the sample."""
+    def _shifts(self, fit: Fit) -> Array:
+        """(N, 2) what the drifts add to the errors, and the clocks as they leave the sample's."""
         shifts = [
             c.clock.offset - own.offset
-            for c, own in zip(scene.cameras, self.sample.clocks, strict=True)
+            for c, own in zip(fit.scene.cameras, self.sample.clocks, strict=True)
         ]
-        return self._speeds * np.array(shifts)[self.sample.seen.camera, None]
+        delays = self._speeds * np.array(shifts)[self.sample.seen.camera, None]
+        return delays + np.tensordot(self._drifts, fit.drifts, 1)
 
     def _stretches(self, fit: Fit, spans: Spans) -> Array:
         """(E, M) in standard deviations."""
@@ -134,11 +141,15 @@ class Adjustment:
         def step(damping: float) -> tuple[Fit, float]:
             change = -np.linalg.solve(normal + np.diag((1e-2 * damping + 1e-10) * scales), gradient)
             steps = np.zeros(free.shape)
-            steps[free] = change[: free.sum()]
+            steps[free], drifts, lengths = np.split(
+                change, np.cumsum([free.sum(), len(fit.drifts)])
+            )
             moves = responses @ np.append(change, 1 / (1 + damping))
             cameras = tuple(map(stepped, fit.scene.cameras, steps))
             scene = Scene(shapes - moves.reshape(len(shapes), 3, -1).mT, cameras)
-            moved = Fit(scene, fit.lengths + change[free.sum() :].reshape(fit.lengths.shape))
+            moved = Fit(
+                scene, fit.lengths + lengths.reshape(fit.lengths.shape), fit.drifts + drifts
+            )
             return moved, self.cost(moved)
 
         return step
@@ -147,11 +158,12 @@ class Adjustment:
         """The normal matrix and the gradient in the K free parameters and lengths, the diagonal
         before the points were eliminated, and the (M·3P, K + 1) responses of the points."""
         poses, points, _ = fit.scene.shapes.shape
-        system, free = PointSystem(poses, points), self.freedom.free.ravel()
+        system = PointSystem(poses, points)
+        free = np.append(self.freedom.free, np.ones(len(fit.drifts), bool))
         count = int(free.sum())
         # How the points are tied to the parameters and the lengths, and then their gradient.
         border = np.zeros((poses, 3, points, count + fit.lengths.size + 1))
-        normal, gradient = self._add_detections(fit.scene, system, border)
+        normal, gradient = self._add_detections(fit, system, border)
         stiffness, pulls = self._add_bones(fit, system, border[..., count:-1])
         border[..., -1] = system.gradient.mT
         normal = np.pad(normal[np.ix_(free, free)], (0, stiffness.size))
@@ -173,14 +185,12 @@ class Adjustment:
             responses,
         )
 
-    def _add_detections(
-        self, scene: Scene, system: PointSystem, border: Array
-    ) -> tuple[Array, Array]:
+    def _add_detections(self, fit: Fit, system: PointSystem, border: Array) -> tuple[Array, Array]:
         """Fills the border's first columns. Returns the cameras' normal matrix and gradient."""
-        seen, count = self.sample.seen, len(scene.cameras)
+        scene, seen, count = fit.scene, self.sample.seen, len(fit.scene.cameras)
         moving = bool(self.freedom.free[:, :OFFSET].any())
         found = linearized_errors(scene, seen, by_cameras=moving)
-        errors = (found.residuals + self._delays(scene)) / self.noise
+        errors = (found.residuals + self._shifts(fit)) / self.noise
         roots = np.sqrt(seen.weight * reweights("cauchy", (errors**2).sum(axis=1), CAUCHY))[:, None]
         errors, roots = errors * roots, (roots / self.noise)[..., None]
         by_points = found.by_points * roots
@@ -190,21 +200,24 @@ class Adjustment:
 
         rows: Array = np.zeros((len(self._priors[0]), count, WIDTH))
         rows[..., LENS] = self._priors[0].reshape(-1, count, 5)
-        rows, away = rows.reshape(-1, count * WIDTH), self._prior_errors(scene)
+        rows = np.pad(rows.reshape(-1, count * WIDTH), ((0, 0), (0, len(fit.drifts))))
+        away = self._prior_errors(scene)
         weighted = rows.T * reweights("cauchy", away**2, CAUCHY)
         normal, gradient = weighted @ rows, weighted @ away
-        first = 0
+        unknowns = np.append(
+            np.flatnonzero(self.freedom.free), count * WIDTH + np.arange(len(fit.drifts))
+        )
         for camera, part in enumerate(seen.by_camera):
             own = np.zeros((part.stop - part.start, 2, WIDTH))
             own[..., OFFSET] = self._speeds[part]
             if found.by_cameras is not None:
                 own[..., :OFFSET] = found.by_cameras[part]
                 own[..., FOCAL] += own[..., 5] * scene.cameras[camera].translations[0, 2]
-            free = np.flatnonzero(self.freedom.free[camera])
-            own, at = own.take(free, axis=2) * roots[part], camera * WIDTH + free
-            columns, first = slice(first, first + len(free)), first + len(free)
-            border[seen.frame[part], :, seen.track[part], columns] = across[part] @ own
-            own = own.reshape(2 * len(own), len(free))
+            own = np.dstack([own[..., self.freedom.free[camera]], self._drifts[part]]) * roots[part]
+            columns = np.flatnonzero((unknowns // WIDTH == camera) | (unknowns >= count * WIDTH))
+            frames, tracks = seen.frame[part, None], seen.track[part, None]
+            border[frames, :, tracks, columns] += (across[part] @ own).mT
+            own, at = own.reshape(2 * len(own), len(columns)), unknowns[columns]
             normal[np.ix_(at, at)] += own.T @ own
             gradient[at] += own.T @ errors[part].ravel()
         return normal, gradient

@@ -51,7 +51,7 @@ def linked_cameras(sample: Sample) -> list[int]:
     ]
     if not pairs:
         return []
-    order = list(max(pairs, key=lambda pair: _merit(sample, *pair)))
+    order = list(max(pairs, key=lambda pair: _pair_score(sample, *pair)))
     while True:
         placed = seen[order].sum(axis=0) > 1
         counts = (seen & placed).sum(axis=(1, 2)) * ~np.isin(np.arange(len(seen)), order)
@@ -94,14 +94,19 @@ def search(
 def refined(
     sample: Sample, cameras: Sequence[Camera], freedom: Freedom
 ) -> tuple[Adjustment, LevenbergMarquardt[Fit]]:
-    """The adjustment of all that is free, with the noise and bones that these cameras show."""
+    """The adjustment of all that is free, and its descent. A rough round measures the noise."""
     for some, tolerance in ((sample.thinned(2 * TRIAL_POSES), 1e-3), (sample, 2e-4)):
-        scene = triangulated(some, cameras)
-        noise = noise_of(some, cameras) * _unreliability(some, scene)
-        adjustment = Adjustment(some, freedom, Bones.measured(some, scene), noise)
+        adjustment = measured_adjustment(some, cameras, freedom)
         descent = adjustment.run(cameras, STEPS, tolerance)
         cameras = descent.state.scene.cameras
     return adjustment, descent
+
+
+def measured_adjustment(sample: Sample, cameras: Sequence[Camera], freedom: Freedom) -> Adjustment:
+    """With the noise and the bones that these cameras show."""
+    scene = triangulated(sample, cameras)
+    noise = noise_of(sample, cameras) * _unreliability(sample, scene)
+    return Adjustment(sample, freedom, Bones.measured(sample, scene), noise)
 
 
 def _unreliability(sample: Sample, scene: Scene) -> Array:
@@ -187,7 +192,7 @@ def _extended(sample: Sample, cameras: list[Camera], freedom: Freedom) -> list[C
     return cameras
 
 
-def _merit(sample: Sample, first: int, second: int) -> float:
+def _pair_score(sample: Sample, first: int, second: int) -> float:
     """What a pair shares, times how far its views are from being images of each other."""
     both = (sample.weights[[first, second]] > 0).all(axis=0)
     source, target = homogeneous(sample.xy[first, both]), sample.xy[second, both]

@@ -15,7 +15,8 @@ from nrsfm.scene.rig.recording import Recording, by_detections
 PARTNERS, CANDIDATES = 3, 4
 # An offset is clearly better than none if it makes the epipolar distances smaller by this share.
 CLEARLY_BETTER = 0.1
-BREVITY = 0.3
+# A short overlap is easier to fit, so its evidence counts by this power of its share.
+OVERLAP_POWER = 0.3
 
 
 def synchronized(recordings: Sequence[Recording], clocks: Sequence[Clock]) -> list[Clock]:
@@ -65,9 +66,10 @@ def _best_clock(
     def evidence(steps: int) -> float:
         return float(np.mean([m.evidence * (m.overlap >= LEAST_OVERLAP) for m in matches(steps)]))
 
-    def merit(steps: int) -> float:
-        """A short overlap is easier to fit, so its evidence counts for less."""
-        return evidence(steps) * float(np.mean([m.overlap for m in matches(steps)])) ** BREVITY
+    def score(steps: int) -> float:
+        return (
+            evidence(steps) * float(np.mean([m.overlap for m in matches(steps)])) ** OVERLAP_POWER
+        )
 
     likely = []
     for other, own in partners:
@@ -77,13 +79,13 @@ def _best_clock(
             return clock, 0.0
     candidates = {0, *np.rint((np.concatenate(likely) - clock.offset) / step).astype(int).tolist()}
     peaks = []
-    for best in sorted(candidates, key=merit)[-2:]:
+    for best in sorted(candidates, key=score)[-2:]:
         # Wrong detections shift the minima of a least-squares fit.
         for stride in (4, 2, 1):
             while (higher := max(best, best - stride, best + stride, key=evidence)) != best:
                 best = higher
         peaks.append(best)
-    best = max(0, *peaks, key=merit)
+    best = max(0, *peaks, key=score)
     subjects = min(len(recording.individuals), len(partners[0][0].individuals))
     return replace(clock, offset=clock.offset + best * step), (
         evidence(best) - evidence(0)

@@ -9,9 +9,7 @@ import numpy as np
 from nrsfm.core.arrays import Array
 from nrsfm.core.errors import InputError
 from nrsfm.core.summary import Monitor
-from nrsfm.geometry.rotations import nearest_rotation
-from nrsfm.scene.model import Camera
-from nrsfm.scene.rig import calibration, verdict
+from nrsfm.scene.rig import calibration, drift, verdict
 from nrsfm.scene.rig.adjustment import Adjustment, centred
 from nrsfm.scene.rig.bones import Bones
 from nrsfm.scene.rig.clocks import matched_individuals, synchronized
@@ -28,6 +26,7 @@ from nrsfm.scene.rig.parameters import (
     Freedom,
     lens_parameters,
 )
+from nrsfm.scene.rig.realigning import in_world_of
 
 # Fractions of a frame are used if they lower the reprojection's cost by this share.
 CLEARLY_BETTER = 0.04
@@ -63,8 +62,8 @@ def place_cameras(footage: Footage, find_offsets: bool, refine: bool, monitor: M
     else:
         placed = _first_sound(starts, find_offsets, monitor)
         if footage.calibrated:
-            placed = replace(placed, footage=_in_world_of(footage, placed.footage, monitor))
-    _warn(placed.footage, monitor)
+            placed = replace(placed, footage=in_world_of(footage, placed.footage, monitor))
+    _warn(placed.footage, refine or not footage.calibrated, monitor)
     return placed
 
 
@@ -76,8 +75,8 @@ def _first_sound(starts: Sequence[Footage], find_offsets: bool, monitor: Monitor
     placed = _calibrated(starts[0], find_offsets, said := Monitor())
     for start in starts[1:] if said.warnings else ():
         with suppress(InputError):
-            other = _calibrated(start, find_offsets, its := Monitor())
-            placed, said = (placed, said) if its.warnings else (other, its)
+            other = _calibrated(start, find_offsets, heard := Monitor())
+            placed, said = (placed, said) if heard.warnings else (other, heard)
     monitor.notes += said.notes
     monitor.warnings += said.warnings
     return placed
@@ -176,20 +175,20 @@ def _calibrated(footage: Footage, find_offsets: bool, monitor: Monitor) -> Place
             f"subject's radius; {way_out}"
         )
     unsure = np.degrees(np.linalg.norm(placed.deviations[:, TURN], axis=1)).max()
-    doubt = None
+    reason = None
     if found.sample.views < verdict.LEAST_VIEWS:
-        doubt = "the subject barely moves"
+        reason = "the subject barely moves"
     elif len(rigs) > 1 and rigs[1].cost < rigs[0].cost + RIVAL:
-        doubt = "quite another rig fits the tracks as well"
+        reason = "quite another rig fits the tracks as well"
     elif unsure > UNSURE:
-        doubt = f"their directions are known only to about {unsure:.0f}°"
+        reason = f"their directions are known only to about {unsure:.0f}°"
     sizeless = any(view.intrinsics is None and view.image_size is None for view in footage.views)
     if sizeless:
         monitor.note("estimated the principal points too; --image-size W,H helps")
-    if doubt:
+    if reason:
         flags = "--image-size or --calibration" if sizeless else "--calibration"
         monitor.warn(
-            f"the tracks do not determine the cameras, so depth may be wrong: {doubt}; "
+            f"the tracks do not determine the cameras, so depth may be wrong: {reason}; "
             f"film a subject that moves through more of the space, or give {flags}"
         )
     return placed
@@ -257,57 +256,38 @@ def _with_fine_clocks(placed: Placed, adjusting: bool) -> Placed:
     return Placed(footage, deviations)
 
 
-def _in_world_of(given: Footage, found: Footage, monitor: Monitor) -> Footage:
-    """The refined cameras in the calibration's world, as held by those that have moved least."""
-    old = [given.cameras[given.recordings.index(each)] for each in found.recordings]
-    turns = np.stack(
-        [a.rotations[0].T @ b.rotations[0] for a, b in zip(old, found.cameras, strict=True)]
-    )
-    apart = np.linalg.norm(turns[:, None] - turns, axis=(2, 3))
-    anchor = int(apart.sum(axis=1).argmin())
-    steady = apart[anchor] <= np.sort(apart[anchor])[(len(old) - 1) // 2] * 1.5
-    turn = nearest_rotation(turns[steady].sum(axis=0))
-    ours, theirs = (
-        np.concatenate([camera.centres for camera in rig]) for rig in (found.cameras, old)
-    )
-    pairs = np.triu_indices(len(old), 1)
-    spans = [
-        np.linalg.norm(centres[pairs[0]] - centres[pairs[1]], axis=1) for centres in (theirs, ours)
-    ]
-    ours = np.median(spans[0] / spans[1]) * ours @ turn.T
-    ours += np.median((theirs - ours)[steady], axis=0)
-    cameras: Sequence[Camera] = [
-        replace(
-            camera,
-            rotations=(rotations := camera.rotations @ turn.T),
-            translations=-rotations @ centre,
-        )
-        for camera, centre in zip(found.cameras, ours, strict=True)
-    ]
-    angles = np.degrees(
-        2 * np.arcsin(np.minimum(np.linalg.norm(turns - turn, axis=(1, 2)) / np.sqrt(8), 1))
-    )
-    monitor.note(
-        "refined the calibration, which turned "
-        + ", ".join(
-            f"{name} by {angle:.1f}°" for name, angle in zip(found.names, angles, strict=True)
-        )
-    )
-    return found.with_cameras(cameras)
-
-
-def _warn(footage: Footage, monitor: Monitor) -> None:
-    """Of what spoils any rig, calibrated or not."""
-    angle = np.nanmax(verdict.Agreement(footage.sample, footage.cameras).angles)
-    if angle < verdict.LEAST_ANGLE:
+def _warn(footage: Footage, found: bool, monitor: Monitor) -> None:
+    """Of what spoils any rig, whether its poses were `found` or given."""
+    sample, cameras, count = footage.sample, footage.cameras, len(footage.cameras)
+    agreement = verdict.Agreement(sample, cameras)
+    if (angle := np.nanmax(agreement.angles)) < verdict.LEAST_ANGLE:
         monitor.warn(
             "the cameras stand nearly in one place, or in line with the subject: their rays meet "
-            f"at {angle:.1f}°, "
-            "so depth is poorly determined; set them 30° to 150° apart"
+            f"at {angle:.1f}°, so depth is poorly determined; set them 30° to 150° apart"
         )
-    if moving := verdict.moving_cameras(footage.sample, footage.cameras):
-        names = " or ".join(footage.names[camera] for camera in moving)
+
+    def named(which: Sequence[int]) -> str:
+        """Two cameras cannot tell which of them is at fault."""
+        return " or ".join(footage.names if count == 2 else [footage.names[c] for c in which])
+
+    way_out = "leave it out, or take the --frames in which it stands still"
+    if moving := verdict.moving_cameras(sample, cameras):
         monitor.warn(
-            f"{names} seems to move, or to be out of step, so depth is in doubt; leave it out, or "
-            "take the --frames in which it stands still"
+            f"{named(moving)} seems to move, or to be out of step, so depth is in doubt; {way_out}"
+        )
+        return
+    # Among more cameras, one that drifts contradicts a calibration, and has the widest gaps.
+    if count > 2 and not found:
+        return
+    suspects = np.argsort(-np.nan_to_num(agreement.gaps).sum(axis=1))[: 1 + (count < 4)].tolist()
+    freedom = _freedom(footage).only(*[POSE, FOCAL] * found)
+    if (camera := drift.turning_camera(sample, cameras, freedom, suspects)) is not None:
+        monitor.warn(
+            f"{named([camera])} seems to turn, as if following the subject, so the path and depth "
+            f"are in doubt; check that the files are of one take, and then {way_out}"
+        )
+    elif (camera := drift.lagging_camera(sample, cameras, suspects)) is not None:
+        monitor.warn(
+            f"{named([camera])} drifts out of step, so depth is in doubt; check that the files are "
+            "of one take and that no camera turned, and give each one's exact --fps"
         )
