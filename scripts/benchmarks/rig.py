@@ -7,10 +7,10 @@ plain triangulation and of `optim_points` with bones at two smoothings. Each set
 the board's calibration. Its note adds the errors with no board, given only the lenses or the image
 sizes, and the cameras' mean angle from the board's.
 
-The weights were set on these eleven set-ups and other cameras of their recordings. The twelve
-others are different cameras and recordings: they served only to check that no warning is a false
-alarm. The long clip is simulated, with noise of 2% of the body's radius, wrong detections, occlusions,
-swapped sides, distortion and clocks out of step.
+The weights were set on these eleven set-ups and on other cameras of their recordings. The twelve
+others are different cameras and recordings. They served only as a check, on changes and on false
+alarms. The long clip is simulated, with noise of 2% of the body's radius, wrong detections,
+occlusions, swapped sides, distortion and clocks out of step.
 """
 
 import statistics

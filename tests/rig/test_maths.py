@@ -167,6 +167,19 @@ def test_the_adjustment_puts_back_any_one_parameter(parameter):
     assert np.abs(errors(scene)).max() < 0.005
 
 
+def test_the_adjustment_finds_a_planted_drift():
+    rig, _ = footage(30)
+    sample, true = rig.sample, adjustment.centred(rig.sample, rig.cameras)
+    flows = np.zeros((*sample.xy.shape, 2))
+    flows[0, ..., 0, 0], flows[1, ..., 1, 1] = np.sin(sample.moments)[:, None], 1.0
+    sample = replace(sample, xy=sample.xy + flows @ [2.0, -1.0])
+    seen = sample.seen
+    freedom = Freedom(np.zeros((3, WIDTH), bool), lens_parameters(true), np.ones((3, 2)))
+    drifts = flows[seen.camera, seen.frame, seen.track]
+    fit = adjustment.Adjustment(sample, freedom, Bones.none(), 0.1, drifts).run(true, 30, 1e-8)
+    np.testing.assert_allclose(fit.state.drifts, [2, -1], atol=0.01)
+
+
 @pytest.mark.parametrize("start", [slow_starts.by_pose, slow_starts.by_one_view])
 def test_a_slow_start_alone_leads_to_the_rig(start, monkeypatch):
     rig, _ = footage(60, noise=0.01)

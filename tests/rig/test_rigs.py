@@ -4,9 +4,12 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
+from scipy.interpolate import CubicSpline
+from scipy.ndimage import gaussian_filter1d
 
 import nrsfm
 from nrsfm.core.selection import select_points
+from nrsfm.geometry.lenses import lens_of
 from nrsfm.geometry.rotations import rotation_from_vector
 from nrsfm.metrics.cameras import rotation
 from nrsfm.scene.rig import trajectory, triangulated
@@ -224,9 +227,30 @@ def test_a_rig_that_cannot_be_had_is_warned_of(options, spoil, words):
     assert said(result.warnings, words, "depth")
 
 
+@pytest.mark.parametrize("calibrated", [False, True])
+def test_a_camera_that_slowly_follows_the_subject_is_warned_of(calibrated):
+    views, cameras = rig(60, cameras=2, seed=4, noise=0.02, correlation=0.7)
+    given = {"calibration": cameras if calibrated else None}
+    assert not nrsfm.reconstruct(views, **given).warnings
+    lens, up = lens_of(views[1].intrinsics), views[1].rotations[0][:, 2]
+    rays = lens.rays(views[1].tracks)
+    bearings = gaussian_filter1d(rays[..., 0].mean(axis=1), 15, mode="nearest")
+    turns = rotation_from_vector(0.3 * np.outer(bearings - bearings[0], up))
+    views[1] = replace(views[1], tracks=lens.image(rays @ turns.mT))
+    assert said(nrsfm.reconstruct(views, **given).warnings, "cam_a or cam_b", "depth")
+
+
+def test_two_takes_of_one_movement_are_warned_of():
+    views = rig(60, cameras=2, noise=0.02, correlation=0.7)[0]
+    # The second take is the first again, but up to two frames early or late.
+    frames = np.arange(60)
+    retaken = CubicSpline(frames, views[1].tracks)(frames + 2 * np.sin(frames * np.pi / 29.5))
+    result = nrsfm.reconstruct([views[0], replace(views[1], tracks=retaken)])
+    assert said(result.warnings, "one take", "depth")
+
+
 @pytest.mark.parametrize("lens", ["distorted", "fisheye"])
 def test_one_cameras_distortion_is_taken_out_and_put_back(lens):
-    from nrsfm.geometry.lenses import lens_of
     from nrsfm.simulate.scenes import make_scene
 
     scene = make_scene("rigid", 8, 40, model="pinhole")

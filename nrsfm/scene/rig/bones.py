@@ -14,7 +14,10 @@ from nrsfm.scene.rig.sample import Sample
 # a tracker's bias bend the rig.
 USUAL_SPREAD, LEAST_SPREAD = 0.05, 0.02
 # By what share a bone's length differs from that of its twin on the other side.
-ASYMMETRY = 0.03
+ASYMMETRY = 0.05
+# A bone with this spread counts in full. More would place cameras better on a rigid skeleton, and
+# worse on a body that stretches, as a mouse's does.
+STEADY_SPREAD = 0.025
 
 
 @dataclass(frozen=True, eq=False)
@@ -60,7 +63,7 @@ class Bones:
 
         A length that varies does so with the posture, and not anew in each pose, so it counts less.
         """
-        return _weights(sample, self.ends) * (USUAL_SPREAD / self.spreads)[:, None]
+        return _weights(sample, self.ends) * (STEADY_SPREAD / self.spreads)[:, None]
 
     def twins(self, sample: Sample) -> Array:
         """(T, E·S) takes the log lengths to the standard errors of left from right."""

@@ -27,6 +27,8 @@ HOPELESS = 2.5
 STEPS = 40
 # Two rigs are different solutions if a camera is turned by more than this, in degrees.
 DIFFERENT = 8.0
+# The noise and the bones are measured again if an adjustment turns a camera by more than this.
+SETTLED = 1.5
 # Long lenses see a scene from above just as they see its mirror image from below. The first is
 # taken to be ten times as likely.
 FROM_BELOW = 2 * np.log(10)
@@ -95,10 +97,16 @@ def refined(
     sample: Sample, cameras: Sequence[Camera], freedom: Freedom
 ) -> tuple[Adjustment, LevenbergMarquardt[Fit]]:
     """The adjustment of all that is free, and its descent. A rough round measures the noise."""
-    for some, tolerance in ((sample.thinned(2 * TRIAL_POSES), 1e-3), (sample, 2e-4)):
-        adjustment = measured_adjustment(some, cameras, freedom)
-        descent = adjustment.run(cameras, STEPS, tolerance)
-        cameras = descent.state.scene.cameras
+    some = sample.thinned(2 * TRIAL_POSES)
+    cameras = (
+        measured_adjustment(some, cameras, freedom).run(cameras, STEPS, 1e-3).state.scene.cameras
+    )
+    for _ in range(3):
+        adjustment = measured_adjustment(sample, cameras, freedom)
+        descent = adjustment.run(cameras, STEPS, 2e-4)
+        before, cameras = cameras, descent.state.scene.cameras
+        if turn_between(before, cameras).max() < SETTLED:
+            break
     return adjustment, descent
 
 

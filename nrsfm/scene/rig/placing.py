@@ -280,7 +280,7 @@ def _warn(footage: Footage, found: bool, monitor: Monitor) -> None:
     if count > 2 and not found:
         return
     suspects = np.argsort(-np.nan_to_num(agreement.gaps).sum(axis=1))[: 1 + (count < 4)].tolist()
-    freedom = _freedom(footage).only(*[POSE, FOCAL] * found)
+    freedom = _freedom(footage).only(POSE, FOCAL) if found else _freedom(footage).only()
     if (camera := drift.turning_camera(sample, cameras, freedom, suspects)) is not None:
         monitor.warn(
             f"{named([camera])} seems to turn, as if following the subject, so the path and depth "

@@ -19,8 +19,8 @@ CONFIDENCE_POWER = 5
 POSES, MOST_POINTS = 120, 30
 
 # A tracker repeats its error wherever the image repeats. So views of a point within this many
-# radii of each other count as one, and all the views of a point as at most this many.
-SAME_PLACE, MOST_VIEWS = 0.05, 30.0
+# radii of each other count as one, and all the views of one subject's point as at most this many.
+SAME_PLACE, MOST_VIEWS = 0.05, 50.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -96,7 +96,7 @@ class Sample:
             xy,
             speeds,
             weights,
-            _shares(images),
+            _shares(images, len(set(subjects.tolist())) or 1),
             subjects,
             moments[frames],
             radii,
@@ -139,7 +139,7 @@ def _shared(weights: Array) -> Array:
     return weights * (np.count_nonzero(weights, axis=0) > 1)
 
 
-def _shares(images: Array) -> Array:
+def _shares(images: Array, subjects: int) -> Array:
     """(M, P) from (C, M, P, 2) images in radii, NaN where hidden."""
     shares = np.zeros(images.shape[1:3])
     seen = np.isfinite(images[..., 0]).T.astype(float)
@@ -154,4 +154,4 @@ def _shares(images: Array) -> Array:
         mean = (squares + squares.T - 2 * flat @ flat.T) / np.maximum(both, 1)
         alike = (np.exp(-np.minimum(mean / SAME_PLACE**2, 50)) * (both > 0)).sum(axis=1)
         share[:] = (alike > 0) / np.maximum(alike, 1)
-    return shares / (1 + shares.sum(axis=0) / MOST_VIEWS)
+    return shares / (1 + shares.sum(axis=0) / (MOST_VIEWS * subjects))
