@@ -99,8 +99,18 @@ def test_the_lens_is_estimated():
 
 def test_without_noise_the_principal_point_is_found_too():
     scene = make_scene("sheet", 12, 150, model="pinhole", seed=1)
-    result = nrsfm.reconstruct(scene.tracks, "isometric", settings={"problem.calibrate": True})
-    np.testing.assert_allclose(result.intrinsics, scene.intrinsics, atol=15)
+    # The middle of no common image is here, though one is near.
+    result = nrsfm.reconstruct(scene.tracks + 40, "isometric", settings={"problem.calibrate": True})
+    np.testing.assert_allclose(result.intrinsics[:2, 2], scene.intrinsics[:2, 2] + 40, atol=15)
+    assert "estimated at" in result.warnings[0]
+
+
+def test_noisy_tracks_take_the_middle_of_a_common_image_and_say_so():
+    scene = sheet()
+    tracks = scene.tracks - scene.intrinsics[:2, 2] + [540, 960]
+    result = nrsfm.reconstruct(tracks, "isometric", settings={"problem.calibrate": True})
+    np.testing.assert_allclose(result.intrinsics[:2, 2], [540, 960])
+    assert "1080×1920" in result.warnings[0]
 
 
 def test_one_view_repeated_cannot_calibrate():

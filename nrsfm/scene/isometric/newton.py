@@ -54,7 +54,7 @@ class IsometricNewton(Solver):
     iterations: int = setting(
         600, "The most Newton steps, over the first and the last phase.", ge=1
     )
-    tolerance: float = setting(1e-4, "Stop when a step gains less than this for each link.", gt=0)
+    tolerance: float = setting(1e-4, "Stop when a step lowers the cost by less than this for each link.", gt=0)
     cauchy_scale: float = setting(
         2.0, "The scale of the Cauchy loss, in robust standard deviations of the changes.", gt=0
     )
@@ -157,9 +157,12 @@ def _calibrated(
     monitor.report["focal"] = float(focal)
     monitor.note(f"estimated a focal length of {focal:.5g}")
     if term.lens_size > 1:
-        monitor.note(
-            f"estimated the principal point at {across:.5g}, {down:.5g}, which tracks show only "
-            "roughly; --image-size W,H gives it"
+        found_how = f"estimated at {across:.5g}, {down:.5g}"
+        if size := monitor.report.get("guessed_image_size"):
+            found_how = f"taken for the middle of a {size[0]}×{size[1]} image, which suits them"
+        monitor.warn(
+            f"the tracks show the principal point only roughly; it is {found_how}, and the scene "
+            "may be turned about the camera by a few degrees; give --image-size W,H"
         )
     if monitor.report["perspective"] < FAINT_PERSPECTIVE:
         monitor.warn(

@@ -28,6 +28,12 @@ FINE_DEGREE, FINE_TOLERANCE = 8, 3e-4
 POOR_FRAME = 1.5
 # In rms radii of the tracks: a typical focal length, and one over the longest.
 USUAL_FOCAL, LEAST_PERSPECTIVE = 5.5, 0.005
+# Tracks show the principal point only to about this many radians, since their least bias moves it.
+# Within that, the middle of a common frame that holds them is the better guess, unless it raises
+# the misfit by this factor.
+CENTRE_ERROR, CENTRE_MISFIT = 0.15, 1.1
+VIDEO_SIZES = [(4 * n, 3 * n) for n in (80, 160, 320)]
+VIDEO_SIZES += [(16 * n, 9 * n) for n in (40, 80, 120, 160, 240)]
 MOST_EDGES = 1500
 MOST_LINKS = 200_000
 
@@ -143,15 +149,37 @@ class IsometricTerm(DataTerm):
             surface = fit.solve(refolded(fit, surface, fit.lengths(surface), rng), TOLERANCE)
         fit = SmoothFit(mesh, FINE_DEGREE, self.lens_size)
         surface = fit.solve(surface, FINE_TOLERANCE)
-        sign = np.sign(surface.lens[0]) or 1.0
-        inverse = max(abs(surface.lens[0]), LEAST_PERSPECTIVE)
+        sign, report = np.sign(surface.lens[0]) or 1.0, self.landmarks.monitor.report
         surface = Surface(sign * surface.relief, surface.scales, sign * surface.lens)
-        surface.lens[0] = inverse
-        change = np.diag([unit / inverse, unit / inverse, 1.0])
-        change[:2, 2] = surface.lens[1:] * unit / inverse
-        term = IsometricTerm(self.landmarks, self.intrinsics @ change)
-        self.landmarks.monitor.report.update(misfit=fit.noise, perspective=float(inverse))
+        report["misfit"] = fit.noise
+        if self.lens_size > 1 and (size := self._video_size(self._lens(surface, unit))):
+            centre = np.linalg.solve(self.intrinsics, [size[0] / 2, size[1] / 2, 1.0])[:2] / unit
+            # About that centre, the principal point stays put while the focal length is fitted.
+            held = SmoothFit(replace(mesh, image=mesh.image - centre), FINE_DEGREE, 1)
+            other = held.solve(replace(surface, lens=surface.lens * [1, 0, 0]), FINE_TOLERANCE)
+            if held.noise < CENTRE_MISFIT * fit.noise:
+                surface = replace(other, lens=other.lens[0] * np.append(1.0, centre))
+                report["guessed_image_size"] = list(size)
+        term = IsometricTerm(self.landmarks, self._lens(surface, unit))
+        surface.lens[0] = report["perspective"] = max(float(surface.lens[0]), LEAST_PERSPECTIVE)
         return term, term._ranges(surface)
+
+    def _lens(self, surface: Surface, unit: float) -> Array:
+        """The (3, 3) intrinsics of a surface whose image was divided by `unit`."""
+        focal = unit / max(surface.lens[0], LEAST_PERSPECTIVE)
+        change = np.diag([focal, focal, 1.0])
+        change[:2, 2] = focal * surface.lens[1:]
+        return self.intrinsics @ change
+
+    def _video_size(self, intrinsics: Array) -> tuple[int, int] | None:
+        """The common frame that holds the tracks, and whose middle is near the principal point."""
+        pixels = self.landmarks.data.tracks[self.landmarks.data.visible]
+        low, high = np.quantile(pixels, [0.001, 0.999], axis=0)
+        sizes = np.vstack([VIDEO_SIZES, np.fliplr(VIDEO_SIZES)])
+        angles = np.linalg.norm(sizes / 2 - intrinsics[:2, 2], axis=1) / intrinsics[0, 0]
+        angles[((low < 0) | (high > sizes)).any(axis=1)] = np.inf
+        width, height = sizes[angles.argmin()].tolist()
+        return (width, height) if angles.min() < CENTRE_ERROR else None
 
     def _surface(self, weights: Array, ranges: Array, lengths: Array) -> tuple[Mesh, Surface]:
         seen, frames = self.landmarks.seen, self.node_frames
