@@ -131,11 +131,7 @@ def test_frames_in_time_order_help_each_other():
     [
         ({}, {"turn": 60, "start": -30}),
         ({"outliers": 0.02, "hide": 0.1}, {"model": "weak-perspective", "turn": 90}),
-        pytest.param(
-            {"occlude": 0.2},
-            {"model": "weak-perspective"},
-            marks=pytest.mark.xfail(reason="a run of wrong folds leads to the mirror image"),
-        ),
+        ({"occlude": 0.2}, {"model": "weak-perspective"}),
     ],
     ids=str,
 )
@@ -145,6 +141,14 @@ def test_a_dense_sheet_seen_from_afar_has_no_reversed_folds(damage, camera):
     assert result.converged and not result.warnings
     assert nrsfm.evaluate(result, scene, ["relative-clip"])["relative-clip"] < 0.03
     assert np.nanmedian(np.abs(result.reprojection - scene.tracks)) < 0.5
+
+
+def test_folds_that_fit_either_way_are_right_or_warned_of():
+    camera = {"model": "weak-perspective", "turn": 50, "start": -25}
+    scene = make_scene("sheet", 24, 250, seed=7, damage=Damage(noise=0.005, occlude=0.15), **camera)
+    result = nrsfm.reconstruct(scene.tracks, AFFINE)
+    right = nrsfm.evaluate(result, scene, ["relative-clip"])["relative-clip"] < 0.03
+    assert right or "may bend either way" in " ".join(result.warnings)
 
 
 def test_known_cameras_settle_the_mirror_image():

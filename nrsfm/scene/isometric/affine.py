@@ -10,7 +10,7 @@ from itertools import islice
 import numpy as np
 
 from nrsfm.core.arrays import Array, spread_indices
-from nrsfm.core.coverage import scattered
+from nrsfm.core.coverage import named, scattered
 from nrsfm.core.data import Tracks
 from nrsfm.core.estimate import Estimate
 from nrsfm.core.linalg import transposed
@@ -20,7 +20,7 @@ from nrsfm.geometry.surface import lifted
 from nrsfm.geometry.views import Views
 from nrsfm.lowrank.cameras.upgrade import weak_perspective_start
 from nrsfm.scene.checks import flat_tracks
-from nrsfm.scene.isometric.folds import mirror_signs, refolded
+from nrsfm.scene.isometric.folds import ambiguous, mirror_signs, refolded
 from nrsfm.scene.isometric.landmarks import Landmarks, filled
 from nrsfm.scene.isometric.mesh import Mesh
 from nrsfm.scene.isometric.smooth_surface import STEPS, SmoothFit, Surface
@@ -87,6 +87,7 @@ class AffineTerm(DataTerm):
         mesh = landmarks.mesh(self._image, lengths)
         mesh, surface, lengths = self._best_start(mesh.without(mesh.misplaced()), tolerance)
         wrong, strains, noises, stop = landmarks.seen & ~mesh.seen, [], [], Stop.CONVERGED
+        unsure = np.zeros(len(lengths), bool)
         for frames in np.array_split(np.arange(len(lengths)), -(-len(lengths) // CHUNK_FRAMES)):
             fit = SmoothFit(mesh.of_frames(frames), DEGREE, zooms=self._problem.scaled)
             part = Surface(surface.relief[frames], surface.scales[frames], surface.lens)
@@ -99,12 +100,13 @@ class AffineTerm(DataTerm):
             surface.relief[frames] = part.relief
             surface.scales[frames] = part.scales * np.median(surface.scales[frames] / part.scales)
             wrong[frames] |= _astray(fit, part)
+            unsure[frames] = ambiguous(fit, part)
             strains.append(_strain(fit, part))
             noises.append(fit.noise)
             stop = descent.stop if stop is Stop.CONVERGED else stop
         noise, zoom = float(np.mean(noises)), float(np.log(surface.scales).std())
         monitor.report.update(median_strain=float(np.mean(strains)), misfit=noise, zoom=zoom)
-        self._judge(mesh, float(np.mean(strains)))
+        self._judge(mesh, float(np.mean(strains)), unsure)
         return self._estimate(mesh, surface, wrong, noise), monitor.summary(stop)
 
     def _best_start(self, mesh: Mesh, tolerance: float) -> tuple[Mesh, Surface, Array]:
@@ -209,7 +211,7 @@ class AffineTerm(DataTerm):
         along = transposed(signs[:, None] * points[..., 2]) @ rotations[:, 2]
         return signs * (np.sign(np.vdot(across, along)) or 1.0)
 
-    def _judge(self, mesh: Mesh, strain: float) -> None:
+    def _judge(self, mesh: Mesh, strain: float, unsure: Array) -> None:
         monitor = self._landmarks.monitor
         if strain > IMPLAUSIBLE_STRAIN:
             monitor.warn(
@@ -220,6 +222,12 @@ class AffineTerm(DataTerm):
             monitor.warn(
                 "the tracks cannot determine depth, so it is a guess: the subject is flat, or the "
                 "view does not turn around it"
+            )
+        elif unsure.any():
+            frames = named("frame", scattered(unsure, self._landmarks.kept) == 1)
+            monitor.warn(
+                f"{frames}: a flat part faces the camera, and may bend either way, so depth may be "
+                "reversed there and in the frames beyond; film from the side, or from nearer"
             )
 
 

@@ -2,8 +2,9 @@
 
 A link's length tells how much its ends differ in depth, but not which is nearer, and descent never
 turns a fold over. Only one choice of all the signs gives a smooth relief. Finding it is phase
-retrieval, which alternating projections solve from enough starts: random ones, and the frames
-before and after. Of each frame's solutions, those are taken that also make the smoothest motion.
+retrieval, which alternating projections solve from enough starts: random ones, the best with a part
+turned over, and the frames before and after. Of each frame's solutions, those are taken that also
+make the smoothest motion.
 """
 
 from dataclasses import replace
@@ -16,7 +17,7 @@ from nrsfm.optim import robust
 from nrsfm.scene.isometric.mesh import CAUCHY_SCALE
 from nrsfm.scene.isometric.smooth_surface import SmoothFit, Surface
 
-STARTS, PROJECTIONS = 8, 8
+STARTS, CUTS, PROJECTIONS = 8, 6, 8
 # A random start mixes this many of the lowest powers.
 START_POWERS = 9
 # Each frame's best relief is carried this many frames each way.
@@ -24,6 +25,12 @@ REACH = 4
 # Where the surface is flat and faces the camera, both folds fit alike, and the one that continues
 # the frames beside it wins. Time weighs as much as this share of a frame's links.
 CONTINUITY = 0.05
+# A wrong fold that keeps the lengths has a jump in its curvature, which takes powers beyond this
+# many. Multiplying their energy by e costs as much as this many links.
+SMOOTH_POWERS, ROUGHNESS = 20, 100.0
+# Reliefs that correlate less than this are different folds. The better one is beyond doubt if it
+# wins by this share of the frame's links.
+ALIKE, CLEAR_MARGIN = 0.9, 0.4
 # An odd power of two views' likeness, so that a view follows those that are nearly its twins.
 CLOSE = 31
 
@@ -38,6 +45,9 @@ def refolded(fit: SmoothFit, surface: Surface, lengths: Array, rng: np.random.Ge
     mixes *= np.sqrt(fit.mesh.seen.sum(axis=1))[:, None, None] / 4
     reliefs, costs = search.settled(np.dstack([present, -present, mixes]))
     frames = np.arange(len(basis))
+    if not surface.lens[0]:
+        turned, more = search.settled(search.turned_over(reliefs[frames, :, costs.argmin(axis=1)]))
+        reliefs, costs = np.dstack([reliefs, turned]), np.hstack([costs, more])
     carried = reliefs[frames, :, costs.argmin(axis=1), None].repeat(2, axis=2)
     for _ in range(REACH):
         onward, back = carried[np.maximum(frames - 1, 0), :, 0], carried[..., 1]
@@ -55,6 +65,19 @@ def refolded(fit: SmoothFit, surface: Surface, lengths: Array, rng: np.random.Ge
     weight = CONTINUITY * np.count_nonzero(fit.mesh.weights) / len(frames)
     path = _cheapest_path(costs, weight * np.log1p(np.maximum(moves, 0) / usual))
     return replace(surface, relief=reliefs[frames, :, path])
+
+
+def ambiguous(fit: SmoothFit, surface: Surface) -> Array:
+    """(F,) booleans: under an affine camera, another fold fits the frame nearly as well."""
+    fit.update(surface)
+    search = _Search(fit, surface, fit.lengths(surface))
+    present = transposed(fit.basis) @ surface.relief[..., None]
+    reliefs, costs = search.settled(np.dstack([present, search.turned_over(surface.relief)]))
+    reliefs /= np.linalg.norm(reliefs, axis=1, keepdims=True) + 1e-300
+    unlike = np.abs(surface.relief[:, None] @ reliefs)[:, 0]
+    unlike = unlike < ALIKE * np.linalg.norm(surface.relief, axis=1, keepdims=True)
+    close = costs < costs[:, :1] + CLEAR_MARGIN * (fit.mesh.weights > 0).sum(axis=1)[:, None]
+    return (unlike & close).any(axis=1)
 
 
 def _cheapest_path(costs: Array, steps: Array) -> Array:
@@ -90,7 +113,18 @@ class _Search:
         normal = weighted @ self._rises
         ridge = 1e-6 * np.einsum("fii->f", normal).mean() / normal.shape[1]
         self._fits = np.linalg.inv(normal + ridge * np.eye(normal.shape[1])) @ weighted
-        self._noise = 0.0
+        self._noise, self._mesh = 0.0, mesh
+
+    def turned_over(self, relief: Array) -> Array:
+        """(F, K, CUTS) coefficients of an affine camera's (F, P) reliefs, mirrored on one side of
+        a line. The lines run across each frame's main slope, as its folds do."""
+        mesh = self._mesh
+        rises, spans = mesh.along(relief), mesh.along(mesh.coordinates[None])[0]
+        slopes = (rises * mesh.weights)[..., None] * spans / ((spans**2).sum(1)[:, None] + 1e-12)
+        main = np.linalg.eigh(transposed(slopes) @ slopes)[1][..., 1]
+        places = main @ mesh.midway(mesh.coordinates[None])[0].T
+        cuts = np.quantile(places, np.linspace(0.15, 0.85, CUTS), axis=1).T
+        return self._fits @ (rises[..., None] * np.sign(places[..., None] - cuts[:, None]))
 
     def settled(self, starts: Array) -> tuple[Array, Array]:
         """(F, P, S) reliefs from (F, K, S) coefficients, and their (F, S) costs, in which a link
@@ -110,7 +144,8 @@ class _Search:
             least = misses[np.arange(len(misses)), :, misses.sum(axis=1).argmin(axis=1)]
             self._noise = robust.deviation(np.sqrt(least[self._weights[..., 0] > 0])) + 1e-12
         costs = robust.losses("cauchy", misses / self._noise**2, CAUCHY_SCALE).sum(axis=1)
-        return self._basis @ starts, costs
+        rough = (starts[:, SMOOTH_POWERS:] ** 2).sum(axis=1) + self._noise**2
+        return self._basis @ starts, costs + ROUGHNESS * np.log(rough)
 
 
 def mirror_signs(points: Array, seen: Array, ordered: Array) -> Array:
