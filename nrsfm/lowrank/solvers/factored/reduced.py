@@ -134,7 +134,7 @@ class Reduced:
 
     @cached_property
     def matrix(self) -> Array:
-        """The undamped matrix, on the free unknowns."""
+        """The undamped matrix, on the free unknowns; only its upper triangle holds."""
         matrix = self.strategy.elimination.eliminated(self.gram, self.outer, self.inner, self.roots)
         np.negative(matrix, out=matrix)
         groups, width = self.outer.shape
@@ -203,8 +203,8 @@ def _cholesky(blocks: Array, diagonal: Array) -> Array:
 
     def factored(which: Array | slice, jitter: float) -> Array:
         shifted = blocks[which].copy()
-        floor = np.where(largest[which] > 0, jitter * largest[which], 1.0)
-        np.einsum("jpp->jp", shifted)[:] += diagonal + floor[:, None]
+        least = np.where(largest[which] > 0, jitter * largest[which], 1.0)
+        np.einsum("jpp->jp", shifted)[:] += diagonal + least[:, None]
         return np.linalg.cholesky(shifted)
 
     try:

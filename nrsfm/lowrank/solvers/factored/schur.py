@@ -18,6 +18,8 @@ from nrsfm.lowrank.solvers.factored.observations import Gram, Observations, Side
 
 CHUNK_NUMBERS = 2**19
 SMALLEST_CHUNK = 32
+# Kronecker products are summed in tiles that stay in the cache, and only from the diagonal on.
+TILE_NUMBERS, LEAST_TILE_ROWS = 2**16, 16
 # Passing one number through memory takes as long as this many operations in a matrix product.
 MEMORY_COST = 40
 
@@ -65,7 +67,10 @@ class Elimination:
         return pairs * (kronecker if self.kronecker else outer**2 * inner) + factoring
 
     def eliminated(self, gram: Gram, outer: Array, inner: Array, roots: Array) -> Array:
-        """W V⁻¹ Wᵀ, where W couples the sides and V⁻¹ is `roots` (J, p, q) times its transpose."""
+        """W V⁻¹ Wᵀ, where W couples the sides and V⁻¹ is `roots` (J, p, q) times its transpose.
+
+        Only the upper triangle is sure to be filled.
+        """
         lifts = _feature_jacobians(self.inner, self.outer, outer, other_first=True)
         if self.kronecker:
             return self._by_kronecker_products(gram, lifts, roots, self.inner.factor(inner))
@@ -91,11 +96,14 @@ class Elimination:
         for chunk in self.chunks:
             whitened = _whitened(chunk, gram.matrices[:, :size], lifts, roots)
             whitened = whitened.reshape(len(chunk.groups), chunk.length * size, -1)
-            # A copy, or else numpy takes a symmetric routine that is slow for thin matrices.
-            projectors = whitened @ transposed(whitened).copy()
-            share = moments[chunk.groups].T @ projectors.reshape(len(chunk.groups), -1)
-            span = slice(chunk.span.start * size, chunk.span.stop * size)
-            total[:, span, span] += share.reshape(-1, *projectors.shape[1:])
+            across, shares = transposed(whitened).copy(), moments[chunk.groups].T
+            start, length = chunk.span.start * size, chunk.length * size
+            height = max(TILE_NUMBERS // (len(whitened) * length), LEAST_TILE_ROWS)
+            for top in range(0, length, height):
+                projectors = whitened[:, top : top + height] @ across[..., top:]
+                tile = total[:, start : start + length, start + top : start + length]
+                tile = tile[:, top : top + height]
+                tile += (shares @ projectors.reshape(len(whitened), -1)).reshape(tile.shape)
         pair = np.empty((rank, rank), dtype=int)
         pair[first, second] = pair[second, first] = np.arange(len(first))
         full = np.empty((rows, rank, rows, rank))

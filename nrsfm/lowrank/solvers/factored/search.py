@@ -32,7 +32,7 @@ FRUITLESS_ATTEMPTS = 25
 # A thorough search makes this many attempts before it trusts the optimum that most starts reach,
 LEAST_ATTEMPTS = 6
 # and this many more after it has found one that most starts miss.
-PATIENCE = 12
+PATIENCE = 7
 # Observed numbers for each unknown of an inner group.
 WELL_OBSERVED = 3
 
@@ -90,7 +90,7 @@ class Tally:
         """
         if self.sightings == 1:
             return work > budget
-        if self.sightings <= 2 * self.misses:
+        if self.sightings < 2 * self.misses:
             return self.fruitless >= PATIENCE or work > budget / 2
         wanted = SLIGHT_ATTEMPTS if work < SLIGHT_WORK else LEAST_ATTEMPTS
         return self.attempts >= wanted or work > budget / 4
