@@ -4,7 +4,6 @@ import numpy as np
 
 from nrsfm.core.arrays import Array, spread_indices
 from nrsfm.core.linalg import transposed
-from nrsfm.geometry.projection import homogeneous
 from nrsfm.geometry.rotations import nearest_rotation
 
 SAMPLED_FRAMES = 60
@@ -127,32 +126,12 @@ def true_metric(seen: Array) -> Array:
     return np.array([[first, mixed], [mixed, second]]) if found else seen.mean(axis=0)
 
 
-def interpolated_depths(known: Array, depths: Array, wanted: Array) -> tuple[Array, Array]:
-    """Depths at (n, 2) image points, from local planes through (k, 2) points of (k,) depths.
-
-    Returns:
-        The (n,) depths, and the (n,) index of the nearest known point.
-    """
-    from scipy.spatial import KDTree
-
-    gaps, patches = KDTree(known).query(wanted, list(range(1, min(PATCH, len(known)) + 1)))
-    sizes = gaps.mean(axis=1, keepdims=True) + 1e-12
-    design = homogeneous((known[patches] - wanted[:, None]) / sizes[..., None])
-    weighted = transposed(design / (0.05 + (gaps / sizes) ** 2)[..., None])
-    # On a plane, inverse depth is linear in the image.
-    inverse = 1 / depths[patches]
-    normal = weighted @ design + np.diag([1e-3, 1e-3, 0.0])
-    planes = np.linalg.solve(normal, weighted @ inverse[..., None])
-    bounded = np.clip(planes[:, 2, 0], inverse.min(axis=1) / 1.5, inverse.max(axis=1) * 1.5)
-    return 1 / bounded, patches[:, 0]
-
-
 def lifted(known: Array, tracks: Array) -> tuple[Array, Array]:
-    """Points of a surface under an affine camera, from (F, L, 3) others and their own (F, P, 2)
-    tracks with NaN gaps.
+    """Points of a surface, from (F, L, 3) others and their own (F, P, 2) tracks with NaN gaps.
 
     A point that is one affine combination of its neighbours in every image is the same combination
-    of them in depth.
+    of them in the third coordinate: depth under an affine camera, and its inverse under a pinhole.
+    Neighbours are those in all images, so that two layers of a fold are not mixed.
 
     Returns:
         The (F, P, 3) points, and the (P,) index of the nearest known point.

@@ -5,7 +5,7 @@ long as its longest images. A search for the folds and a smooth fit then take tu
 """
 
 from dataclasses import dataclass, replace
-from itertools import islice
+from itertools import chain, islice
 
 import numpy as np
 
@@ -16,9 +16,9 @@ from nrsfm.core.estimate import Estimate
 from nrsfm.core.linalg import transposed
 from nrsfm.core.parts import DataTerm, Offer, Problem, setting
 from nrsfm.core.summary import Monitor, Stop, Summary
-from nrsfm.geometry.surface import lifted
 from nrsfm.geometry.views import Views
 from nrsfm.lowrank.cameras.upgrade import weak_perspective_start
+from nrsfm.optim.chunks import map_chunks
 from nrsfm.scene.checks import flat_tracks
 from nrsfm.scene.isometric.folds import ambiguous, mirror_signs, refolded
 from nrsfm.scene.isometric.landmarks import Landmarks, filled
@@ -86,24 +86,30 @@ class AffineTerm(DataTerm):
         lengths = _link_lengths(self._image, landmarks, np.ones(len(self._image)), 0.75)
         mesh = landmarks.mesh(self._image, lengths)
         mesh, surface, lengths = self._best_start(mesh.without(mesh.misplaced()), tolerance)
-        wrong, strains, noises, stop = landmarks.seen & ~mesh.seen, [], [], Stop.CONVERGED
-        unsure = np.zeros(len(lengths), bool)
-        for frames in np.array_split(np.arange(len(lengths)), -(-len(lengths) // CHUNK_FRAMES)):
+        wrong, unsure = landmarks.seen & ~mesh.seen, np.zeros(len(lengths), bool)
+        chunks = np.array_split(np.arange(len(lengths)), -(-len(lengths) // CHUNK_FRAMES))
+
+        def solved(chunk: tuple[Array, np.random.Generator]) -> tuple[float, float, Stop, list]:
+            (frames, rng), costs = chunk, list[float]()
             fit = SmoothFit(mesh.of_frames(frames), DEGREE, zooms=self._problem.scaled)
             part = Surface(surface.relief[frames], surface.scales[frames], surface.lens)
-            squares, limit = lengths[frames], len(monitor.history) + iterations
+            squares = lengths[frames]
             for _ in range(1 + (len(lengths) > TRIAL_FRAMES)):
-                descent = fit.descent(refolded(fit, part, squares, monitor.rng), tolerance)
-                for cost in islice(descent, min(STEPS, limit - len(monitor.history))):
-                    monitor.record(cost)
+                descent = fit.descent(refolded(fit, part, squares, rng), tolerance)
+                costs += islice(descent, min(STEPS, iterations - len(costs)))
                 part, squares = descent.state, fit.lengths(descent.state)
             surface.relief[frames] = part.relief
             surface.scales[frames] = part.scales * np.median(surface.scales[frames] / part.scales)
             wrong[frames] |= _astray(fit, part)
             unsure[frames] = ambiguous(fit, part)
-            strains.append(_strain(fit, part))
-            noises.append(fit.noise)
-            stop = descent.stop if stop is Stop.CONVERGED else stop
+            return _strain(fit, part), fit.noise, descent.stop, costs
+
+        seeded = list(zip(chunks, [monitor.rng, *monitor.rng.spawn(len(chunks) - 1)], strict=True))
+        found = map_chunks(solved, seeded, monitor.counter("frames"))
+        strains, noises, stops, costs = zip(*found, strict=True)
+        for cost in chain(*costs):
+            monitor.record(cost)
+        stop = next((stop for stop in stops if stop is not Stop.CONVERGED), Stop.CONVERGED)
         noise, zoom = float(np.mean(noises)), float(np.log(surface.scales).std())
         monitor.report.update(median_strain=float(np.mean(strains)), misfit=noise, zoom=zoom)
         self._judge(mesh, float(np.mean(strains)), unsure)
@@ -171,20 +177,9 @@ class AffineTerm(DataTerm):
         points[..., 2] *= self._mirrors(points, mesh.seen)[:, None]
         points[~mesh.seen | astray] = np.nan
         spread = np.full(mesh.seen.shape, noise)
-        points = filled(points, spread)
-
-        known = ~np.isnan(points).any(axis=(0, 2))
-        image = np.where(landmarks.visible[..., None], views.points[landmarks.kept], np.nan)
-        shapes = np.full((*image.shape[:2], 3), np.nan)
-        deviations, wrong = np.full(image.shape[:2], noise), np.zeros_like(landmarks.visible)
-        others = np.asarray(landmarks.visible.any(axis=0))
-        others[landmarks.chosen] = False
-        if others.any() and known.any():
-            shapes[:, others], nearest = lifted(points[:, known], scales * image[:, others])
-            deviations[:, others] = spread[:, known][:, nearest]
-        chosen = landmarks.chosen
-        shapes[:, chosen], deviations[:, chosen], wrong[:, chosen] = points, spread, astray
-        estimate = landmarks.estimate(views.unit * shapes, views.unit * deviations, wrong)
+        image = scales * views.points[landmarks.kept]
+        shapes, spread = landmarks.interpolated(filled(points, spread), spread, image)
+        estimate = landmarks.estimate(views.unit * shapes, views.unit * spread, astray)
         assert estimate.translations is not None
         zooms = scattered(1 / scales[:, 0], landmarks.kept)
         shifts = np.pad(zooms * estimate.translations[:, :2] + views.offsets, ((0, 0), (0, 1)))
@@ -213,11 +208,7 @@ class AffineTerm(DataTerm):
 
     def _judge(self, mesh: Mesh, strain: float, unsure: Array) -> None:
         monitor = self._landmarks.monitor
-        if strain > IMPLAUSIBLE_STRAIN:
-            monitor.warn(
-                f"a typical edge changes its length by {strain:.1%}: the subject is not a surface "
-                "that keeps its lengths, or the tracks are very noisy"
-            )
+        self._landmarks.check_strain(strain, IMPLAUSIBLE_STRAIN)
         if flat_tracks(self._image, mesh.seen):
             monitor.warn(
                 "the tracks cannot determine depth, so it is a guess: the subject is flat, or the "

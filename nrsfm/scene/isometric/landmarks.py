@@ -14,7 +14,13 @@ from nrsfm.core.linalg import transposed
 from nrsfm.core.selection import select_points
 from nrsfm.core.summary import Monitor
 from nrsfm.geometry.rotations import nearest_rotation
-from nrsfm.geometry.surface import carried_over, landmarks, neighbour_edges, unforeshortened_graph
+from nrsfm.geometry.surface import (
+    carried_over,
+    landmarks,
+    lifted,
+    neighbour_edges,
+    unforeshortened_graph,
+)
 from nrsfm.geometry.views import Views
 from nrsfm.scene.isometric.mesh import Mesh
 from nrsfm.scene.timeline import continuing, in_time_order
@@ -99,10 +105,35 @@ class Landmarks:
         image = np.where(self.seen[..., None], image, 0.0)
         return Mesh(image, self.seen, self.pairs, self.weights, np.empty(0)).laid_flat(lengths)
 
+    def check_strain(self, strain: float, most: float) -> None:
+        """Warn if the median relative change of an edge's length is above `most`."""
+        if strain > most:
+            self.monitor.warn(
+                f"a typical edge changes its length by {strain:.1%}: the subject is not a surface "
+                "that keeps its lengths, or the tracks are very noisy"
+            )
+
+    def interpolated(self, points: Array, spread: Array, image: Array) -> tuple[Array, Array]:
+        """All (F, P, 3) points, as `lifted` has them, and their (F, P) standard deviations. From
+        those of the landmarks, and the (F, P, 2) image."""
+        image = np.where(self.visible[..., None], image, np.nan)
+        shapes, deviations = np.full((*self.visible.shape, 3), np.nan), np.zeros(image.shape[:2])
+        shapes[:, self.chosen], deviations[:, self.chosen] = points, spread
+        placed = ~np.isnan(points[..., 0])
+        frames = placed.mean(axis=1) > 0.5
+        others = np.asarray(self.visible[frames].any(axis=0))
+        others[self.chosen] = False
+        if others.any() and (whole := placed[frames].all(axis=0)).any():
+            known, wanted = np.ix_(frames, whole), np.ix_(frames, others)
+            shapes[wanted], nearest = lifted(points[known], image[wanted])
+            deviations[wanted] = spread[known][:, nearest]
+        return shapes, np.where(np.isnan(shapes[..., 0]), np.nan, deviations)
+
     def estimate(self, shapes: Array, spread: Array, wrong: Array) -> Estimate:
         """From (F, P, 3) points in the camera's frame, their (F, P) standard deviations, and
-        which observations are `wrong`. Points that are NaN are carried over from other frames."""
-        shapes = filled(shapes, spread)
+        which (F, L) observations are `wrong`. NaN points are carried over from other frames."""
+        shapes, outliers = filled(shapes, spread), np.zeros_like(self.visible)
+        outliers[:, self.chosen] = wrong
         lost = np.asarray(np.isnan(shapes[..., 0]).any(axis=0) & self.visible.any(axis=0))
         if lost.any():
             self.monitor.warn(
@@ -125,7 +156,7 @@ class Landmarks:
             translations=translations,
             scales=np.ones(len(shapes)),
             uncertainty=np.hypot(spread, BENDING_ERROR * radius),
-            outliers=scattered(wrong, self.kept) == 1,
+            outliers=scattered(outliers, self.kept) == 1,
         )
 
 

@@ -23,6 +23,7 @@ from nrsfm.optim.levenberg import LevenbergMarquardt, Step
 from nrsfm.scene.checks import flat_tracks
 from nrsfm.scene.isometric.affine import AffineTerm
 from nrsfm.scene.isometric.factors import Anchors, Limit, Push, Strain
+from nrsfm.scene.isometric.landmarks import MOST_NODES
 from nrsfm.scene.isometric.link_system import LinkSystem, Sheet
 from nrsfm.scene.isometric.problem import IsometricTerm
 from nrsfm.scene.model import Factor
@@ -54,13 +55,19 @@ class IsometricNewton(Solver):
     iterations: int = setting(
         600, "The most Newton steps, over the first and the last phase.", ge=1
     )
-    tolerance: float = setting(1e-4, "Stop when a step lowers the cost by less than this for each link.", gt=0)
+    tolerance: float = setting(
+        1e-4, "Stop when a step lowers the mean cost by less than this.", gt=0
+    )
     cauchy_scale: float = setting(
         2.0, "The scale of the Cauchy loss, in robust standard deviations of the changes.", gt=0
     )
 
     def memory(self, shape: tuple[int, ...]) -> float:
         return 4000.0 * shape[0] * min(shape[1], 100) + 120.0 * shape[0] * shape[1]
+
+    def seconds(self, shape: tuple[int, ...], regularizer: None) -> float:
+        nodes = shape[0] * min(shape[1], 1000, max(100, MOST_NODES // shape[0]))
+        return 3e-4 * nodes + 1e-5 * shape[0] * shape[1]
 
     def solve(
         self, term: IsometricTerm | AffineTerm, regularizer: None, monitor: Monitor
@@ -218,11 +225,7 @@ def _estimate(term: IsometricTerm, ranges: Array, lengths: Array, monitor: Monit
     changes = np.abs(distances - lengths)
     noise = _noise(changes)
     strains = changes / lengths
-    if (strain := _median_strain(term, ranges, lengths)) > IMPLAUSIBLE_STRAIN:
-        monitor.warn(
-            f"a typical edge changes its length by {strain:.1%}: the subject is not a surface "
-            "that keeps its lengths, or the tracks are very noisy"
-        )
+    term.landmarks.check_strain(strain := _median_strain(term, ranges, lengths), IMPLAUSIBLE_STRAIN)
     angles = changes / ranges[term.first]
     monitor.report.update(
         median_strain=strain,

@@ -13,10 +13,9 @@ from nrsfm.core.summary import Monitor
 from nrsfm.geometry.lenses import Pinhole
 from nrsfm.geometry.projection import homogeneous
 from nrsfm.geometry.resection import centred_intrinsics, checked_intrinsics, image_centre
-from nrsfm.geometry.surface import interpolated_depths
 from nrsfm.geometry.views import Views
 from nrsfm.scene.isometric.folds import refolded
-from nrsfm.scene.isometric.landmarks import Landmarks
+from nrsfm.scene.isometric.landmarks import Landmarks, filled
 from nrsfm.scene.isometric.mesh import Mesh
 from nrsfm.scene.isometric.smooth_surface import SmoothFit, Surface
 
@@ -206,19 +205,17 @@ class IsometricTerm(DataTerm):
     def estimate(self, ranges: Array, deviations: Array, outliers: Array) -> Estimate:
         """From the nodes' (N,) ranges, their standard deviations, and which are wrong."""
         landmarks, unit = self.landmarks, np.mean(ranges / self._ray_lengths)
-        nodes = self.node_frames, landmarks.chosen[np.nonzero(landmarks.seen)[1]]
-        depths, spread = np.full((2, *landmarks.visible.shape), np.nan)
-        depths[nodes] = np.where(outliers, np.nan, ranges / self._ray_lengths / unit)
-        spread[nodes] = deviations / unit
-        wrong = np.zeros_like(landmarks.visible)
-        wrong[nodes] = outliers
-        rays = Pinhole(self.intrinsics).rays(landmarks.data.tracks[landmarks.kept])
-        for frame, image in enumerate(rays[..., :2]):
-            known = ~np.isnan(depths[frame])
-            if known.any() and (wanted := landmarks.visible[frame] & ~wrong[frame] & ~known).any():
-                depths[frame, wanted], nearest = interpolated_depths(
-                    image[known], depths[frame, known], image[wanted]
-                )
-                spread[frame, wanted] = spread[frame, known][nearest]
-        estimate = landmarks.estimate(depths[..., None] * rays, spread, wrong)
+        depths, spread = np.full((2, *landmarks.seen.shape), np.nan)
+        depths[landmarks.seen] = np.where(outliers, np.nan, ranges / self._ray_lengths / unit)
+        spread[landmarks.seen] = deviations / unit
+        points = filled(depths[..., None] * homogeneous(self._image), spread)
+        image = Pinhole(self.intrinsics).rays(landmarks.data.tracks[landmarks.kept])[..., :2]
+        points, spread = landmarks.interpolated(_inverted(points), spread, image)
+        wrong = landmarks.seen & np.isnan(depths)
+        estimate = landmarks.estimate(_inverted(points), spread, wrong)
         return replace(estimate, intrinsics=self.intrinsics)
+
+
+def _inverted(points: Array) -> Array:
+    """(x, y, 1) / z for (..., 3) points, which keeps planes flat and is its own inverse."""
+    return homogeneous(points[..., :2]) / points[..., 2:]
