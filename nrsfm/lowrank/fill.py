@@ -35,10 +35,10 @@ def _by_covariance(points: Array, visible: Array) -> Array:
     subset = spread_indices(frames, LEARNING_FRAMES)
     centring = np.eye(count) - 1 / count
     filled, spread = points[subset], np.zeros((count, count))
-    for floor in np.geomspace(1e-1, 1e-4, ITERATIONS):
+    for ridge in np.geomspace(1e-1, 1e-4, ITERATIONS):
         rows = transposed(filled).reshape(-1, count)
         covariance = centring @ (rows.T @ rows + 2 * spread) @ centring / len(rows)
-        precision = centring @ np.linalg.inv(covariance + floor * np.eye(count)) @ centring
+        precision = centring @ np.linalg.inv(covariance + ridge * np.eye(count)) @ centring
         filled, spread = _condition(precision, points[subset], visible[subset])
     if frames == len(subset):
         return filled

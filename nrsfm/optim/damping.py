@@ -2,8 +2,8 @@
 
 from collections.abc import Iterator
 
-FLOOR = 1e-14
-CEILING = 1e6
+LEAST = 1e-14
+MOST = 1e6
 
 
 class Damping:
@@ -14,10 +14,10 @@ class Damping:
 
     def trials(self) -> Iterator[float]:
         """Ever larger values, until the caller has found a step that it accepts."""
-        while self.value <= CEILING:
+        while self.value <= MOST:
             yield self.value
             self.value *= 10
 
     def relax(self) -> None:
         """Trust the model more, after an accepted step."""
-        self.value = max(self.value / 10, FLOOR)
+        self.value = max(self.value / 10, LEAST)

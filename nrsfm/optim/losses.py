@@ -49,8 +49,8 @@ class Loss:
         lengths = np.maximum(np.sqrt(_squares(residuals)), _SHORTEST)
         return np.minimum(self.curvature, self.slope / (2 * lengths))
 
-    def gains(self, residuals: Array, steps: Array, spectrum: Array | float) -> Array:
-        """(N, d) or (N, 1) gains G of proximal steps on each observation by itself.
+    def prox_weights(self, residuals: Array, steps: Array, spectrum: Array | float) -> Array:
+        """(N, d) or (N, 1) weights G of proximal steps on each observation by itself.
 
         The minimizer of step · loss(r + A x) + ‖x‖² / 2 is x = −Aᵀ(G r), where A Aᵀ is diagonal.
 
@@ -69,13 +69,13 @@ class Loss:
         largest = spectrum if isotropic else np.max(spectrum, axis=1, keepdims=True)
         damping = np.maximum(damping, np.sqrt(_squares(residuals))[:, None] / radius - largest)
         for _ in range(0 if isotropic else 50):
-            gains = 1 / (damping + spectrum)
-            squares = (gains * residuals) ** 2
+            weights = 1 / (damping + spectrum)
+            squares = (weights * residuals) ** 2
             total = squares.sum(axis=1, keepdims=True)
             excess = np.maximum(np.sqrt(total) / radius - 1, 0)
             if excess.max() < 1e-11:
                 break
-            decay = (squares * gains).sum(axis=1, keepdims=True)
+            decay = (squares * weights).sum(axis=1, keepdims=True)
             damping = damping + excess * total / np.maximum(decay, np.finfo(float).tiny)
         return 1 / (damping + spectrum)
 

@@ -151,7 +151,7 @@ class LinearTerm(DataTerm, ABC):
         """(block rows, k) free vectors that suit X best."""
         assert self.offsets is not None
         residuals = self.forward(matrix) - self.targets
-        return self.offsets.best(residuals, self._gains, self.loss.robust, "value")
+        return self.offsets.best(residuals, self._reweights, self.loss.robust, "value")
 
     def residuals(self, matrix: Array) -> Array:
         """(N, d) A X − b, with the best free vectors added."""
@@ -164,7 +164,7 @@ class LinearTerm(DataTerm, ABC):
     def value_and_gradient(self, matrix: Array) -> tuple[float, Array]:
         residuals = self.residuals(matrix)
         value = float(self.weights @ self.loss.values(residuals))
-        return value, self.adjoint(2 * self._gains(residuals) * residuals)
+        return value, self.adjoint(2 * self._reweights(residuals) * residuals)
 
     def gradient(self, matrix: Array) -> Array:
         return self.adjoint(self.slopes(matrix))
@@ -172,7 +172,7 @@ class LinearTerm(DataTerm, ABC):
     def slopes(self, matrix: Array) -> Array:
         """(N, d) derivatives of the data term with respect to A X."""
         residuals = self.residuals(matrix)
-        return 2 * self._gains(residuals) * residuals
+        return 2 * self._reweights(residuals) * residuals
 
     def prox(self, matrix: Array, step: float) -> Array:
         """argmin over X of value(X) + ‖X − matrix‖² / (2 step)."""
@@ -204,19 +204,19 @@ class LinearTerm(DataTerm, ABC):
         """Minus that conjugate, at a shrunken copy of `slopes`, `prox_slopes` or `dual_prox`."""
         return -float(np.sum(slopes * self.targets)) - self.loss.conjugate(slopes, self.weights)
 
-    def _gains(self, residuals: Array) -> Array:
+    def _reweights(self, residuals: Array) -> Array:
         """(N, 1) weights of the squared loss that touches the data term at these residuals."""
         if not self.loss.robust:
             return self.weights[:, None]
         return (self.weights * self.loss.weights(residuals))[:, None]
 
     def _slopes_of_squares(self, residuals: Array) -> Array:
-        gains = self.weights[:, None]
+        weights = self.weights[:, None]
         if self.offsets is not None:
             residuals = residuals + self.offsets.apply(
-                self.offsets.fit(residuals, gains, "squares")
+                self.offsets.fit(residuals, weights, "squares")
             )
-        return 2 * gains * residuals
+        return 2 * weights * residuals
 
     def _pull(
         self,
@@ -228,14 +228,16 @@ class LinearTerm(DataTerm, ABC):
         use: str,
     ) -> Array:
         """(N, d) step · slopes of a proximal step, where A Aᵀ is diagonal with this `spectrum`."""
-        gains = partial(loss.gains, steps=step * self.weights, spectrum=spectrum)
+        weights = partial(loss.prox_weights, steps=step * self.weights, spectrum=spectrum)
         if offsets is not None:
-            residuals = residuals + offsets.apply(offsets.best(residuals, gains, loss.robust, use))
-        return gains(residuals) * residuals
+            residuals = residuals + offsets.apply(
+                offsets.best(residuals, weights, loss.robust, use)
+            )
+        return weights(residuals) * residuals
 
     def _shifted(self, residuals: Array) -> Array:
         """The residuals with the best free vectors added."""
         if self.offsets is None:
             return residuals
-        vectors = self.offsets.best(residuals, self._gains, self.loss.robust, "value")
+        vectors = self.offsets.best(residuals, self._reweights, self.loss.robust, "value")
         return residuals + self.offsets.apply(vectors)

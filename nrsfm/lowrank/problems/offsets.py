@@ -28,36 +28,36 @@ class Offsets:
         """(N, d) residuals of (count, k) free vectors."""
         return np.einsum("ndk,kn->nd", self.operators, vectors.T.take(self.groups, 1), order="F")
 
-    def fit(self, residuals: Array, gains: Array, use: str) -> Array:
-        """(count, k) vectors t that minimize Σ gains · (residuals + apply(t))², entry by entry.
+    def fit(self, residuals: Array, weights: Array, use: str) -> Array:
+        """(count, k) vectors t that minimize Σ weights · (residuals + apply(t))², entry by entry.
 
         The normal matrices are kept for the next call of the same `use`.
         """
-        if use not in self._factored or not np.array_equal(gains, self._factored[use][0]):
-            weighted = self.operators * gains[..., None]
+        if use not in self._factored or not np.array_equal(weights, self._factored[use][0]):
+            weighted = self.operators * weights[..., None]
             normal = self._sums(np.einsum("ndk,ndl->nkl", weighted, self.operators, order="F"))
             # The ridge leaves a vector that no observation determines at zero.
             size = np.einsum("gkk->g", normal)[:, None, None]
             ridge = np.where(size > 0, 1e-14 * size, 1) * np.eye(normal.shape[1])
-            self._factored[use] = gains, np.linalg.inv(normal + ridge)
-        pull = self._sums(np.einsum("ndk,nd->nk", self.operators, gains * residuals, order="F"))
+            self._factored[use] = weights, np.linalg.inv(normal + ridge)
+        pull = self._sums(np.einsum("ndk,nd->nk", self.operators, weights * residuals, order="F"))
         return -np.einsum("gkl,gl->gk", self._factored[use][1], pull)
 
     def best(
-        self, residuals: Array, gains: Callable[[Array], Array], robust: bool, use: str
+        self, residuals: Array, weights: Callable[[Array], Array], robust: bool, use: str
     ) -> Array:
-        """The same for gains that, if `robust`, depend on the residuals.
+        """The same for weights that, if `robust`, depend on the residuals.
 
         Reweighting starts from the last answer of the same `use`.
         """
         if not robust:
-            return self.fit(residuals, gains(residuals), use)
+            return self.fit(residuals, weights(residuals), use)
         vectors = self._last.get(use)
         if vectors is None:
             vectors = self.fit(residuals, np.ones((len(residuals), 1)), use)
         for _ in range(_MOST_REWEIGHTINGS):
             moved = residuals + self.apply(vectors)
-            change = self.fit(moved, gains(moved), use)
+            change = self.fit(moved, weights(moved), use)
             vectors = vectors + change
             if np.abs(change).max() <= 1e-7 * np.abs(moved).mean():
                 break

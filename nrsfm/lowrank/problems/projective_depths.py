@@ -2,7 +2,8 @@
 
 The matrix W should equal λ x at each observation, where x is the homogeneous image point and λ
 its projective depth. The depths average 1, and may have a lower bound. They are minimized out of
-the term: given the multiplier of their sum, each has a closed form.
+the term: given the multiplier of their sum, each has a closed form. So the paper's projection on
+that sum, a shift by the mean, is not needed.
 """
 
 from dataclasses import dataclass
@@ -97,7 +98,7 @@ class DepthsTerm(BlockTerm):
     def _slopes_after(self, values: Array, step: float) -> Array:
         """(N, 3) slopes of the term after a proximal step from (N, 3) values."""
         residuals = self._off_rays(values, step)
-        return self.loss.gains(residuals, step * self.weights, 1.0) * residuals / step
+        return self.loss.prox_weights(residuals, step * self.weights, 1.0) * residuals / step
 
     def _off_rays(self, values: Array, step: float) -> Array:
         return values - self._depths(values, step)[:, None] * self.rays

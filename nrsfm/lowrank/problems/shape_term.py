@@ -109,7 +109,7 @@ class ShapeTerm(BlockTerm):
         weights = None
         if self.loss.robust:
             weights = np.zeros_like(images.weights)
-            weights[images.weights > 0] = self._gains(self.residuals(matrix))[:, 0]
+            weights[images.weights > 0] = self._reweights(self.residuals(matrix))[:, 0]
         return Estimate(
             shapes=shapes if images.mixing is None else images.mixing.T @ shapes,
             rotations=self.rotations,
@@ -146,8 +146,10 @@ class ShapeTerm(BlockTerm):
         """Gauss-Newton on each rotation, for the data term smoothed by a proximal `step`."""
         visible = self.images.weights > 0
         weights = np.zeros(visible.shape)
-        gains = self._gains(self.residuals(matrix)) if self.loss.robust else self.weights[:, None]
-        weights[visible] = gains[:, 0]
+        robust = (
+            self._reweights(self.residuals(matrix)) if self.loss.robust else self.weights[:, None]
+        )
+        weights[visible] = robust[:, 0]
         weights /= 1 + 2 * step * weights * self.scales[:, None] ** 2
         shapes = self.scales[:, None, None] * matrix.reshape(*visible.shape, 3)
         self.rotations = fitted_rotations(

@@ -18,17 +18,18 @@ import numpy as np
 
 from nrsfm.core.arrays import Array
 from nrsfm.core.estimate import Estimate
-from nrsfm.core.parts import Offer, Problem, Regularizer, Solver, setting
+from nrsfm.core.parts import Offer, setting
 from nrsfm.core.summary import Monitor, Stop, Summary
 from nrsfm.lowrank.problems.linear import LinearTerm
 from nrsfm.lowrank.regularizers.base import MatrixRegularizer
 from nrsfm.lowrank.solvers.anderson import Anderson
 from nrsfm.lowrank.solvers.certificates import certified
 from nrsfm.lowrank.solvers.splitting import (
+    ProximalSolver,
     Steps,
     dense_memory,
+    dense_seconds,
     first_step,
-    lacking_prox,
     largest_step,
     length,
     prepared,
@@ -37,12 +38,11 @@ from nrsfm.lowrank.solvers.splitting import (
 
 
 @dataclass(frozen=True, kw_only=True)
-class Admm(Solver):
+class Admm(ProximalSolver):
     """Accelerated ADMM with an adaptive penalty."""
 
     name = "admm"
     problem_needs = frozenset({Offer.PROX})
-    regularizer_needs = frozenset({Offer.VALUE})
 
     iterations: int = setting(3000, "The most iterations.", ge=1)
     tolerance: float = setting(
@@ -53,11 +53,11 @@ class Admm(Solver):
         8, "How many past steps Anderson acceleration mixes; 0 turns it off.", ge=0, le=100
     )
 
-    def objection(self, problem: Problem, regularizer: Regularizer | None) -> str | None:
-        return lacking_prox(regularizer) or super().objection(problem, regularizer)
-
     def memory(self, shape: tuple[int, ...]) -> float:
         return dense_memory(shape, 12 + 2 * self.acceleration)
+
+    def seconds(self, shape: tuple[int, ...], regularizer: MatrixRegularizer) -> float:
+        return dense_seconds(shape, min(self.iterations, 200))
 
     def solve(
         self, term: LinearTerm, regularizer: MatrixRegularizer, monitor: Monitor

@@ -10,14 +10,15 @@ from dataclasses import dataclass
 
 from nrsfm.core.arrays import Array
 from nrsfm.core.estimate import Estimate
-from nrsfm.core.parts import Offer, Problem, Regularizer, Solver, setting
+from nrsfm.core.parts import Offer, setting
 from nrsfm.core.summary import Monitor, Stop, Summary
 from nrsfm.lowrank.problems.linear import LinearTerm
 from nrsfm.lowrank.regularizers.base import MatrixRegularizer
 from nrsfm.lowrank.solvers.certificates import certified
 from nrsfm.lowrank.solvers.splitting import (
+    ProximalSolver,
     dense_memory,
-    lacking_prox,
+    dense_seconds,
     largest_step,
     length,
     prepared,
@@ -26,23 +27,22 @@ from nrsfm.lowrank.solvers.splitting import (
 
 
 @dataclass(frozen=True, kw_only=True)
-class Apg(Solver):
+class Apg(ProximalSolver):
     """Accelerated proximal gradient, with restarts."""
 
     name = "apg"
     problem_needs = frozenset({Offer.GRADIENT})
-    regularizer_needs = frozenset({Offer.VALUE})
 
     iterations: int = setting(5000, "The most iterations.", ge=1)
     tolerance: float = setting(
         1e-4, "Stop when the two terms' gradients cancel to this share of their size.", ge=0
     )
 
-    def objection(self, problem: Problem, regularizer: Regularizer | None) -> str | None:
-        return lacking_prox(regularizer) or super().objection(problem, regularizer)
-
     def memory(self, shape: tuple[int, ...]) -> float:
         return dense_memory(shape, 10)
+
+    def seconds(self, shape: tuple[int, ...], regularizer: MatrixRegularizer) -> float:
+        return dense_seconds(shape, min(self.iterations, 1000))
 
     def solve(
         self, term: LinearTerm, regularizer: MatrixRegularizer, monitor: Monitor

@@ -5,7 +5,7 @@ with their conditional mean, and adds their conditional covariance to the next e
 Laird and Rubin, 1977). Real data rarely has a sharp rank; this keeps every direction, and shrinks
 each by how uncertain it is.
 
-A floor on the variances stands for noise. It starts high and is lowered step by step, since EM
+The `floor`, a variance added in all directions, stands for noise. It is lowered gradually, since EM
 crawls under a low one.
 """
 
@@ -37,7 +37,7 @@ class Gaussian(Solver):
     )
     iterations: int = setting(500, "The most EM steps.", ge=1)
     tolerance: float = setting(
-        1e-4, "Stop once a step gains less than this log-likelihood for each entry.", ge=0
+        1e-4, "Stop once a step raises the log-likelihood by less than this for each entry.", ge=0
     )
 
     def objection(self, problem: Problem, regularizer: Regularizer | None) -> str | None:
@@ -47,6 +47,11 @@ class Gaussian(Solver):
 
     def memory(self, shape: tuple[int, ...]) -> float:
         return 8.0 * (8 * shape[0] * shape[1] + 8 * min(shape) ** 2)
+
+    def seconds(self, shape: tuple[int, ...], regularizer: None) -> float:
+        """With a fifth of the entries hidden."""
+        short, long = sorted(shape)
+        return min(self.iterations, 50) * short**2 * (long * (short / 20 + 50) + 24 * short) / 2e10
 
     def solve(
         self, term: CompletionTerm, regularizer: None, monitor: Monitor
@@ -60,16 +65,16 @@ class Gaussian(Solver):
             data, samples = data.T, samples.T.copy()
         batches = _batches(np.isnan(data))
         floor = self.floor if term.warm else max(self.floor, FIRST_FLOOR)
-        doubt = np.zeros((data.shape[1],) * 2)
+        spread = np.zeros((data.shape[1],) * 2)
         previous, stop = np.inf, Stop.ITERATION_LIMIT
         for _ in range(self.iterations):
             mean = samples.mean(axis=0)
             centred = samples - mean
-            covariance = (centred.T @ centred + doubt) / len(samples)
+            covariance = (centred.T @ centred + spread) / len(samples)
             variances, axes = np.linalg.eigh(covariance)
             variances = np.maximum(variances, 0) + floor
             precision = (axes / variances) @ axes.T
-            doubt, log_volume = _fill(centred, precision, batches)
+            spread, log_volume = _fill(centred, precision, batches)
             samples = centred + mean
             pull = centred @ precision
             prior = len(samples) * np.sum(np.log(variances) + floor / variances)
@@ -113,13 +118,13 @@ def _fill(
     """
     size = len(precision)
     pull = centred @ precision
-    doubt, log_volume = np.zeros(size * size), 0.0
+    spread, log_volume = np.zeros(size * size), 0.0
     for members, gaps in batches:
         places = gaps[:, :, None] * size + gaps[:, None, :]
         block = precision.take(places)
         covariances = np.linalg.inv(block)
         own = members[:, None], gaps
         centred[own] -= np.einsum("sab,sb->sa", covariances, pull[own])
-        np.add.at(doubt, places.ravel(), covariances.ravel())
+        np.add.at(spread, places.ravel(), covariances.ravel())
         log_volume += np.linalg.slogdet(block)[1].sum()
-    return doubt.reshape(size, size), log_volume
+    return spread.reshape(size, size), log_volume

@@ -17,7 +17,13 @@ from nrsfm.lowrank.problems.linear import LinearTerm
 from nrsfm.lowrank.regularizers.spectral import Spectral
 from nrsfm.lowrank.solvers.apg import descend
 from nrsfm.lowrank.solvers.certificates import certified
-from nrsfm.lowrank.solvers.splitting import dense_memory, largest_step, length, prepared
+from nrsfm.lowrank.solvers.splitting import (
+    dense_memory,
+    dense_seconds,
+    largest_step,
+    length,
+    prepared,
+)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -36,6 +42,9 @@ class Irnn(Solver):
 
     def memory(self, shape: tuple[int, ...]) -> float:
         return dense_memory(shape, 10)
+
+    def seconds(self, shape: tuple[int, ...], regularizer: object) -> float:
+        return dense_seconds(shape, min(self.iterations, 1000))
 
     def solve(
         self, term: LinearTerm, regularizer: Spectral, monitor: Monitor

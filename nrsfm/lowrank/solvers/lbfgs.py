@@ -50,6 +50,12 @@ class Lbfgs(Solver):
         # The kernel between all rows and up to 320 others is held about six times.
         return dense_memory(shape, 12 + 2 * _DEPTH) + 6 * 8.0 * shape[0] * min(shape[0], 320)
 
+    def seconds(self, shape: tuple[int, ...], regularizer: MatrixRegularizer) -> float:
+        rows, columns = shape[0], shape[1] * (3 if len(shape) == 3 else 1)
+        width = min(rows, getattr(regularizer, "landmarks", 0))
+        each = rows * (2e-7 * columns + 10 * width * (columns + width) / 2e10)
+        return min(self.iterations, 300) * each
+
     def solve(
         self, term: LinearTerm, regularizer: MatrixRegularizer, monitor: Monitor
     ) -> tuple[Estimate, Summary]:
@@ -69,7 +75,7 @@ class Lbfgs(Solver):
             found = _line_search(evaluate, point, _direction(point.gradient, pairs, seed))
             monitor.record((found or point).objective, step=step)
             if found is None:
-                # Nothing is left to gain along a descent direction, within rounding.
+                # Nothing is left to find along a descent direction, within rounding.
                 if not pairs:
                     stop = Stop.CONVERGED
                     break

@@ -48,6 +48,11 @@ class Penalty(Solver):
     def memory(self, shape: tuple[int, ...]) -> float:
         return dense_memory(shape, 12) + 10 * 8.0 * shape[0] ** 2
 
+    def seconds(self, shape: tuple[int, ...], regularizer: Kernel) -> float:
+        rows, columns = shape[0], shape[1] * (3 if len(shape) == 3 else 1)
+        each = rows**2 * (10 * rows + self.inner_iterations * (4 * columns + 200))
+        return min(self.iterations, 300) * each / 2e10
+
     def solve(
         self, term: LinearTerm, regularizer: Kernel, monitor: Monitor
     ) -> tuple[Estimate, Summary]:

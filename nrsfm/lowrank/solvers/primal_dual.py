@@ -24,7 +24,14 @@ from nrsfm.lowrank.problems.linear import LinearTerm
 from nrsfm.lowrank.regularizers.base import MatrixRegularizer
 from nrsfm.lowrank.solvers.anderson import Anderson
 from nrsfm.lowrank.solvers.certificates import certified
-from nrsfm.lowrank.solvers.splitting import Steps, dense_memory, first_step, length, relative
+from nrsfm.lowrank.solvers.splitting import (
+    Steps,
+    dense_memory,
+    dense_seconds,
+    first_step,
+    length,
+    relative,
+)
 
 
 @dataclass(frozen=True)
@@ -73,6 +80,9 @@ class ChambollePock(Solver, ABC):
 
     def memory(self, shape: tuple[int, ...]) -> float:
         return dense_memory(shape, 20 + 4 * self.acceleration)
+
+    def seconds(self, shape: tuple[int, ...], regularizer: MatrixRegularizer) -> float:
+        return dense_seconds(shape, min(self.iterations, 800))
 
     def solve(
         self, term: LinearTerm, regularizer: MatrixRegularizer, monitor: Monitor

@@ -1,12 +1,14 @@
 """What the solvers that keep a dense X and a dual variable share."""
 
 import math
+from abc import ABC
+from dataclasses import dataclass
 from typing import TypeVar
 
 import numpy as np
 
 from nrsfm.core.arrays import Array
-from nrsfm.core.parts import Offer, Regularizer
+from nrsfm.core.parts import Offer, Problem, Regularizer, Solver
 from nrsfm.lowrank.problems.linear import LinearTerm
 from nrsfm.lowrank.regularizers.base import MatrixRegularizer
 from nrsfm.lowrank.regularizers.spectral import Weighted
@@ -24,11 +26,22 @@ def dense_memory(shape: tuple[int, ...], copies: float) -> float:
     return 8.0 * unknowns * (copies + 12)
 
 
-def lacking_prox(regularizer: Regularizer | None) -> str | None:
-    """A solver's objection to a penalty that has no proximal step, even in other variables."""
-    if regularizer is not None and regularizer.offers.isdisjoint({Offer.PROX, Offer.VARIABLES}):
-        return f"needs {Offer.PROX}, which regularizer '{regularizer.name}' does not offer"
-    return None
+def dense_seconds(shape: tuple[int, ...], iterations: int) -> float:
+    """For that many iterations, each with some passes over X and one decomposition of it."""
+    short, long = sorted((shape[0], shape[1] * (3 if len(shape) == 3 else 1)))
+    return iterations * (6e-8 * short * long + short**2 * (4 * long + 10 * short) / 2e10)
+
+
+@dataclass(frozen=True, kw_only=True)
+class ProximalSolver(Solver, ABC):
+    """A solver that needs the penalty's proximal step, in X or in other variables."""
+
+    regularizer_needs = frozenset({Offer.VALUE})
+
+    def objection(self, problem: Problem, regularizer: Regularizer | None) -> str | None:
+        if regularizer is not None and regularizer.offers.isdisjoint({Offer.PROX, Offer.VARIABLES}):
+            return f"needs {Offer.PROX}, which regularizer '{regularizer.name}' does not offer"
+        return super().objection(problem, regularizer)
 
 
 def prepared(regularizer: Penalty, term: LinearTerm, start: Array) -> Penalty:
@@ -107,13 +120,13 @@ class Steps:
 
 
 def _is_cycling(history: History) -> bool:
-    """Whether the last epoch gained nothing, as happens on non-convex problems with a long step."""
+    """Whether the last epoch led nowhere, as happens on non-convex problems with a long step."""
     recent, before = history[-_EPOCH:], history[-2 * _EPOCH : -_EPOCH]
 
-    def gained(key: str, share: float) -> bool:
+    def fell(key: str, share: float) -> bool:
         return sum(row[key] for row in recent) < (1 - share) * sum(row[key] for row in before)
 
-    return len(before) == _EPOCH and not gained("objective", 0) and not gained("residual", 0.05)
+    return len(before) == _EPOCH and not fell("objective", 0) and not fell("residual", 0.05)
 
 
 def length(array: Array) -> float:

@@ -39,14 +39,14 @@ class Consensus:
         self, penalties: Sequence[Spectral], iterations: int, tolerance: float, monitor: Monitor
     ) -> Stop:
         """Go on from the present state, with one penalty for each block."""
-        floor = 1e-7 * np.linalg.norm(self._data)
+        least = 1e-7 * np.linalg.norm(self._data)
         for _ in range(iterations):
             value = self._update_blocks(penalties)
             moved = self._agree()
             apart = np.linalg.norm(self._own - self._agreed)
             misfit = self.misfit()
             monitor.record(value + misfit, disagreement=float(apart))
-            if max(apart, moved) <= tolerance * (np.sqrt(misfit) + floor):
+            if max(apart, moved) <= tolerance * (np.sqrt(misfit) + least):
                 return Stop.CONVERGED
         return Stop.ITERATION_LIMIT
 

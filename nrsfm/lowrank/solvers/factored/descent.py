@@ -8,9 +8,9 @@ from nrsfm.lowrank.solvers.factored.steps import JointSteps, ProjectionSteps
 from nrsfm.optim.damping import Damping
 from nrsfm.optim.levenberg import LevenbergMarquardt, Step
 
-# Progress is slow when a step gains less than this share of the objective,
+# Progress is slow when a step lowers the objective by less than this share,
 SLOW_SHARE = 0.1
-# and yet more than this share of what the step before it gained.
+# and yet more than this share of what the step before it did.
 SLOW_RATE = 0.1
 REPEATS = 4
 ROUNDING = 1e-5
@@ -23,7 +23,7 @@ class Descent(LevenbergMarquardt[Fit]):
     the line through the point before last, as in the method of parallel tangents.
 
     Args:
-        tolerance: it has converged once a step gains less than this share of the objective.
+        tolerance: it has converged once a step lowers the objective by less than this share.
         joint: whether to step in both factors, and not by variable projection.
     """
 
@@ -68,8 +68,8 @@ class Descent(LevenbergMarquardt[Fit]):
         earlier, self._earlier = self._earlier, fit
         if earlier is None:
             return trial
-        gain, last_gain = fit.value - trial.value, earlier.value - fit.value
-        slow = SLOW_RATE * last_gain < gain < SLOW_SHARE * trial.value
+        fall, last_fall = fit.value - trial.value, earlier.value - fit.value
+        slow = SLOW_RATE * last_fall < fall < SLOW_SHARE * trial.value
         return self.objective.extrapolated(earlier, trial) if slow else trial
 
     def _repeated(self, steps: JointSteps | ProjectionSteps, start: Fit, fit: Fit) -> Fit:

@@ -39,7 +39,7 @@ def grown(objective: Objective, fit: Fit, most: int, rng: np.random.Generator) -
     trials = [surplus[:size] for size in sorted({paying, min(paying, 1)}, reverse=True) if size]
     for lengths in [*trials, pulls[:1]]:
         new = left[:, : len(lengths)] * lengths, right[:, : len(lengths)]
-        trial = _extended(objective, fit, *new, gain=float(lengths @ lengths))
+        trial = _extended(objective, fit, *new, rate=float(lengths @ lengths))
         if trial.value < fit.value - 1e-10 * abs(fit.value) - objective.resolution:
             return trial
     return fit
@@ -69,8 +69,8 @@ def _new_directions(
     return leading_triplets(operator, count, rng)
 
 
-def _extended(objective: Objective, fit: Fit, left: Array, right: Array, gain: float) -> Fit:
-    """`fit` plus the best multiple of left @ right.T, along which the objective falls at 2 gain."""
+def _extended(objective: Objective, fit: Fit, left: Array, right: Array, rate: float) -> Fit:
+    """`fit` plus the best multiple of left @ right.T, along which the objective falls at 2 rate."""
     data = objective.data
     moved = data.forward(data.outer, data.outer.packed(left), data.inner.packed(right))
     curvature = float(np.sum(objective.weights(fit) * moved**2))
@@ -79,7 +79,7 @@ def _extended(objective: Objective, fit: Fit, left: Array, right: Array, gain: f
     old_left, old_right = _factors(objective, fit)
     assert fit.singular_values is not None
     unused = np.flatnonzero(fit.singular_values <= 0)
-    left = np.hstack([left * gain / curvature, np.delete(old_left, unused, 1)])
+    left = np.hstack([left * rate / curvature, np.delete(old_left, unused, 1)])
     return _with_factors(objective, fit, left, np.hstack([right, np.delete(old_right, unused, 1)]))
 
 

@@ -19,7 +19,7 @@ from nrsfm.lowrank.solvers.factored.resizing import grown, pruned
 from nrsfm.lowrank.solvers.factored.starts import warm_start, zero_start
 from nrsfm.lowrank.solvers.splitting import prepared
 
-# New columns are looked for once a step gains less than this share of the objective.
+# New columns are looked for once a step lowers the objective by less than this share.
 SETTLED = 1e-2
 # Growth takes over from here, if an earlier stage left more columns than this.
 MOST_STARTING_COLUMNS = 30
@@ -36,7 +36,7 @@ class FactoredSolver(Solver, ABC):
 
     iterations: int = setting(500, "The most steps from one start.", ge=1)
     tolerance: float = setting(
-        1e-8, "Stop once a step gains less than this share of the objective.", ge=0
+        1e-8, "Stop once a step lowers the objective by less than this share.", ge=0
     )
     linear_solver: Literal["auto", "direct", "cg"] = setting(
         "auto",
