@@ -1,4 +1,4 @@
-"""Scenes that the benchmarks and tests of pinhole cameras share."""
+"""Scenes and measurements that the benchmarks and tests of cameras share."""
 
 from pathlib import Path
 
@@ -6,6 +6,7 @@ import numpy as np
 from scipy.interpolate import CubicSpline
 
 import nrsfm
+from benchmarks.harness import Bench, Row, clock
 from nrsfm.core.config.schema import parse_config
 from nrsfm.core.data import Tracks
 from nrsfm.core.estimate import Estimate
@@ -13,10 +14,14 @@ from nrsfm.core.pipeline import run_stages
 from nrsfm.core.results import Reconstruction
 from nrsfm.geometry.projection import project, to_camera_frame
 from nrsfm.geometry.rotations import rotation_from_vector
+from nrsfm.simulate.scenes import Damage, make_scene
 
 
 def angst_scene(noise: float, seed: int, frames: int = 100, points: int = 20) -> Tracks:
-    """Angst's synthetic scene, half hidden, with the longest lens that keeps it in 1920×1080."""
+    """Angst's synthetic scene, half hidden, with the longest lens that keeps it in 1920×1080.
+
+    The paper's box of points, [−5, 5] × [2, 2] × [2, 2], is a line; [2, 2] is read as [−2, 2].
+    """
     rng = np.random.default_rng(seed)
     shape = rng.uniform(-1, 1, (1, points, 3)) * [5, 2, 2]
     controls = rng.uniform([6, -2, -2, -25], [10, 2, 2, 25], (10, 4))
@@ -66,3 +71,22 @@ def adjusted_from_truth(scene: Tracks) -> Reconstruction:
 def mean_distance(result: Reconstruction) -> float:
     """Angst's error: the mean distance from an observed point to its reprojection."""
     return float(np.nanmean(np.linalg.norm(result.reprojection - result.tracks, axis=2)))
+
+
+def growth(bench: Bench, case: str, preset: str, name: str, tenth, size, **scene) -> Row:
+    """A preset on a simulated scene of this (frames, points) `size`, and on a `tenth` of it, each
+    in a fresh process."""
+    small, large = (bench.call(_solved, preset, name, each, **scene) for each in (tenth, size))
+    (seconds, error), fewer = large.value, small.value[0]
+    note = (
+        f"{seconds / fewer:.2g} times a tenth of the size; {large.gigabytes:.2g} GB; "
+        f"`relative-scaled` is {error:.2g}"
+    )
+    return Row(case, "units", bench.units(seconds), at_most=12 * bench.units(fewer), note=note)
+
+
+def _solved(preset, name, size, known=False, noise=0.0, occlude=0.0, **camera):
+    data = make_scene(name, *size, damage=Damage(noise=noise, occlude=occlude), **camera)
+    start = clock()
+    result = nrsfm.reconstruct(data, preset, known_cameras=known)
+    return clock() - start, nrsfm.evaluate(result, data, ["relative-scaled"])["relative-scaled"]

@@ -1,8 +1,7 @@
 """The NRSfM Challenge: a simulated stand-in.
 
-These are not the Challenge's data, and the figures cannot be compared with published ones. Each is
-the mean `challenge` error, in millimetres, over every other one of the stand-in's 30 perspective
-sequences, with intrinsics from the truth frame. The suite `challenge` runs all 30.
+These are not the Challenge's data, so the figures cannot be compared with published ones. The error
+is the mean, in millimetres, over 15 of the stand-in's perspective sequences, used in tuning.
 """
 
 from dataclasses import replace
@@ -10,10 +9,10 @@ from dataclasses import replace
 import numpy as np
 
 import nrsfm
+from benchmarks.camera_scenes import growth
 from benchmarks.harness import Bench, Row
 from nrsfm.core.config.presets import load_preset
 from nrsfm.geometry.resection import intrinsics_from_truth
-from nrsfm.simulate.scenes import Damage, make_scene
 
 
 def measure_stand_in(bench: Bench):
@@ -24,28 +23,16 @@ def measure_stand_in(bench: Bench):
     admm = load_preset("reconstruct", "wnn")
     del admm["stages"][1]
 
-    def error(sequences, config, **settings) -> float:
-        results = (nrsfm.reconstruct(data, config, **settings) for data in sequences)
+    def error(sequences, config) -> float:
+        results = (nrsfm.reconstruct(data, config) for data in sequences)
         scores = map(nrsfm.evaluate, results, sequences, [["challenge"]] * len(sequences))
         return float(np.mean([score["challenge"] for score in scores]))
 
-    rivals = {
-        "wnn's ADMM stage alone": error(pinhole, admm),
-        "wnn under the affine model": error(affine, "wnn"),
-    }
-    yield Row("stand-in: wnn", "challenge", error(pinhole, "wnn"), at_most=min(rivals.values()))
-    for name, value in rivals.items():
-        yield Row(f"stand-in: {name}", "challenge", value)
-    converged = error(pinhole, admm, settings={"stages.0.solver.tolerance": 0.01})
-    yield Row("stand-in: ADMM run to convergence", "challenge", converged)
-
-
-def _wnn_on_a_sheet(points: int, bench: Bench) -> float:
-    scene = make_scene("sheet", 100, points, model="pinhole", damage=Damage(noise=0.002, hide=0.1))
-    return bench.timed(nrsfm.reconstruct, scene, "wnn")[1]
+    first, flat = error(pinhole, admm), error(affine, "wnn")
+    note = f"its ADMM stage alone has {first:.3g}; under an affine camera, {flat:.3g}"
+    yield Row("`wnn`", "challenge", error(pinhole, "wnn"), at_most=min(first, flat), note=note)
 
 
 def measure_many_points(bench: Bench):
-    fewer, more = (_wnn_on_a_sheet(points, bench) for points in (5_000, 50_000))
-    yield Row("wnn on a simulated sheet, 100 frames × 50,000 points", "units", more)
-    yield Row("wnn on ten times the points", "times the time", more / fewer, at_most=12)
+    case, sizes = "`wnn`, a sheet of 100 frames × 50,000 points", ((100, 5000), (100, 50_000))
+    yield growth(bench, case, "wnn", "sheet", *sizes, model="pinhole", noise=0.002, occlude=0.1)

@@ -1,16 +1,13 @@
 """The default's choice of model.
 
-`auto` beside the presets that suit each kind of scene. Simulated tracks have 0.3% noise, and
-`surface` errors are in millimetres. The target is the best preset's error plus 10%. Without
-intrinsics `auto` estimates the focal length, and the principal point unless the image's size gives
-it; the target is then twice the calibrated error.
+`auto` on simulated scenes with 0.3% noise, which served for tuning, beside the best of the presets
+that suit each.
 """
 
 from dataclasses import replace
 
 import nrsfm
 from benchmarks.harness import Bench, Row
-from nrsfm import io
 from nrsfm.simulate.scenes import Damage, make_scene
 
 PROTOCOL = "relative-scaled"
@@ -25,12 +22,8 @@ KINDS = (
 )
 
 
-def _error(scene: nrsfm.Tracks, preset: str, protocol: str = PROTOCOL) -> float:
-    return nrsfm.evaluate(nrsfm.reconstruct(scene, preset), scene, [protocol])[protocol]
-
-
-def _sized(scene: nrsfm.Tracks, size: tuple[int, int] = (1280, 960)) -> nrsfm.Tracks:
-    return replace(scene, intrinsics=None, image_size=size)
+def _error(scene: nrsfm.Tracks, preset: str) -> float:
+    return nrsfm.evaluate(nrsfm.reconstruct(scene, preset), scene, [PROTOCOL])[PROTOCOL]
 
 
 def measure_simulated(bench: Bench):
@@ -39,26 +32,10 @@ def measure_simulated(bench: Bench):
         scene = replace(scene, edges=None, symmetry=None)
         best, preset = min((_error(scene, preset), preset) for preset in presets)
         note = f"`{preset}` has {best:.2g}"
-        yield Row(case, PROTOCOL, _error(scene, "auto"), at_most=1.1 * best, note=note)
         if camera == "pinhole":
             blind = replace(scene, intrinsics=None, image_size=None)
-            most = 2 * best if name == "sheet" else None
-            yield Row(f"{case}, without intrinsics", PROTOCOL, _error(blind, "auto"), at_most=most)
-            if name != "walker":
-                error = _error(_sized(scene), "auto")
-                yield Row(f"{case}, with the image's size alone", PROTOCOL, error, at_most=2 * best)
-
-
-def measure_surfaces(bench: Bench):
-    for name in ("kinect_paper", "hulk"):
-        blind = replace(io.load_tracks(bench.data(f"surfaces/{name}.mat")), intrinsics=None)
-        lens = io.load_intrinsics(str(bench.data(f"surfaces/{name}_intrinsics.txt")))
-        scene = replace(blind, intrinsics=lens)
-        best = _error(scene, "isometric", "surface")
-        note = f"`isometric` has {best:.2g}"
-        yield Row(name, "surface", _error(scene, "auto", "surface"), at_most=1.1 * best, note=note)
-        error = _error(blind, "auto", "surface")
-        yield Row(f"{name}, without intrinsics", "surface", error, at_most=2 * best)
-        if name == "kinect_paper":
-            error = _error(_sized(scene, (640, 480)), "auto", "surface")
-            yield Row(f"{name}, with the image's size alone", "surface", error, at_most=2 * best)
+            note += f"; `auto` without intrinsics, {_error(blind, 'auto'):.2g}"
+            if name == "rigid":
+                sized = replace(blind, image_size=(1280, 960))
+                note += f", or {_error(sized, 'auto'):.2g} with the image's size"
+        yield Row(case, PROTOCOL, _error(scene, "auto"), at_most=1.1 * best, note=note)

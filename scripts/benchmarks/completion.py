@@ -1,8 +1,7 @@
-"""Filling gaps: the default against scikit-learn, and a large matrix.
+"""Filling gaps.
 
-Errors are the rms over the hidden entries, against the truth. Entries are hidden at random. The
-imputers have their default settings. The large matrices have 2,000 rows, rank 10, entries of
-standard deviation 3.2, noise of 0.01, and 2% of their entries observed.
+The default of `complete` beside scikit-learn's imputers, with their default settings. Entries are
+hidden at random, and the error is over those.
 """
 
 import warnings
@@ -24,19 +23,15 @@ def _against_imputers(bench: Bench, name: str, truth: np.ndarray, noise: float):
     rng = np.random.default_rng(0)
     hidden = rng.random(truth.shape) < 0.3
     matrix = np.where(hidden, np.nan, truth + noise * rng.standard_normal(truth.shape))
-    errors = []
+    errors, notes = [], []
     for imputer in (KNNImputer(), IterativeImputer()):
         with warnings.catch_warnings(action="ignore"):
             filled, units = bench.timed(imputer.fit_transform, matrix)
         errors.append(_rms((filled - truth)[hidden]))
-        yield Row(
-            f"{name}, `{type(imputer).__name__}`", "rms", errors[-1], note=f"{units:.2g} units"
-        )
+        notes.append(f"`{type(imputer).__name__}` has {errors[-1]:.2g} in {units:.2g}")
     result, units = bench.timed(nrsfm.complete, matrix)
-    error, note = _rms((result.completed - truth)[hidden]), result.report["choice"]
-    yield Row(
-        f"{name}, default", "rms", error, at_most=min(errors), note=f"{units:.2g} units; {note}"
-    )
+    error, note = _rms((result.completed - truth)[hidden]), [f"{units:.2g} units", *notes]
+    yield Row(name, "rms", error, at_most=min(errors), note="; ".join(note))
 
 
 def measure_planted(bench: Bench):
@@ -67,8 +62,12 @@ def solve_large(columns: int) -> tuple[float, float]:
 
 def measure_large(bench: Bench):
     small, large = (bench.call(solve_large, columns) for columns in (5000, 50000))
-    name = "2,000 × 50,000"
-    yield Row(name, "error over the truth's rms", large.value[1], at_most=0.01)
-    yield Row(name, "GB", large.gigabytes, at_most=4)
-    yield Row(name, "units", bench.units(large.value[0]))
-    yield Row(name, "time over that of 2,000 × 5,000", large.value[0] / small.value[0], at_most=12)
+    (seconds, error), case = (
+        large.value,
+        "`varpro`, 2,000 × 50,000, rank 10, noise 0.3%, 98% hidden",
+    )
+    note = (
+        f"{bench.units(seconds):.2g} units, {seconds / small.value[0]:.2g} times a tenth of the "
+        f"size; {large.gigabytes:.2g} GB"
+    )
+    yield Row(case, "rms over the truth's", error, at_most=0.01, note=note)

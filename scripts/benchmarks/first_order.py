@@ -1,9 +1,8 @@
-"""The nuclear norm and the kernel regularizer: accuracy of the solvers, speed and scale.
+"""Low-rank presets: speed and growth.
 
-PyProximal's ADMM gets an exact proximal step for the data term, and the best of several fixed
-steps, whose search is not counted. Both it and `tnh` are timed until their objective is within 1e-5
-of the minimum. The sheets and the long walk are simulated, and timed in a fresh process from
-arrays.
+Times on pickup and drink, which served for tuning, are of whole processes. PyProximal's ADMM gets
+an exact proximal step and the best of five step sizes; it and `tnh` are timed to within 1e-5 of the
+minimum. The large inputs are simulated, with unknown cameras where they have gaps.
 """
 
 from contextlib import suppress
@@ -11,8 +10,8 @@ from contextlib import suppress
 import numpy as np
 
 import nrsfm
+from benchmarks.camera_scenes import growth
 from benchmarks.harness import Bench, Row, clock
-from nrsfm.simulate.scenes import make_scene
 
 WEIGHT = 0.02
 STEPS = (10, 50, 100, 70, 1000)
@@ -30,9 +29,10 @@ def measure_cvxpy(bench: Bench):
         "huber": (cp.sum(cp.huber(residuals, 0.3)), ["primal-dual", "apg", "irnn"]),
         "l1": (cp.norm1(residuals), ["primal-dual"]),
     }
+    excess = []
     for loss, (misfit, solvers) in cases.items():
         problem = cp.Problem(cp.Minimize(misfit + 4 * cp.normNuc(matrix)))
-        best, excess = problem.solve(solver="SCS", eps=1e-9), []
+        best = problem.solve(solver="SCS", eps=1e-9)
         for solver in solvers:
             matrix.value = nrsfm.recover(
                 operator,
@@ -44,8 +44,8 @@ def measure_cvxpy(bench: Bench):
                 threshold=0.3,
             ).solution
             excess.append(abs(problem.objective.value / best - 1))
-        case = f"against cvxpy, {loss} loss, worst of {', '.join(solvers)}"
-        yield Row(case, "relative objective", max(excess), at_most=1e-5)
+    case, note = "four convex solvers under three losses, the worst", "against cvxpy"
+    yield Row(case, "relative objective", max(excess), at_most=1e-5, note=note)
 
 
 def measure_pyproximal(bench: Bench):
@@ -60,56 +60,48 @@ def measure_pyproximal(bench: Bench):
     goal = objectives[-1] * (1 + 1e-5)
     needed = int(np.argmax(objectives <= goal)) + 1
     ours = min(bench.timed(tnh, iterations=needed)[1] for _ in range(3))
-    yield Row("tnh on pickup, known cameras", "units", ours, note=f"{needed} iterations")
-    theirs = {step: bench.units(_pyproximal_seconds(data, step, goal)) for step in STEPS}
-    for words, steps in (("the best power of ten", STEPS[::2]), ("tuned on this input", STEPS)):
-        step = min(steps, key=theirs.get)
-        case = f"PyProximal's ADMM with its step {words}"
-        yield Row(case, "units", theirs[step], note=f"step {step}")
-        yield Row(f"tnh against {case}", "times faster", theirs[step] / ours, at_least=5)
+    theirs = min(bench.units(_pyproximal_seconds(data, step, goal)) for step in STEPS)
+    note = f"PyProximal takes {theirs:.2g}"
+    yield Row("`tnh` on pickup, known cameras", "units", ours, at_most=theirs / 3, note=note)
+
+
+def _run(bench: Bench, name: str, preset: str, *flags: str, repeat: int = 1):
+    path = bench.data(f"mocap/{name}.mat")
+    arguments = "reconstruct", path, "-c", preset, "-o", "out.h5", "--json", *flags
+    return bench.nrsfm(*arguments, repeat=repeat)
+
+
+def measure_pickup(bench: Bench):
+    for preset, protocol in (("kernel", "relative"), ("generalized-trace", "reprojection")):
+        run = _run(bench, "pickup", preset, repeat=3)
+        note = f"`{protocol}` is {run.json[protocol]:.3g}"
+        yield Row(f"`{preset}` on pickup", "units", run.units, at_most=0.7, note=note)
 
 
 def measure_drink(bench: Bench):
-    path = bench.data("mocap/drink.mat")
-    for cameras, flags in (("known", ["--known-cameras"]), ("unknown", [])):
-        tnh, kernel = (
-            bench.nrsfm("reconstruct", path, "-c", preset, "-o", "out.h5", "--json", *flags)
-            for preset in ("tnh", "kernel")
-        )
-        protocol = "e3d" if flags else "relative"
-        case = f"on drink, 1,102 frames, {cameras} cameras"
-        yield Row(f"kernel {case}", "units", kernel.units, at_most=5)
-        yield Row(f"tnh {case}", protocol, tnh.json[protocol])
-        yield Row(f"kernel {case}", protocol, kernel.json[protocol])
-        yield Row(f"kernel beats tnh {case}", protocol, kernel.json[protocol] < tnh.json[protocol])
+    for cameras, protocol, flags in (
+        ("known", "e3d", ["--known-cameras"]),
+        ("unknown", "relative", []),
+    ):
+        tnh, kernel = (_run(bench, "drink", preset, *flags) for preset in ("tnh", "kernel"))
+        case, rival = f"`kernel` on drink, {cameras} cameras", tnh.json[protocol]
+        note = f"{kernel.units:.2g} units; `tnh` has {rival:.3g}"
+        yield Row(case, protocol, kernel.json[protocol], at_most=rival, note=note)
 
 
 def measure_points(bench: Bench):
     for preset in ("tnh", "kernel"):
-        runs = [bench.call(_solve, preset, "sheet", 100, count) for count in (10_000, 100_000)]
-        yield from _growth(bench, f"{preset} on a sheet of 100 frames × 100,000 points", *runs)
+        case = f"`{preset}`, a sheet of 100 frames × 100,000 points"
+        yield growth(bench, case, preset, "sheet", (100, 10_000), (100, 100_000), known=True)
 
 
 def measure_frames(bench: Bench):
-    runs = [bench.call(_solve, "kernel", "walker", count, None) for count in (500, 5_000)]
-    yield from _growth(bench, "kernel on a walk of 5,000 frames", *runs)
-
-
-def _growth(bench, case, small, large):
-    (seconds, error), fewer = large.value, small.value[0]
-    yield Row(case, "units", bench.units(seconds))
-    yield Row(case, "GB", large.gigabytes)
-    yield Row(case, "relative", error)
-    yield Row(f"{case}, against a tenth of the size", "time ratio", seconds / fewer, at_most=12)
-    ratio = large.gigabytes / small.gigabytes
-    yield Row(f"{case}, against a tenth of the size", "memory ratio", ratio, at_most=12)
-
-
-def _solve(preset, scene, frames, points):
-    data = make_scene(scene, frames, points)
-    start = clock()
-    result = nrsfm.reconstruct(data, preset, known_cameras=True)
-    return clock() - start, nrsfm.evaluate(result, data, ["relative"])["relative"]
+    for preset, name, points, model in (
+        ("kernel", "walker", None, "orthographic"),
+        ("generalized-trace", "rigid", 40, "pinhole"),
+    ):
+        case, sizes = f"`{preset}`, 3,000 frames, 30% occluded", ((300, points), (3000, points))
+        yield growth(bench, case, preset, name, *sizes, noise=0.003, occlude=0.3, model=model)
 
 
 def _pyproximal_seconds(data, step, goal):

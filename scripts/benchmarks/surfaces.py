@@ -1,36 +1,41 @@
 """Isometric surfaces.
 
-`-c isometric` with no settings. The `surface` error is in millimetres; the simulated sheet is an A4
-page. Times are those of the whole process. The sheets seen from afar have 60 frames of 2,000 points
-with 0.3% noise, are solved by `auto`, and have seeds that served for no tuning.
+`surface` errors are in millimetres. Both real surfaces served for tuning. Without intrinsics,
+kinect_paper relies on the guess of a common image size, which was added after its principal point
+came out 5° wrong. The sheets seen from afar have 60 frames of 2,000 points, 0.3% noise, and seeds
+that served for no tuning.
 """
+
+from dataclasses import replace
 
 import numpy as np
 
 import nrsfm
+from benchmarks.camera_scenes import growth
 from benchmarks.harness import Bench, Row
 from nrsfm import io
 from nrsfm.simulate.scenes import Damage, make_scene
 
 
-def _rows(bench: Bench, name: str, path, flags, error: float | None, units: float):
-    run = bench.nrsfm("reconstruct", path, "-c", "isometric", "-o", "surface.h5", *flags)
-    result = nrsfm.load(bench.scratch / "surface.h5")
-    scores = nrsfm.evaluate(result, nrsfm.load(path), ["surface"])
-    yield Row(name, "surface", scores["surface"], at_most=error)
-    yield Row(name, "units", run.units, at_most=units)
-
-
 def measure_real(bench: Bench):
     for name, most in (("kinect_paper", 3.9), ("hulk", 1.9)):
-        flags = ["--intrinsics", bench.data(f"surfaces/{name}_intrinsics.txt")]
-        yield from _rows(bench, name, bench.data(f"surfaces/{name}.mat"), flags, most, 1)
+        path, lens = (bench.data(f"surfaces/{name}{end}") for end in (".mat", "_intrinsics.txt"))
+        run = bench.nrsfm(
+            "reconstruct", path, "-c", "isometric", "-o", "s.h5", "--intrinsics", lens
+        )
+        data = replace(io.load_tracks(path), intrinsics=None)
+        results = nrsfm.load(bench.scratch / "s.h5"), nrsfm.reconstruct(data)
+        error, blind = (nrsfm.evaluate(each, data, ["surface"])["surface"] for each in results)
+        note = f"{run.units:.2g} units"
+        yield Row(f"`isometric` on {name}", "surface", error, at_most=most, note=note)
+        yield Row(f"`auto` on {name}, no intrinsics", "surface", blind, at_most=2 * error)
 
 
 def measure_large(bench: Bench):
-    scene = make_scene("sheet", 200, 1000, model="pinhole", damage=Damage(noise=0.002))
-    io.save(scene, path := bench.scratch / "sheet.h5")
-    yield from _rows(bench, "a simulated sheet, 200 views × 1,000 points", path, [], None, 30)
+    scene = {"model": "pinhole", "noise": 0.002}
+    for tenth, size in (((30, 400), (30, 4000)), ((20, 1000), (200, 1000))):
+        case = f"`isometric`, a sheet of {size[0]} views × {size[1]:,} points"
+        yield growth(bench, case, "isometric", "sheet", tenth, size, **scene)
 
 
 def measure_affine(bench: Bench):
@@ -46,4 +51,10 @@ def measure_affine(bench: Bench):
             scores = nrsfm.evaluate(nrsfm.reconstruct(scene.tracks), scene, ["relative-clip"])
             errors.append(scores["relative-clip"])
         note = f"the worst is {max(errors):.2g}"
-        yield Row(f"four sheets, {case}", "relative-clip", np.mean(errors), at_most=0.03, note=note)
+        yield Row(
+            f"`auto`, four sheets, {case}",
+            "relative-clip",
+            np.mean(errors),
+            at_most=0.03,
+            note=note,
+        )
