@@ -214,7 +214,8 @@ class AffineTerm(DataTerm):
                 "the tracks cannot determine depth, so it is a guess: the subject is flat, or the "
                 "view does not turn around it"
             )
-        elif unsure.any():
+        # One or two such frames in a row are settled by those beside them.
+        elif (unsure[2:] & unsure[1:-1] & unsure[:-2]).any():
             frames = named("frame", scattered(unsure, self._landmarks.kept) == 1)
             monitor.warn(
                 f"{frames}: a flat part faces the camera, and may bend either way, so depth may be "

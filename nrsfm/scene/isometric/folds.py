@@ -30,7 +30,7 @@ CONTINUITY = 0.05
 SMOOTH_POWERS, ROUGHNESS = 20, 100.0
 # Reliefs that correlate less than this are different folds. The better one is beyond doubt if it
 # wins by this share of the frame's links.
-ALIKE, CLEAR_MARGIN = 0.9, 0.4
+ALIKE, CLEAR_MARGIN = 0.9, 0.25
 # An odd power of two views' likeness, so that a view follows those that are nearly its twins.
 CLOSE = 31
 
