@@ -200,3 +200,10 @@ def test_gradients_match_finite_differences(phase):
     system = LinkSystem(Sheet(term, ranges, lengths), factors)
     slope = system.range_gradient @ by_ranges + system.length_gradient @ by_lengths
     assert slope == pytest.approx((value(1e-6) - value(-1e-6)) / 2e-6, rel=1e-5)
+
+
+def test_interpolation_does_not_mix_the_layers_of_a_fold():
+    """The first views see the sheet edge on."""
+    scene = make_scene("sheet", 8, 800, model="pinhole", damage=Damage(noise=0.002))
+    result = nrsfm.reconstruct(scene, "isometric", settings={"problem.landmarks": 150})
+    assert error(result, scene) < 0.02

@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 import nrsfm
+from nrsfm.simulate.scenes import Damage, make_scene
 
 SEQUENCES = ("drink", "pickup", "yoga", "stretch")
 
@@ -75,3 +76,9 @@ def test_table_3_closed_form_classifies_heavy_noise(public_data):
     differences = components.transform(data["DataTst"])[:, None] - components.coordinates
     nearest = (differences**2).sum(axis=2).argmin(axis=1)
     assert np.mean((data["DataTrnLbls"][nearest] != data["DataTstLbls"]).any(axis=1)) < 0.25
+
+
+def test_moving_cameras_do_not_let_the_kernels_start_drift_in_depth():
+    scene = make_scene("jumper", 100, damage=Damage(noise=0.003))
+    tnh, kernel = (nrsfm.evaluate(nrsfm.reconstruct(scene, c), scene) for c in ("tnh", "kernel"))
+    assert kernel["relative"] < tnh["relative"]
