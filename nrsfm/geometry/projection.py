@@ -9,7 +9,9 @@ from nrsfm.core.linalg import transposed
 
 def to_camera_frame(shapes: Array, rotations: Array, scales: Array, translations: Array) -> Array:
     """(F, P, 3) from shapes (F or 1, P, 3), rotations (F, 3, 3), scales (F,), and (F, 3)."""
-    return shapes @ (scales[:, None, None] * transposed(rotations)) + translations[:, None]
+    seen = shapes @ (scales[:, None, None] * transposed(rotations))
+    seen += translations[:, None]
+    return seen
 
 
 def project(points: Array, intrinsics: Array | None) -> Array:

@@ -19,6 +19,7 @@ from nrsfm.planner.rigidity import EXACT
 from nrsfm.planner.separate_motions import separate_motions_warning
 from nrsfm.planner.surface_choice import surface_as_set, surface_choice
 from nrsfm.scene.deforming.faults import mend
+from nrsfm.scene.deforming.short_tracks import short_life
 from nrsfm.scene.timeline import in_time_order
 
 FRAMES, POINTS, SUCCESSORS = 24, 80, 8
@@ -105,8 +106,11 @@ def _rigid(sample: Sample, fit: RigidFit, given: CameraChoice | None, insist: bo
 
 
 def _deforming(data: Tracks, camera: CameraChoice, reason: str) -> Plan:
-    views = Sample.of(data, data.frames, ORDER_POINTS).views
-    ordered = in_time_order(views.points, views.weights > 0)
+    # Tracks come and go only in a video, and a sample of them would hardly overlap.
+    ordered = short_life(data.visible) is not None
+    if not ordered:
+        views = Sample.of(data, data.frames, ORDER_POINTS).views
+        ordered = in_time_order(views.points, views.weights > 0)
     stage = {"regularizer": {"type": "learned", "temporal": ordered}, "solver": {"type": "em"}}
     notes = _notes(f"articulated or deforming, {reason}", camera)
     if ordered:

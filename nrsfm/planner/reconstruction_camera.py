@@ -12,9 +12,9 @@ from nrsfm.planner.reconstruction_sample import Sample
 from nrsfm.scene.deforming.em import EM
 from nrsfm.scene.deforming.faults import mend
 from nrsfm.scene.deforming.objective import steadiest_pairs
-from nrsfm.scene.deforming.relays import lasting
 from nrsfm.scene.deforming.screening import Usable
 from nrsfm.scene.deforming.settings import Learned, Pinhole
+from nrsfm.scene.deforming.short_tracks import lasting
 from nrsfm.scene.factors.pairs import Spans
 
 FRAMES, POINTS, LANDMARKS = 50, 120, 32
@@ -90,9 +90,7 @@ def _read(views: Views) -> _Reading:
     views = usable.restrict(views)
     solver = EM(landmarks=LANDMARKS)
     settings = Learned(patches=(7,), pairs=0, temporal=False, skeleton=False)
-    learner = solver.sequence(views, solver.choose(views, still), settings, lambda *_: None).begin(
-        FRAMES
-    )
+    learner = solver.sequence(views, solver.choose(views, still), settings, Monitor()).begin(FRAMES)
     learner.learn_whole(9)
     learner.learn_parts(12)
     clip = learner.clip

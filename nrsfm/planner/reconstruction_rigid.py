@@ -13,7 +13,7 @@ from nrsfm.planner.rigidity import DRIFT, EXACT, FEW_POINTS, LARGEST_NOISE, Misf
 Stage = dict[str, Any]
 
 # A pinhole must leave less than this share of an affine camera's error.
-PERSPECTIVE_GAIN = 0.9
+PERSPECTIVE_SHARE = 0.9
 # Below this visible share, bundle adjustment needs a factorization to start from.
 SHORT_TRACKS = 0.6
 STARTS = 4
@@ -148,5 +148,5 @@ def _is_promising(sample: Sample, projective: RigidFit, affine: RigidFit | None)
 def _improves(fit: RigidFit, affine: RigidFit | None) -> bool:
     if affine is None:
         return True
-    gain = PERSPECTIVE_GAIN if affine.misfit.is_tracking_error else 1.0
-    return fit.misfit.noise < gain * affine.misfit.noise
+    share = PERSPECTIVE_SHARE if affine.misfit.is_tracking_error else 1.0
+    return fit.misfit.noise < share * affine.misfit.noise

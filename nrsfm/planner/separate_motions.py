@@ -61,7 +61,7 @@ def separate_motions_warning(data: Tracks) -> str | None:
 
 def _motions(paths: Array) -> list[tuple[Array, Array]] | None:
     """The most affine subspaces that clearly share out the (P, 2F) paths, as (origin, axes)."""
-    floor = 1e-6 * paths.std()
+    least = 1e-6 * paths.std()
     apart = np.linalg.norm(paths[spread_indices(len(paths), GUESSES), None] - paths, axis=2)
     patches = apart.argsort(axis=1)[:, :LEAST_POINTS]
     misses = _misses(paths, *_subspace(paths[patches]))
@@ -70,7 +70,7 @@ def _motions(paths: Array) -> list[tuple[Array, Array]] | None:
         if 4 * size <= len(paths):
             grown = _misses(paths, *_subspace(paths[misses[-GUESSES:].argsort(axis=1)[:, :size]]))
             misses = np.vstack([misses, grown])
-    logs = np.log(misses + floor)
+    logs = np.log(misses + least)
     pairs = np.array([np.minimum(row, logs).sum(axis=1) for row in logs])
     chosen = list(np.unravel_index(pairs.argmin(), pairs.shape))
     found = None
@@ -81,10 +81,10 @@ def _motions(paths: Array) -> list[tuple[Array, Array]] | None:
             if np.bincount(labels, minlength=len(chosen)).min() < LEAST_POINTS:
                 return found
             for label, own in enumerate(fits):
-                close = own <= 3 * np.median(own[labels == label]) + floor
+                close = own <= 3 * np.median(own[labels == label]) + least
                 motions.append(_subspace(paths[(labels == label) & close]))
             fits = np.array([_misses(paths, *motion) for motion in motions])
-        best, second = np.sort(fits, axis=0)[:2] + floor
+        best, second = np.sort(fits, axis=0)[:2] + least
         typical = np.array([np.median(best[labels == label]) for label in range(len(chosen))])
         contrast = CONTRAST if _keep_apart(paths, labels) else TOUCHING_CONTRAST
         unclear = np.bincount(labels, second < contrast * typical.max()) / np.bincount(labels)

@@ -11,7 +11,7 @@ from nrsfm.core.estimate import Estimate
 from nrsfm.core.parts import Stage
 from nrsfm.core.pose_prior import PosePrior
 from nrsfm.planner.reconstruction import Plan
-from nrsfm.scene.deforming.relays import short_life
+from nrsfm.scene.deforming.short_tracks import short_life
 from nrsfm.scene.priors.people import human_prior, names_a_person
 from nrsfm.scene.tripod.posed import Trial
 from nrsfm.scene.tripod.support import Support

@@ -42,15 +42,15 @@ def check_run(run: "Run", stages: Sequence["Stage"], data: Tracks) -> None:
         run.estimate = _without_unseen(run.estimate, data.visible, run.warnings)
     if any("cannot determine depth" in line for line in run.warnings):
         return
-    doubt = None
+    reason = None
     if flat_tracks(data.tracks, data.visible):
-        doubt = "the subject is flat, or the view does not turn around it"
+        reason = "the subject is flat, or the view does not turn around it"
     elif penalized and _collapsed(run.estimate):
-        doubt = "the penalty has shrunk the shapes to a point; lower its weight"
+        reason = "the penalty has shrunk the shapes to a point; lower its weight"
     elif penalized:
-        doubt = Evidence.of(_Seen.of(run.estimate, data)).ambiguity  # type: ignore[arg-type]
-    if doubt:
-        run.warnings.append(f"the tracks cannot determine depth, so it is a guess: {doubt}")
+        reason = Evidence.of(_Seen.of(run.estimate, data)).ambiguity  # type: ignore[arg-type]
+    if reason:
+        run.warnings.append(f"the tracks cannot determine depth, so it is a guess: {reason}")
 
 
 def _collapsed(estimate: Estimate) -> bool:

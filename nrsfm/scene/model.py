@@ -128,7 +128,8 @@ class System(Protocol):
 class Factor(Protocol[State]):
     """One term of the objective: a measurement, or a prior.
 
-    Its state is a `Scene`, or a smaller form of one in which less is free.
+    Its state is a `Scene`, or a smaller form of one in which less is free. One whose own
+    parameters come from the data, such as lengths and variances, also has `fit`, its M-step.
     """
 
     def cost(self, scene: State) -> float:
@@ -136,10 +137,3 @@ class Factor(Protocol[State]):
 
     def linearize(self, scene: State, system: Any) -> None:
         """Add its share to a `System`."""
-
-
-class Learnable(Factor[Scene], Protocol):
-    """A factor whose own parameters, such as lengths and variances, come from the data."""
-
-    def fit(self, scene: Scene) -> Self:
-        """The M-step, from a posterior or from 3D data."""

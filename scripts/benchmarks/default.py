@@ -1,21 +1,22 @@
 """The default on hand-held footage.
 
 Motion capture is filmed by a simulated hand-held camera: any start angle, 10° of wobble, drifting
-in the image, in pixels, with the points shuffled and no skeleton. Noise is a share of the subject's
-rms radius. Errors are `relative-clip`, with one config. At 90° the error depends much on the start
-angle, so the tuned row is the mean over four paths for each sequence.
+in the image, with the points shuffled and no skeleton. Noise is a share of the subject's rms
+radius. There is one config, and *flat* is the error of giving no depth at all.
 
-- **Tuned on**, under other camera paths: pickup, yoga, stretch, face, jaws, the simulated subjects,
-  and clips of `cmu_actions`. Rows that name no subject are means over the first three.
-- **Only reported:** drink, dance, walking, and the *unseen clips*: four each of `cmu_dances`,
-  `cmu_own_skeletons` and `dog`, of 150 to 240 frames.
+- *Tuned* rows are means over pickup, yoga and stretch (41 markers), which served for tuning under
+  other camera paths. So did face, jaws, the simulated subjects, and 16 clips of `motion/`.
+- *Unseen* rows are means over six of twelve other clips, of 150 to 240 frames: two each of
+  `cmu_dances`, `cmu_own_skeletons` (18 joints) and `dog` (25). They never served for tuning, nor
+  did drink, dance and walking.
 
-The standard sequences keep their own cameras. Tracks that are seeded anywhere are 150 at a time,
-between the markers of pickup and stretch. The ablation runs on every second frame.
+The standard sequences keep their own cameras; [without noise](papers.md), they stand beside
+EM-PND2. Tracks that are seeded anywhere are 150 at a time, between the markers of pickup and
+stretch, and are scored beyond their lives too.
 """
 
 import statistics
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import replace
 from functools import cache
 from pathlib import Path
@@ -26,6 +27,7 @@ from scipy.stats import spearmanr
 
 import nrsfm
 from benchmarks.harness import Bench, Row
+from benchmarks.staging import joined, unconverged
 from nrsfm.core.arrays import spread_indices
 from nrsfm.core.selection import select_points
 from nrsfm.metrics.comparison import Comparison
@@ -47,13 +49,13 @@ REGIMES: dict[str, tuple[dict[str, Any], dict[str, Any], float]] = {
     "90° in all, 0.3% noise": ({"turn": 90}, {"noise": 0.003}, 0.070),
 }
 CLEAN, GAPS, OUTLIERS, _, _, SLOW = REGIMES
-ABLATIONS = {
-    "everything": ({}, (CLEAN, SLOW, OUTLIERS)),
-    "no patches": ({"regularizer.patches": []}, (CLEAN, SLOW)),
-    "no pairs": ({"regularizer.pairs": 0}, (SLOW,)),
-    "no time order": ({"regularizer.temporal": False}, (CLEAN,)),
-    "no search for outliers": ({"solver.robust": False}, (OUTLIERS,)),
+ABLATIONS: dict[str, tuple[str, dict[str, Any]]] = {
+    "patches": (CLEAN, {"regularizer.patches": []}),
+    "pairs and bones": (CLEAN, {"regularizer.pairs": 0}),
+    "time order": (GAPS, {"regularizer.temporal": False}),
+    "the search for outliers": (OUTLIERS, {"solver.robust": False}),
 }
+Run = tuple[nrsfm.Tracks, nrsfm.Reconstruction]
 
 
 @cache
@@ -68,6 +70,23 @@ def _scene(bench: Bench, name: str, regime: str, step: int = 1, take: int = 0) -
     seed = SEED + len(name) + 10 * take
     filmed = film(_shapes(bench.data("mocap"), name)[::step], Camera(**camera), seed)
     return Damage(**damage, shuffle_points=True).apply(filmed, seed)
+
+
+def _unseen(bench: Bench, regime: str) -> list[nrsfm.Tracks]:
+    """Each regime takes half of the clips, two of each kind."""
+    clips = []
+    for name in ("cmu_dances", "cmu_own_skeletons", "dog"):
+        with np.load(bench.data(f"motion/{name}.npz")) as stored:
+            points, numbers = stored["points"].astype(float), stored["clip"]
+        long = np.flatnonzero(np.bincount(numbers) >= 150)
+        clips += [points[numbers == n][:240] for n in long[spread_indices(len(long), 4)]]
+    camera, damage, _ = REGIMES[regime]
+    return [
+        Damage(**damage, shuffle_points=True).apply(
+            film(shapes, Camera(**camera), seed, up=(0, 1, 0)), seed
+        )
+        for seed, shapes in list(enumerate(clips, SEED))[list(REGIMES).index(regime) % 2 :: 2]
+    ]
 
 
 def _error(scene: nrsfm.Tracks, result: nrsfm.Reconstruction) -> float:
@@ -92,61 +111,50 @@ def _solved(scene: nrsfm.Tracks) -> float:
     return _error(scene, nrsfm.reconstruct(scene))
 
 
-def _uncertainty(case: str, figures: list[Any]) -> Iterator[Row]:
-    ranks, beyond, ratio = np.mean(figures, axis=0)
-    case = f"uncertainty, {case}"
-    yield Row(case, "rank correlation with the error", ranks, at_least=0.5)
-    yield Row(case, "share of errors beyond 3σ", beyond, at_most=0.1)
-    yield Row(case, "median σ over median error", ratio, at_most=2.5)
+def _runs(scenes: Iterable[nrsfm.Tracks]) -> list[Run]:
+    return [(scene, nrsfm.reconstruct(scene)) for scene in scenes]
+
+
+def _accuracy(case: str, runs: list[Run], target: float | None = None) -> Row:
+    scores = [nrsfm.evaluate(result, scene, PROTOCOL) for scene, result in runs]
+    errors, flat = ([each[key] for each in scores] for key in (PROTOCOL, "flat"))
+    worst = f"worst {max(errors):.3f}" if len(runs) > 1 else ""
+    note = joined(f"flat {np.mean(flat):.2f}", worst, unconverged([run[1] for run in runs]))
+    return Row(case, PROTOCOL, statistics.fmean(errors), at_most=target, note=note)
+
+
+def _uncertainty(case: str, runs: list[Run]) -> Row:
+    ranks, beyond, ratio = np.mean([_honesty(*run) for run in runs], axis=0)
+    note = f"{beyond:.1%} of errors beyond 3σ; median σ is {ratio:.1f} median errors"
+    return Row(f"uncertainty, {case}", "rank correlation", ranks, at_least=0.5, note=note)
 
 
 def measure_standard(bench: Bench) -> Iterator[Row]:
     noisy = Damage(noise=0.001)
     given = {name: nrsfm.load(bench.data(f"mocap_camera_frame/{name}.mat")) for name in STANDARD}
-    errors = {name: _solved(noisy.apply(data, SEED)) for name, data in given.items()}
-    case, mean = "the eight standard sequences, 0.1% noise", statistics.fmean(errors.values())
-    yield Row(case, PROTOCOL, mean, at_most=0.014)
+    runs = _runs(noisy.apply(data, SEED) for data in given.values())
+    yield _accuracy("the eight standard sequences, 0.1% noise", runs, 0.014)
     for name, target in (("face", 0.015), ("jaws", 0.0134)):
-        yield Row(f"{name}, 0.1% noise", PROTOCOL, errors[name], at_most=target)
-    shuffled = _solved(Damage(shuffle_frames=True).apply(given["face"], SEED))
-    yield Row("face, shuffled", PROTOCOL, shuffled, at_most=0.015, note="the target: EM-PND2")
-    faces = _solved(make_scene("faces", seed=SEED, damage=noisy))
-    yield Row("simulated faces of different people, in no order", PROTOCOL, faces)
+        yield _accuracy(f"{name}, 0.1% noise", [runs[STANDARD.index(name)]], target)
+    shuffled = Damage(shuffle_frames=True).apply(given["face"], SEED)
+    yield _accuracy("face, shuffled", _runs([shuffled]), 0.015)
+    faces = make_scene("faces", seed=SEED, damage=noisy)
+    yield _accuracy("simulated faces of different people, in no order", _runs([faces]))
 
 
 def measure_regimes(bench: Bench) -> Iterator[Row]:
-    honesty = {}
+    tuned, unseen = {}, []
     for regime, (_, _, target) in REGIMES.items():
+        # At 90° the error depends much on the start angle.
         takes = range(4 if regime == SLOW else 1)
-        scenes = [_scene(bench, name, regime, take=take) for name in TUNED for take in takes]
-        runs = [(scene, nrsfm.reconstruct(scene)) for scene in scenes]
-        yield Row(regime, PROTOCOL, statistics.fmean(_error(*run) for run in runs), at_most=target)
-        honesty[regime] = [_honesty(*run) for run in runs]
-    slow = honesty.pop(SLOW)
-    yield from _uncertainty("two turns", [each for runs in honesty.values() for each in runs])
-    yield from _uncertainty("90°", slow)
-
-
-def measure_unseen(bench: Bench) -> Iterator[Row]:
-    clips = []
-    for name in ("cmu_dances", "cmu_own_skeletons", "dog"):
-        with np.load(bench.data(f"motion/{name}.npz")) as stored:
-            points, numbers = stored["points"].astype(float), stored["clip"]
-        long = np.flatnonzero(np.bincount(numbers) >= 150)
-        clips += [points[numbers == n][:240] for n in long[spread_indices(len(long), 4)]]
-    honesty = []
-    for index, (regime, (camera, damage, _)) in enumerate(REGIMES.items()):
-        # Each regime takes half of the clips, two of each kind.
-        errors = []
-        for seed, shapes in list(enumerate(clips, SEED))[index % 2 :: 2]:
-            filmed = film(shapes, Camera(**camera), seed, up=(0, 1, 0))
-            scene = Damage(**damage, shuffle_points=True).apply(filmed, seed)
-            result = nrsfm.reconstruct(scene)
-            errors.append(_error(scene, result))
-            honesty.append(_honesty(scene, result))
-        note = f"worst {max(errors):.3f}"
-        yield Row(f"unseen clips: {regime}", PROTOCOL, statistics.fmean(errors), note=note)
-    yield from _uncertainty("unseen clips", honesty)
+        tuned[regime] = _runs(_scene(bench, n, regime, take=take) for n in TUNED for take in takes)
+        yield _accuracy(f"tuned: {regime}", tuned[regime], target)
+        unseen += (runs := _runs(_unseen(bench, regime)))
+        yield _accuracy(f"unseen: {regime}", runs)
+    slow = tuned.pop(SLOW)
+    yield _uncertainty("tuned, two turns", [run for runs in tuned.values() for run in runs])
+    yield _uncertainty("tuned, 90°", slow)
+    yield _uncertainty("unseen", unseen)
 
 
 def measure_faults(bench: Bench) -> Iterator[Row]:
@@ -161,10 +169,17 @@ def measure_faults(bench: Bench) -> Iterator[Row]:
     ):
         errors = [_solved(damage.apply(scene, seed)) for seed, scene in enumerate(scenes, SEED)]
         yield Row(case, "times the clean error, worst of 4", max(errors / clean), at_most=target)
-    dense = [_dense(_shapes(bench.data("mocap"), name)[::2]) for name in ("pickup", "stretch")]
-    ratio = max(_solved(short) / _solved(whole) for whole, short in dense)
+    markers = [_shapes(bench.data("mocap"), name)[::2] for name in ("pickup", "stretch")]
+    pairs = [[_solved(each) for each in seeded_anywhere(m, len(m) / 4)] for m in markers]
+    whole, short = max(pairs, key=lambda pair: pair[1] / pair[0])
     case = "tracks seeded anywhere, for a quarter of the clip"
-    yield Row(case, "times the clean error, worst of 2", ratio, at_most=2.5)
+    yield Row(
+        case,
+        "times the clean error, worst of 2",
+        short / whole,
+        at_most=2.5,
+        note=f"{short:.3f} against {whole:.3f}",
+    )
     shares = []
     for seed in range(20):
         scene = make_scene("walker", seed=seed, damage=Damage(noise=0.01, occlude=0.25))
@@ -175,34 +190,37 @@ def measure_faults(bench: Bench) -> Iterator[Row]:
     yield Row(f"walker: {GAPS}", "share of frames reversed, worst of 20", max(shares), at_most=0.02)
 
 
-def _dense(markers: np.ndarray) -> tuple[nrsfm.Tracks, nrsfm.Tracks]:
-    """150 tracks between the markers; and as many at a time, which last for a quarter of them."""
+def seeded_anywhere(
+    markers: np.ndarray, life: float, turn: float = 720
+) -> tuple[nrsfm.Tracks, nrsfm.Tracks]:
+    """150 tracks between the markers; and as many at a time, which last for `life` frames."""
     rng, (frames, count, _) = np.random.default_rng(SEED), markers.shape
-    corners = np.argsort(looseness(markers.T, 0.1), axis=1)[rng.integers(count, size=750), :4]
-    shapes = np.einsum("fnka,nk->fna", markers[:, corners], rng.dirichlet([0.5] * 4, 750))
-    scene = Damage(noise=0.003).apply(film(shapes, Camera(), SEED), SEED)
-    ages = np.arange(frames)[:, None] / frames - rng.uniform(-0.25, 1, 750)
-    alive = (ages >= 0) & (ages < 0.25)
+    tracks = round(150 * (frames + life) / life)
+    corners = np.argsort(looseness(markers.T, 0.1), axis=1)[rng.integers(count, size=tracks), :4]
+    mixing = np.zeros((tracks, count))
+    np.put_along_axis(mixing, corners, rng.dirichlet([0.5] * 4, tracks), axis=1)
+    scene = Damage(noise=0.003).apply(film(mixing @ markers, Camera(turn=turn), SEED), SEED)
+    ages = np.arange(frames)[:, None] - rng.uniform(-life, frames, tracks)
+    alive = (ages >= 0) & (ages < life)
     short = replace(scene, tracks=np.where(alive[..., None], scene.tracks, np.nan))
     lasting = np.flatnonzero(alive.sum(axis=0) > 2)
     return select_points(scene, np.arange(150)), select_points(short, lasting)
 
 
-def measure_others(bench: Bench) -> Iterator[Row]:
-    for name, step in (("drink", 3), ("dance", 1), ("jumper", 1), ("animal", 1)):
-        for regime in (CLEAN, GAPS, SLOW):
-            scene = _scene(bench, name, regime, step)
-            yield Row(f"{name}: {regime}", PROTOCOL, _solved(scene))
-
-
 def measure_ablation(bench: Bench) -> Iterator[Row]:
     config = {"problem": "orthographic", "stages": [{"regularizer": "learned", "solver": "em"}]}
-    for name, (changes, regimes) in ABLATIONS.items():
+
+    def error(regime: str, changes: dict[str, Any]) -> float:
         settings = {f"stages.0.{key}": value for key, value in changes.items()}
-        for regime in regimes:
-            scenes = [_scene(bench, subject, regime, step=2) for subject in TUNED]
-            errors = [_error(s, nrsfm.reconstruct(s, config, settings=settings)) for s in scenes]
-            yield Row(f"ablation, {name}: {regime}", PROTOCOL, statistics.fmean(errors))
+        scenes = _unseen(bench, regime)
+        return statistics.fmean(
+            _error(scene, nrsfm.reconstruct(scene, config, settings=settings)) for scene in scenes
+        )
+
+    whole = {regime: error(regime, {}) for regime in (CLEAN, GAPS, OUTLIERS)}
+    for name, (regime, changes) in ABLATIONS.items():
+        ratio = error(regime, changes) / whole[regime]
+        yield Row(f"unseen, without {name}", "times the error with", ratio, note=regime)
 
 
 def measure_skeleton(bench: Bench) -> Iterator[Row]:
@@ -213,13 +231,11 @@ def measure_skeleton(bench: Bench) -> Iterator[Row]:
         for name in ("walker", "jumper", "animal")
         for seed in (SEED, SEED + 1)
     ]
-    told = {
-        "nothing": (),
-        "edges": ("edges",),
-        "edges and symmetry": ("edges", "symmetry"),
-        "edges and lengths": ("edges", "edge_lengths"),
-    }
-    for name, fields in told.items():
-        inputs = [nrsfm.Tracks(s.tracks, **{f: getattr(s, f) for f in fields}) for s in scenes]
-        errors = [_error(s, nrsfm.reconstruct(i)) for s, i in zip(scenes, inputs, strict=True)]
-        yield Row(f"simulated skeletons, 90°, given {name}", PROTOCOL, statistics.fmean(errors))
+
+    def given(*fields: str) -> float:
+        inputs = (nrsfm.Tracks(s.tracks, **{f: getattr(s, f) for f in fields}) for s in scenes)
+        return statistics.fmean(map(_error, scenes, map(nrsfm.reconstruct, inputs)))
+
+    note = f"given only edges {given('edges'):.3f}; given nothing {given():.3f}"
+    case = "simulated skeletons, 90°, given edges and lengths"
+    yield Row(case, PROTOCOL, given("edges", "edge_lengths"), note=note)

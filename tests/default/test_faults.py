@@ -11,7 +11,7 @@ from hypothesis import strategies as st
 import nrsfm
 from nrsfm.core.selection import select_points
 from nrsfm.scene.deforming.faults import mend
-from nrsfm.scene.deforming.relays import joined, relayed
+from nrsfm.scene.deforming.short_tracks import handed_on, joined
 from nrsfm.scene.timeline import smoothest_signs
 from nrsfm.simulate import degrade
 from nrsfm.simulate.scenes import Damage, make_scene, make_subject
@@ -136,6 +136,6 @@ def test_landmarks_are_handed_on_between_tracks_that_are_seeded_anywhere():
     alive = (ages >= 0) & (ages < 20)
     short = nrsfm.Tracks(np.where(alive[..., None], scene.tracks, np.nan))
     assert joined(short)[1] is None
-    landmarks = relayed(np.nan_to_num(short.tracks), short.weights, 12)
+    landmarks = handed_on(np.nan_to_num(short.tracks), short.weights, 12)
     apart = np.abs(landmarks[:, :, None] - scene.tracks[:, None]).max(axis=(0, 3))
     assert apart.min(axis=1).max() < 0.02 * scene.tracks.std(axis=1).mean()

@@ -4,6 +4,8 @@ import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
+from scipy.signal import lfilter
+from scipy.sparse.csgraph import minimum_spanning_tree
 from scipy.spatial.transform import Rotation
 
 from nrsfm.core.skeleton import Skeleton
@@ -15,7 +17,8 @@ from nrsfm.optim.chunks import overlapping_chunks
 from nrsfm.scene.deforming.clip import Clip
 from nrsfm.scene.deforming.mirrors import unflip
 from nrsfm.scene.deforming.objective import Motion
-from nrsfm.scene.factors.pairs import Pairs, Spans
+from nrsfm.scene.factors.neighbours import spanning_tree
+from nrsfm.scene.factors.pairs import Pairs, Spans, seen_bones
 from nrsfm.scene.factors.patches import Patches, PosedPatches
 from nrsfm.scene.model import Scene
 from nrsfm.scene.systems.depths import DepthSystem, across_rays, along_rays
@@ -233,3 +236,53 @@ def test_skeleton_finds_mirror_twins_and_renumbers():
     assert skeleton.mirrored(skeleton.edges).tolist() == [1, 0, 2]
     part = skeleton.among(np.array([3, 0]))
     assert (part.edges.tolist(), part.lengths.tolist(), part.symmetry.size) == ([[0, 1]], [2], 0)
+
+
+def test_the_spanning_tree_is_as_short_as_scipy_s():
+    points = np.random.default_rng(0).normal(size=(15, 3))
+    apart = np.linalg.norm(points[:, None] - points, axis=2)
+    ends = spanning_tree(apart)
+    assert apart[*ends.T].sum() == pytest.approx(minimum_spanning_tree(apart).sum())
+
+
+def test_images_give_the_length_of_a_bone_and_tell_it_from_a_spring():
+    rng = np.random.default_rng(0)
+    shapes = Rotation.random(2000, rng=rng).as_matrix()
+    shapes[:, 0] = 0
+    shapes[:, 2] *= rng.normal(1, 0.1, (2000, 1))
+    # Points that were filled in, and wrongly, say nothing.
+    variances = np.zeros((3, 2000))
+    variances[1, :200], shapes[:200, 1] = 0.1**2, 1.1 * shapes[:200, 1]
+    bones = seen_bones(np.array([[0, 1], [0, 2]]), Scene(shapes), variances, 0.0)
+    assert bones.lengths[0] == pytest.approx(1, rel=0.005)
+    assert bones.variances[1] > 10 * bones.variances[0]
+
+
+def unturned(scene):
+    _, count, frames = scene.points.shape
+    patches = Patches.unlearned(np.arange(count)[None], scene.points.mean(axis=2))
+    return PosedPatches(patches, np.dstack([np.eye(3)] * frames), turning=False).fit(scene)
+
+
+@pytest.mark.parametrize("ratio", [1.0, 4.0])
+def test_the_held_out_weight_falls_as_two_halves_differ(ratio):
+    """Halves whose variances have the ratio r cost each other (r + 1/r) / 2 times too much."""
+    rng, held = np.random.default_rng(0), np.arange(4000) < 2000
+    moves = 0.01 * rng.normal(size=(4000, 4, 3)) * np.where(held, ratio**0.5, 1)[:, None, None]
+    scene = Scene(rng.normal(size=(4, 3)) + moves)
+    weight = unturned(scene).held_out_weight(held)
+    assert weight == pytest.approx(2 / (ratio + 1 / ratio), rel=0.05)
+
+
+@pytest.mark.parametrize("correlation", [0.0, 0.5, 0.9])
+def test_motion_weighs_what_an_autoregression_gives_its_steps(correlation):
+    rng = np.random.default_rng(0)
+    scene = Scene(
+        rng.normal(size=(4, 3))
+        + 0.01 * lfilter([1], [1, -correlation], rng.normal(size=(4000, 4, 3)), axis=0)
+    )
+    motion = Motion(unturned(scene), np.ones(3999)).fit(scene)
+    # The exact precision's off-diagonal, times the variance of a step.
+    lags = np.abs(np.arange(5)[:, None] - np.arange(5))
+    expected = -np.linalg.inv(correlation**lags)[2, 3] * 2 * (1 - correlation)
+    assert motion.weight == pytest.approx(expected, abs=0.03)

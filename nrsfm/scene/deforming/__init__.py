@@ -5,7 +5,8 @@ The objective is a sum of factors, over the points X in the camera's frame and t
     detections   Σ weight · |image of X − track|² / noise, with outliers set aside
     whole shape  one Gaussian over all points, free in rotation and translation
     patches      the same over each point and its companions, each with its own rotation
-    pairs        a Student-t on distances that stay steady, and on the user's bones
+    pairs        a Student-t on distances that stay steady
+    bones        the same on the steadiest tree, with lengths from the images, and on the user's
     motion       a Gaussian on the aligned shape's change from frame to frame
 
 It is minimized first across the rays and then along them. Across, the prior is replaced by its
@@ -15,7 +16,7 @@ one P×P system for each frame.
 `em.EM.solve` takes the tracks through these modules, in this order:
 
     faults       hides what a tracker got wrong for long, and puts swapped labels back
-    relays       makes tracks that last out of tracks that come and go
+    short_tracks makes tracks that last out of tracks that come and go
     screening    leaves out the points and frames that cannot be solved
     cleaning     the detections' factor, and the solve across the rays
     selection    fits the candidate priors on some frames, and keeps the one that suits

@@ -11,6 +11,7 @@ import numpy as np
 
 from nrsfm.core.arrays import Array, spread_indices
 from nrsfm.core.linalg import transposed
+from nrsfm.core.summary import Counter
 from nrsfm.lowrank.fill import fill_gaps
 from nrsfm.optim.chain import solve_chain
 from nrsfm.optim.chunks import Chunk, map_chunks, overlapping_chunks
@@ -20,14 +21,15 @@ from nrsfm.scene.timeline import stationary_weights
 # The most that a faint mode's acceleration varies, beside its place. Anything rougher is taken for
 # noise, from which it could not be told.
 ROUGHEST = 0.1
-ITERATIONS = 12
-LEARNING_FRAMES = 1200
-CHUNK = 2000
+# Iterations, and frames to learn on, to solve at once, and in a run: all trade time or memory for
+# a little accuracy.
+ITERATIONS, LEARNING_FRAMES, CHUNK = 12, 1200, 2000
 LEARNING_RUN, RUN, MARGIN = 30, 200, 20
 # In units of the rms radius: noise that is not worth removing, the finest detail that is modelled,
 # and the least outlier.
 NEGLIGIBLE_NOISE, FINEST = 5e-4, 1e-4
 LEAST_OUTLIER = 0.05
+# Fewer would catch smaller outliers, and take fast movements for some.
 OUTLIER_DEVIATIONS = 5.0
 STENCIL = np.array([1.0, -2.0, 1.0])
 
@@ -124,7 +126,13 @@ class _Smoothed(Scene):
         return np.einsum("fpp->fp", self.within)
 
 
-def clean_tracks(points: Array, weights: Array, continuity: Array | None, robust: bool) -> Cleaned:
+def clean_tracks(
+    points: Array,
+    weights: Array,
+    continuity: Array | None,
+    robust: bool,
+    advance: Counter | None = None,
+) -> Cleaned:
     """Clean (F, P, 2) points of rms radius 1, with (F, P) weights that are 0 where hidden.
 
     `continuity` (F − 1,) is 1 where a frame continues into the next; None if frames are unordered.
@@ -163,7 +171,7 @@ def clean_tracks(points: Array, weights: Array, continuity: Array | None, robust
         cleaned.variances[place] = smoothed.variances[inner]
         cleaned.outliers[place] = inliers[inner] < 0.5
 
-    map_chunks(solve, overlapping_chunks(frames, CHUNK, 0))
+    map_chunks(solve, overlapping_chunks(frames, CHUNK, 0), advance)
     return cleaned
 
 

@@ -11,7 +11,9 @@ from nrsfm.scene.systems.depths import DepthCovariance, DepthSystem, Rays
 
 # A weak pull towards the present depths, for directions that no expert sees.
 DAMPING = 0.5
+# Of a depth at the start: more lets EM stray further from the rigid shape.
 FIRST_VARIANCE = 1e-2
+# Long clips are solved in runs of this many frames: shorter ones are quicker, and converge later.
 RUN = 100
 
 
@@ -26,6 +28,7 @@ class Clip:
         image: (2, P, F) the points u, each frame centred.
         centres: (2, F) each frame's centre o, from the principal point.
         distances: (F,) a, the camera's relative distance, or one over the frame's magnification.
+        image_variances: (P, F) of either coordinate of u, large where a gap was filled.
         perspective: κ; negative while the depths are the mirror image of the true ones.
         depths: (P, F) z, centred.
         covariance: (P, P, F) of the depths.
@@ -35,18 +38,23 @@ class Clip:
     image: Array
     centres: Array
     distances: Array
+    image_variances: Array
     perspective: float
     depths: Array
     covariance: Array
     between: Array | None = None
 
     @classmethod
-    def flat(cls, points: Array, centres: Array, perspective: float = 0.0) -> "Clip":
-        """With no depth yet, from centred (F, P, 2) points and (F, 2) centres."""
+    def flat(
+        cls, points: Array, centres: Array, perspective: float = 0.0, variances: Array | float = 0.0
+    ) -> "Clip":
+        """With no depth yet, from centred (F, P, 2) points, (F, 2) centres and (F, P) variances."""
         frames, count = points.shape[:2]
         vague = np.broadcast_to(FIRST_VARIANCE * np.eye(count)[..., None], (count, count, frames))
         image = np.ascontiguousarray(points.T)
-        return cls(image, centres.T, np.ones(frames), perspective, np.zeros((count, frames)), vague)
+        depths = np.zeros((count, frames))
+        variances = depths + np.transpose(variances)
+        return cls(image, centres.T, np.ones(frames), variances, perspective, depths, vague)
 
     @property
     def slants(self) -> Array:
@@ -64,7 +72,10 @@ class Clip:
         points, rays = np.concatenate([self.distances * self.image, self.depths[None]]), self.rays
         if rays.vectors is not None:
             points[:2] += rays.vectors[:2] * self.depths
-        return Scene(points.T, covariance=DepthCovariance(rays, self.covariance, self.between))
+        filled = self.image_variances - self.image_variances.min(axis=1, keepdims=True)
+        return Scene(
+            points.T, covariance=DepthCovariance(rays, self.covariance, self.between, filled)
+        )
 
     def rescale(self, factors: Array) -> None:
         """Enlarge each frame's shape by one of (F,) factors."""

@@ -4,7 +4,6 @@ The package's docstring gives the objective. With the Gaussian of the whole shap
 close to EM-PND (Lee, Cho, Choi and Oh, CVPR 2013).
 """
 
-from collections.abc import Callable
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -22,11 +21,11 @@ from nrsfm.scene.deforming.faults import Mended, mend
 from nrsfm.scene.deforming.landmarks import choose_landmarks, lift
 from nrsfm.scene.deforming.learning import Freedom
 from nrsfm.scene.deforming.posing import matched
-from nrsfm.scene.deforming.relays import breaks, joined, relayed, short_life
 from nrsfm.scene.deforming.screening import Usable
 from nrsfm.scene.deforming.selection import learn
 from nrsfm.scene.deforming.sequence import Sequence
 from nrsfm.scene.deforming.settings import Learned
+from nrsfm.scene.deforming.short_tracks import MOST_LIVES, breaks, handed_on, joined, short_life
 from nrsfm.scene.deforming.solution import Solution, steadiest_frame
 from nrsfm.scene.deforming.uncertainty import Evidence, deviations
 from nrsfm.scene.timeline import continuing, in_time_order
@@ -63,7 +62,7 @@ class EM(Solver):
     def memory(self, shape: tuple[int, ...]) -> float:
         frames, points = shape[:2]
         solved = points if points <= 1.5 * self.landmarks else self.landmarks
-        return 8.0 * (25 * frames * points + 30 * min(frames, 1200) * solved**2)
+        return 8.0 * (16 * frames * points + 30 * min(frames, 1200) * solved**2)
 
     def solve(self, term: Any, regularizer: Learned, monitor: Monitor) -> tuple[Estimate, Summary]:
         monitor.limit = None
@@ -78,15 +77,9 @@ class EM(Solver):
             landmarks = self.choose(views, chains is None and mended.still[usable.points])
         else:
             landmarks = prior.landmarks
-        if landmarks is None and (broken := breaks(views.weights > 0)).any():
-            frames = named("frame", scattered(broken, usable.frames) == 1)
-            monitor.warn(
-                f"{frames}: hardly a track goes on from the frame before, so depth on one side is "
-                "a guess; reconstruct each part by itself, with --frames"
-            )
-        sequence = self.sequence(
-            views, landmarks, regularizer, lambda value, step: monitor.record(value, change=step)
-        )
+        if landmarks is None:
+            _judge_short_tracks(views.weights > 0, usable, monitor)
+        sequence = self.sequence(views, landmarks, regularizer, monitor)
 
         if prior is None:
             start = None if chains is not None else _start(term.previous, usable, views, landmarks)
@@ -146,14 +139,10 @@ class EM(Solver):
         return pool[choose_landmarks(views.points[:, part], views.weights[:, part], self.landmarks)]
 
     def sequence(
-        self,
-        views: Views,
-        landmarks: Array | None,
-        settings: Learned,
-        record: Callable[[float, float], None],
+        self, views: Views, landmarks: Array | None, settings: Learned, monitor: Monitor
     ) -> Sequence:
         if landmarks is None:
-            points = relayed(views.points, views.weights, self.landmarks // 2)
+            points = handed_on(views.points, views.weights, self.landmarks // 2)
             weights, skeleton = np.ones(points.shape[:2]), None
         else:
             points, weights = views.points[:, landmarks], views.weights[:, landmarks]
@@ -161,7 +150,11 @@ class EM(Solver):
         ordered = in_time_order(points, weights > 0)
         continuity = continuing(points, weights > 0, views.takes) if ordered else None
         cleaned = clean_tracks(
-            points, weights, continuity if settings.temporal else None, self.robust
+            points,
+            weights,
+            continuity if settings.temporal else None,
+            self.robust,
+            monitor.counter("noise and gaps"),
         )
         perspective = 0.0 if views.intrinsics is None else views.unit if views.focal_known else None
         known = views.known_rotations
@@ -176,7 +169,22 @@ class EM(Solver):
             skeleton,
             settings,
             Freedom(known is None, views.scaled, perspective),
-            record,
+            monitor,
+        )
+
+
+def _judge_short_tracks(visible: Array, usable: Usable, monitor: Monitor) -> None:
+    if (broken := breaks(visible)).any():
+        frames = named("frame", scattered(broken, usable.frames) == 1)
+        monitor.warn(
+            f"{frames}: hardly a track goes on from the frame before, so depth on one side is "
+            "a guess; reconstruct each part by itself, with --frames"
+        )
+    life = short_life(visible) or len(visible)
+    if len(visible) > MOST_LIVES * life:
+        monitor.warn(
+            f"a track lasts for only {life} frames, so errors of depth pile up along the clip; "
+            f"reconstruct about {MOST_LIVES * life // 2} frames at a time, with --frames"
         )
 
 

@@ -120,16 +120,17 @@ def _unlikely(confidence: Array | None, seen: Array) -> Array:
 
 def _clamped(tracks: Array, seen: Array) -> Array:
     """Observations that come from elsewhere, and pile up on a coordinate's extreme value."""
+    frame, track = np.nonzero(seen)
     pinned = np.zeros_like(seen)
-    for axis in range(2):
-        for sign in (1, -1):
-            values = np.where(seen, sign * tracks[..., axis], -np.inf)
+    for coordinate in tracks[frame, track].T if len(frame) else ():
+        for values in (coordinate, -coordinate):
             edge = values == values.max()
-            if edge.sum() >= LEAST_RUN:
+            if LEAST_RUN <= edge.sum() < len(edge):
                 # Whole pixels pile up too, but no more on the last one than on the one before.
-                rest = np.where(edge, -np.inf, values)
-                edge &= (seen & ~edge).any(axis=0)
-                pinned |= edge & (edge.sum() >= LEAST_RUN * (rest == rest.max()).sum())
+                rest = values[~edge]
+                edge &= np.bincount(track, ~edge)[track] > 0
+                if edge.sum() >= LEAST_RUN * (rest == rest.max()).sum():
+                    pinned[frame[edge], track[edge]] = True
     return pinned
 
 

@@ -4,20 +4,25 @@ A point that is one affine combination of the landmarks in every image is the sa
 them in depth. Finding that combination is a small regression for each point.
 """
 
+from collections.abc import Callable, Iterator
+from dataclasses import replace
+
 import numpy as np
 
 from nrsfm.core.arrays import Array, spread_indices
 from nrsfm.core.linalg import svd, transposed
 from nrsfm.lowrank.fill import fill_gaps
 from nrsfm.scene.deforming.cleaning import LEAST_OUTLIER, OUTLIER_DEVIATIONS
-from nrsfm.scene.deforming.solution import Solution
+from nrsfm.scene.deforming.solution import BLOCK_ENTRIES, Solution
 from nrsfm.scene.deforming.uncertainty import GUESS
 from nrsfm.scene.timeline import lifetimes
 
-CANDIDATES = 2000
-MOST_MODES = 32
-BLOCK_ENTRIES = 500_000
+# Tracks that landmarks are chosen from, and modes that a point follows: more only cost time.
+CANDIDATES, MOST_MODES = 2000, 32
+# In rms radii. Tracks with less noise are kept as they are, and not replaced by their fit.
 LEAST_NOISE = 1e-3
+# The price of weights on distant points: more averages out noise, less follows finer detail.
+LOCALITY = 3e-4
 
 
 def choose_landmarks(points: Array, weights: Array, count: int) -> Array:
@@ -44,6 +49,19 @@ def choose_landmarks(points: Array, weights: Array, count: int) -> Array:
     return pool[chosen]
 
 
+def affine_weights(grams: Array) -> Array:
+    """(N, k) weights, of sum 1, on k paths, from the (N, k, k) products of their offsets from the
+    path that they are to give.
+
+    Near paths are preferred. A distant one may fit for a while, but its part will move otherwise.
+    """
+    apart = np.maximum(np.einsum("nkk->nk", grams), 0.0)
+    usual, size = np.median(apart, axis=1, keepdims=True) + 1e-100, grams.shape[1]
+    prices = LOCALITY * apart**2 / usual + 1e-10 * (usual + apart)
+    weights = np.linalg.solve(grams + prices[..., None] * np.eye(size), np.ones((size, 1)))[..., 0]
+    return weights / weights.sum(axis=1, keepdims=True)
+
+
 def lift(solved: Solution, points: Array, weights: Array, offsets: Array, robust: bool) -> Solution:
     """The solution for all (F, P, 2) points, from that of the landmarks.
 
@@ -53,43 +71,47 @@ def lift(solved: Solution, points: Array, weights: Array, offsets: Array, robust
     _, values, right = svd(transposed(solved.points[..., :2]).reshape(2 * frames, -1))
     ridge = _noise_and_ridge(solved)[1]
     kept = right[: min(max(int((values**2 > 0.1 * ridge).sum()), 3), MOST_MODES)]
-    modes = transposed(solved.points) @ kept.T
-    lifted = Solution(
-        np.empty((frames, count, 3)),
-        solved.rotations,
-        solved.distances,
-        solved.centres,
-        solved.perspective,
-        np.empty((frames, count)),
-        np.zeros((frames, count), bool),
-        solved.noise,
-    )
-    sizes = values[: len(kept)]
-    homes = kept.T * sizes
-    width = max(BLOCK_ENTRIES // frames, 1)
-    # Tracks that live at the same time are fitted together, on those frames alone.
+    modes, landmarks = transposed(solved.points) @ kept.T, transposed(solved.points)
+    mixing, outliers, exact = np.empty((kept.shape[1], count)), np.zeros((frames, count), bool), []
     starts, stops = lifetimes(weights > 0)
-    order = np.argsort(starts, kind="stable")
-    for start in range(0, count, width):
-        block = order[start : start + width] if starts.any() else slice(start, start + width)
-        alive = slice(starts[block].min(), stops[block].max())
+    for alive, block in _contemporaries(starts, stops):
         slants = transposed(points[alive, block] + offsets[alive, None])
-        seen, mixing, wrong = _fit(solved, modes, alive, slants, weights[alive, block], robust)
-        fitted = modes @ mixing
+        shown = weights[alive, block]
+        # A short track does not show how it follows all the modes, so its neighbours must.
+        short = 2 * len(shown) < frames
+        basis, regress = (landmarks, _regress_locally) if short else (modes, _regress)
+        seen, found, wrong = _fit(solved, basis, regress, alive, slants, shown, robust)
+        mixing[:, block] = found if short else kept.T @ found
+        outliers[alive, block] = wrong
         if solved.noise < LEAST_NOISE:
-            np.copyto(
-                fitted[alive, :2], seen, where=((weights[alive, block] > 0) & ~wrong)[:, None]
-            )
-        lifted.points[:, block], lifted.outliers[alive, block] = transposed(fitted), wrong
-        nearest = ((homes**2).sum(axis=1) - 2 * (mixing.T * sizes) @ homes.T).argmin(axis=1)
-        lifted.uncertainty[:, block] = solved.uncertainty[:, nearest]
-    # Beyond its life, a track's place is extrapolated.
-    short = np.flatnonzero(stops - starts < frames)
-    beyond = np.maximum(
-        starts[short] - np.arange(frames)[:, None], np.arange(1, frames + 1)[:, None] - stops[short]
-    )
-    lifted.uncertainty[:, short] += GUESS * np.clip(beyond / (stops - starts)[short], 0, 1)
-    return lifted
+            exact.append((alive, block, transposed(seen), ((shown > 0) & ~wrong)[..., None]))
+    lifted = mixing.T @ solved.points
+    for alive, block, seen, right in exact:
+        lifted[alive, block, :2] = np.where(right, seen, lifted[alive, block, :2])
+    homes = kept.T * values[: len(kept)]
+    nearest = ((homes**2).sum(axis=1) - 2 * mixing.T @ (homes @ homes.T)).argmin(axis=1)
+    uncertainty = np.take(solved.uncertainty, nearest, axis=1)
+    if starts.any() or (stops < frames).any():
+        # Beyond its life, a track's place is extrapolated.
+        rates = GUESS / (stops - starts)
+        for frame, row in enumerate(uncertainty):
+            row += np.clip(rates * np.maximum(starts - frame, frame + 1 - stops), 0, GUESS)
+    return replace(solved, points=lifted, uncertainty=uncertainty, outliers=outliers)
+
+
+def _contemporaries(starts: Array, stops: Array) -> Iterator[tuple[slice, Array | slice]]:
+    """Blocks of tracks that live at about the same time, each with the frames that it spans."""
+    lives = np.maximum(stops - starts, 1)
+    # Within a group, lives differ by a factor of 2 at most, and starts by half a life.
+    octaves = np.ceil(np.log2(lives)).astype(int)
+    groups = 64 * (2 * starts >> octaves) + octaves
+    order = np.argsort(groups, kind="stable")
+    for group in np.split(order, np.flatnonzero(np.diff(groups[order])) + 1):
+        alive = slice(starts[group].min(), stops[group].max())
+        width = max(BLOCK_ENTRIES // int(lives[group].max()), 1)
+        for first in range(0, len(group), width):
+            part = slice(first, first + width)
+            yield alive, part if len(group) == len(order) else group[part]
 
 
 def _noise_and_ridge(solved: Solution) -> tuple[float, float]:
@@ -99,7 +121,13 @@ def _noise_and_ridge(solved: Solution) -> tuple[float, float]:
 
 
 def _fit(
-    solved: Solution, modes: Array, alive: slice, slants: Array, weights: Array, robust: bool
+    solved: Solution,
+    modes: Array,
+    regress: Callable[[Array, Array, Array, float], Array],
+    alive: slice,
+    slants: Array,
+    weights: Array,
+    robust: bool,
 ) -> tuple[Array, Array, Array]:
     """For B points in n frames that are `alive`: their (n, 2, B) places across the view, their
     (k, B) weights on (F, 3, k) modes, and (n, B) outliers."""
@@ -108,7 +136,7 @@ def _fit(
     seen, wrong = flat, np.zeros(weights.shape, bool)
     sightings = np.maximum(np.count_nonzero(weights, axis=0), 1)
     for round_ in range(4):
-        mixing = _regress(modes[:, :2], seen, weights * ~wrong, ridge)
+        mixing = regress(modes[:, :2], seen, weights * ~wrong, ridge)
         if solved.perspective:
             seen = flat + solved.perspective * slants * (modes[:, 2:] @ mixing)
         squares = ((seen - modes[:, :2] @ mixing) ** 2).sum(axis=1) * (weights > 0)
@@ -131,3 +159,11 @@ def _regress(across: Array, seen: Array, weights: Array, ridge: float) -> Array:
     systems = (weights[:, uneven].T @ grams).reshape(-1, size, size) + ridge * np.eye(size)
     mixing[:, uneven] = np.linalg.solve(systems, pulls.T[uneven, :, None])[..., 0].T
     return mixing
+
+
+def _regress_locally(across: Array, seen: Array, weights: Array, ridge: float) -> Array:
+    frames, _, size = across.shape
+    grams = (weights.T @ (transposed(across) @ across).reshape(frames, -1)).reshape(-1, size, size)
+    pulls = (seen * weights[:, None]).reshape(2 * frames, -1).T @ across.reshape(-1, size)
+    own = np.einsum("fb,fab,fab->b", weights, seen, seen)[:, None, None]
+    return affine_weights(grams - pulls[:, None] - pulls[..., None] + own).T

@@ -1,12 +1,12 @@
 """EM on one clip, from loose to tight: the whole shape, then its parts, then its motion."""
 
-from collections.abc import Callable
 from dataclasses import dataclass, field
 
 import numpy as np
 
 from nrsfm.core.arrays import Array
 from nrsfm.core.skeleton import Skeleton
+from nrsfm.core.summary import Monitor
 from nrsfm.lowrank.cameras.affine import initial_cameras
 from nrsfm.scene.deforming.clip import Clip
 from nrsfm.scene.deforming.mirrors import unflip
@@ -15,14 +15,15 @@ from nrsfm.scene.deforming.settings import Learned
 from nrsfm.scene.factors.pairs import Pairs, Spans
 from nrsfm.scene.systems.depths import DepthSystem
 
-# Ridges, or variances added in every direction, as each phase starts and the second ends.
+# Variances added in every direction, as each phase starts and the second ends. Larger ones let EM
+# leave a poor start, and blur detail. A prior is loosened by the same on frames that are new to it.
 WHOLE_RIDGE, PART_RIDGE, SETTLED_RIDGE = 3e-3, 3e-4, 3e-6
 # How far a step is carried on. EM crawls with less, and the loose first phase swings with more.
 MOMENTUM, FIRST_MOMENTUM = 0.85, 0.7
-# Variance added to a prior on frames that it was not learned on, at first and at last.
-FIRST_SLACKS, LAST_SLACK = (3e-4, 3e-5), 3e-6
-# The last inverse temperature: higher trusts the prior more, and stops EM sooner.
-COLDEST = 3.0
+# The Gaussians' weights sum to 1 at first and to this at last: more sharpens the result, and makes
+# EM hold on to its errors.
+LAST_WEIGHT = 2.5
+# Of a log distance or of κ: a longer step is quicker, and overshoots while the depths are rough.
 LARGEST_STEP = 0.1
 # No point comes nearer than this share of the distance to the centre.
 NEAREST = 0.2
@@ -48,7 +49,7 @@ class Learner:
     """A clip and the objective on it.
 
     Attributes:
-        record: called after each iteration with the objective and the change of depth.
+        monitor: records each iteration's objective and change of depth.
         continuity: (F − 1,) 1 where a frame continues into the next; None if unordered.
         least_variance: the least variance that the tracks' own errors leave room for.
     """
@@ -56,7 +57,7 @@ class Learner:
     clip: Clip
     objective: Objective
     freedom: Freedom
-    record: Callable[[float, float], None]
+    monitor: Monitor
     continuity: Array | None = None
     least_variance: float = 0.0
     _last: Array | None = field(default=None, init=False)
@@ -68,12 +69,16 @@ class Learner:
             self.iterate(ridge, 1.0)
             self._run_ahead(FIRST_MOMENTUM)
 
-    def learn_parts(self, iterations: int) -> None:
-        """Add patches, and later pairs, regrouping them as the depths improve."""
+    def learn_parts(self, iterations: int, some: slice = slice(None)) -> None:
+        """Add patches, and halfway pairs and bones, regrouping them as the depths improve.
+
+        Only `some` of the iterations are made.
+        """
         clip, objective = self.clip, self.objective
         objective.whole.turning = self.freedom.rotation
-        for index, ridge in enumerate(np.geomspace(PART_RIDGE, SETTLED_RIDGE, iterations)):
-            progress = index / iterations
+        ridges = np.geomspace(PART_RIDGE, SETTLED_RIDGE, iterations)
+        for index in range(iterations)[some]:
+            ridge, progress = ridges[index], index / iterations
             if index in (0, iterations // 4, iterations // 2):
                 flipped = self.unflip()
                 self._last = None if self._last is None else self._last * (1 - 2 * flipped)
@@ -81,22 +86,27 @@ class Learner:
             if index in (iterations // 2, 3 * iterations // 4):
                 objective.group_pairs(clip.posterior, ridge)
             self.calibrate(ridge, sign_open=progress < 0.4)
-            self.iterate(ridge, COLDEST ** ((1 + progress) / 2))
+            if (index - iterations // 2) % 2 == 0:
+                least = max(ridge, self.least_variance)
+                objective.find_bones(clip.posterior, clip.image_variances, least)
+            self.iterate(
+                ridge, LAST_WEIGHT ** ((1 + progress) / 2), weighing=index == 3 * iterations // 4
+            )
             self._run_ahead(MOMENTUM if index < iterations - 3 else 0.0)
 
-    def learn_linear(self, iterations: int, beta: float) -> None:
+    def learn_linear(self, iterations: int, total: float) -> None:
         """Tighten the Gaussian of the whole shape, with no other term."""
         for index, ridge in enumerate(np.geomspace(PART_RIDGE, SETTLED_RIDGE, iterations)):
             self._rescale()
             self._fix_size()
-            self.iterate(ridge, beta)
+            self.iterate(ridge, total)
             self._run_ahead(FIRST_MOMENTUM if index < iterations - 3 else 0.0)
 
     def settle_in(self) -> None:
         """Bring roughly posed frames into the range of a prior that was learned on others."""
-        for slack in FIRST_SLACKS:
+        for slack in (PART_RIDGE, PART_RIDGE / 10):
             self.objective.loosen(slack)
-            self.iterate(slack, COLDEST, learning=False)
+            self.iterate(slack, LAST_WEIGHT, learning=False)
             self._rescale()
         self.unflip()
 
@@ -107,9 +117,9 @@ class Learner:
         if temporal and self.continuity is not None:
             self.objective.motion = Motion(self.objective.whole, self.continuity)
         size = np.log(self.clip.distances).mean()
-        self.objective.loosen(0.0 if learning else LAST_SLACK)
+        self.objective.loosen(0.0 if learning else SETTLED_RIDGE)
         for index in range(iterations):
-            change = self.iterate(settings.floor, COLDEST, learning)
+            change = self.iterate(settings.floor, LAST_WEIGHT, learning, learning and index == 0)
             # What is learned anew shows in the depths only some iterations later.
             if change < tolerance and index >= temporal + 3 * learning:
                 return True
@@ -163,25 +173,28 @@ class Learner:
             _calibrate(clip, pairs, self.freedom.scale, perspective)
             self._fix_size()
 
-    def iterate(self, ridge: float, beta: float, learning: bool = True) -> float:
+    def iterate(
+        self, ridge: float, total: float, learning: bool = True, weighing: bool = False
+    ) -> float:
         """One M-step and one E-step. Returns the change of depth, as `Clip.solve` does."""
         clip, objective = self.clip, self.objective
         ridge = max(ridge, self.least_variance)
         posterior = clip.posterior
         objective.follow(posterior)
         if learning:
-            # Bones are chosen while the parts are learned, and then held, or they would flicker.
-            objective.fit(posterior, ridge, with_bones=1 < beta < COLDEST)
+            objective.fit(posterior, ridge)
+        if weighing:
+            objective.weigh()
         if objective.motion is not None:
             objective.motion.ridge = 0.1 * ridge
             objective.motion.fit(posterior)
         system = DepthSystem.empty(clip.rays, *clip.depths.shape)
-        for factor in objective.factors(beta):
+        for factor in objective.factors(total):
             factor.linearize(posterior, system)
         change = clip.solve(system)
         # After an M-step the expected costs are constant, so the Gaussians' volumes say it all.
         value = sum(posed.log_volume() for posed in (objective.whole, *objective.local))
-        self.record(value / beta / len(clip.depths), change)
+        self.monitor.record(value / total / len(clip.depths), change=change)
         return change
 
 

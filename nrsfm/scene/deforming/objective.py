@@ -11,15 +11,16 @@ from nrsfm.core.prior import PairPrior, PatchPrior, ShapePrior
 from nrsfm.core.skeleton import Skeleton
 from nrsfm.scene.deforming.settings import Learned
 from nrsfm.scene.factors import neighbours
-from nrsfm.scene.factors.pairs import Pairs, learned_bones
+from nrsfm.scene.factors.pairs import Pairs, learned_bones, seen_bones
 from nrsfm.scene.factors.patches import Patches, PosedPatches
 from nrsfm.scene.model import Factor, Scene
 from nrsfm.scene.systems.depths import DepthCovariance, DepthSystem
 
-# Weights beside that of the whole shape, and of each size of patch, which are 1.
-PAIR_WEIGHT = 0.25
-MOTION_WEIGHT = 0.7
-# A pair's length counts this much against it, beside the standard deviation of that length.
+# Frames are held out in this many runs, every other one: fewer ask more of a prior, and with more,
+# neighbouring frames would vouch for each other.
+RUNS = 12
+# A pair's length counts this much against it, beside the standard deviation of that length:
+# more favours near points, less favours steady ones.
 PATCH_LENGTH_SHARE = 0.1
 PAIR_LENGTH_SHARE = 0.02
 # The steps' covariance is averaged over rotations by this share, and widened by this share of
@@ -36,12 +37,14 @@ class Motion:
         continuity: (F − 1,) 1 where a frame continues into the next, and 0 at a cut.
         ridge: a variance that `fit` adds in every direction.
         precision: (1, 3P, 3P), once fitted.
+        weight: of the steps in that precision; 0 if a frame says nothing of the next.
     """
 
     whole: PosedPatches
     continuity: Array
     ridge: float = 0.0
     precision: Array | None = None
+    weight: float = 1.0
 
     def fit(self, scene: Scene) -> Self:
         steps = self._steps(scene)
@@ -50,7 +53,12 @@ class Motion:
             moment += scene.covariance.of_steps(self.whole.rotations, self.continuity)
         moment /= self.continuity.sum()
         ridge = self.ridge + MOTION_RIDGE * np.trace(moment[0]) / moment.shape[1]
-        self.precision = MOTION_WEIGHT * self.whole.regularized(moment, ridge, MOTION_BLEND)[1]
+        # A first-order autoregression gives this weight to the steps beside that of the shapes.
+        shapes = self.whole.patches
+        pace = np.vdot(shapes.precision, moment) / np.vdot(shapes.precision, shapes.covariance)
+        correlation = max(1 - pace / 2, 0.0)
+        self.weight = 2 * correlation / (1 + correlation)
+        self.precision = self.weight * self.whole.regularized(moment, ridge, MOTION_BLEND)[1]
         return self
 
     def cost(self, scene: Scene) -> float:
@@ -71,8 +79,9 @@ class Objective:
     Attributes:
         whole: the Gaussian of all points, whose rotations are the cameras.
         local: the patches, one entry for each size.
+        shares: the relative weights of the whole shape and of each size of patch.
         pairs: the steadiest pairs.
-        bones: the pairs that the user has named.
+        bones: the pairs that the user has named, and those whose images show a fixed length.
         motion: learned from this clip alone.
     """
 
@@ -81,6 +90,7 @@ class Objective:
         self.whole = whole
         self.skeleton = skeleton if settings.skeleton else None
         self.local: list[PosedPatches] = []
+        self.shares = [1.0]
         self.pairs: Pairs | None = None
         self.bones: Pairs | None = None
         self.motion: Motion | None = None
@@ -120,23 +130,23 @@ class Objective:
             whole.mean[0].T, whole.covariance[0], noise, patches=patches, pairs=pairs, bones=bones
         )
 
-    def factors(self, beta: float) -> list[Factor]:
-        """All terms, at an inverse temperature.
+    def factors(self, total: float) -> list[Factor]:
+        """All terms, with weights on the Gaussians that sum to `total`.
 
-        At a `beta` of 1 the Gaussians' weights sum to 1, which leaves the posterior wide and EM
-        quick to move. Higher values count the evidence of each more fully.
+        At 1 the posterior is wide and EM quick to move. A tree of pairs weighs as much as an
+        average Gaussian. More pairs weigh less in all, since few of them can be bones.
         """
-        weight = beta / (1 + len(self.local))
+        weight = total / (1 + len(self.local))
         factors: list[Factor] = [self.whole, *self.local]
-        for posed in (self.whole, *self.local):
-            posed.weight = weight
-        for pairs, share in ((self.pairs, PAIR_WEIGHT), (self.bones, 1.0)):
+        for posed, share in zip((self.whole, *self.local), self.shares, strict=True):
+            posed.weight = total * share / sum(self.shares)
+        for pairs in (self.pairs, self.bones):
             if pairs is not None:
-                variances = pairs.variances + self._pair_slack
+                variances, share = pairs.variances + self._pair_slack, max(pairs.overlap, 1) ** -2
                 factors.append(replace(pairs, variances=variances, weight=share * weight))
         return factors if self.motion is None else [*factors, self.motion]
 
-    def fit(self, posterior: Scene, ridge: float, with_bones: bool) -> None:
+    def fit(self, posterior: Scene, ridge: float) -> None:
         """The M-step of the factors within a frame."""
         self.whole.blend = self.settings.blend
         for posed in (self.whole, *self.local):
@@ -144,8 +154,32 @@ class Objective:
             posed.fit(posterior)
         if self.pairs is not None:
             self.pairs = Pairs.learned(self.pairs.ends, posterior, ridge)
-        if with_bones and self.skeleton is not None and len(self.skeleton.edges):
-            self.bones = learned_bones(self.skeleton, posterior, ridge)
+
+    def weigh(self) -> None:
+        """Share the weight among the fitted Gaussians by how they do on held-out frames."""
+        frames = self.whole.rotations.shape[3]
+        held = np.arange(frames) * RUNS // frames % 2 == 0
+        if self.local:
+            self.shares = [posed.held_out_weight(held) for posed in (self.whole, *self.local)]
+
+    def find_bones(self, posterior: Scene, image_variances: Array, ridge: float) -> None:
+        """The user's bones; and once there are pairs, the steadiest tree that joins the rest."""
+        given = None
+        if self.skeleton is not None and len(self.skeleton.edges):
+            given = learned_bones(self.skeleton, posterior, ridge)
+        self.bones = given
+        if self.pairs is None:
+            return
+        apart = neighbours.looseness(posterior.points, PAIR_LENGTH_SHARE)
+        if given is not None:
+            apart[*given.ends.T] = apart[*given.ends.T[::-1]] = -1
+        ends = neighbours.spanning_tree(apart)
+        self.bones = found = seen_bones(
+            ends[apart[*ends.T] >= 0], posterior, image_variances, ridge
+        )
+        if given is not None:
+            both = ((each.ends, each.lengths, each.variances) for each in (given, found))
+            self.bones = Pairs(*map(np.concatenate, zip(*both, strict=True)))
 
     def follow(self, posterior: Scene) -> None:
         """Turn the patches with their points."""
@@ -160,7 +194,7 @@ class Objective:
             if by_depths
             else neighbours.image_reach(points)
         )
-        self.local = []
+        self.local, self.shares = [], [1.0]
         for size in sorted(set(self.settings.patches)):
             if size < len(apart):
                 members = neighbours.nearest_sets(apart, size)
@@ -183,6 +217,7 @@ class Objective:
         posed = PosedPatches(patches, self.whole.rotations[0])
         posed.align(posterior)
         self.local.append(posed)
+        self.shares.append(1.0)
         return posed
 
 

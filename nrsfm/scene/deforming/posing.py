@@ -14,6 +14,7 @@ from nrsfm.scene.deforming.clip import Clip
 from nrsfm.scene.factors.patches import rigid_motions
 from nrsfm.scene.systems.depths import along_rays
 
+# More cost time, and fewer need a wider ridge.
 VIEWPOINTS = 80
 # Wide enough to cover the gaps between viewpoints, and perspective.
 RIDGE = 5e-4

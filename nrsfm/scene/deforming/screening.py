@@ -5,14 +5,12 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from nrsfm.core.arrays import Array
-from nrsfm.core.coverage import named, scattered
+from nrsfm.core.coverage import LEAST_POINTS, named, scattered
 from nrsfm.core.errors import InputError
 from nrsfm.core.estimate import Estimate
 from nrsfm.core.summary import Monitor
 from nrsfm.geometry.rotations import nearest_rotation
 from nrsfm.geometry.views import Views
-
-LEAST_POINTS = 3
 
 
 @dataclass(frozen=True, eq=False)

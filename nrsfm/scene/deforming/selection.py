@@ -12,15 +12,17 @@ import numpy as np
 from nrsfm.core.arrays import Array, spread_indices
 from nrsfm.core.linalg import singular_values, transposed
 from nrsfm.lowrank.cameras.affine import initial_cameras
-from nrsfm.scene.deforming.learning import COLDEST, SETTLED_RIDGE, Freedom, Learner
+from nrsfm.scene.deforming.learning import SETTLED_RIDGE, Freedom, Learner
 from nrsfm.scene.deforming.objective import steadiest_pairs
 from nrsfm.scene.deforming.sequence import Sequence
 from nrsfm.scene.factors.patches import rigid_motions
 
-WHOLE_ITERATIONS, PART_ITERATIONS, LINEAR_ITERATIONS = 16, 30, 24
+# Iterations of each phase, and frames to learn on: more cost time, and gain little.
+WHOLE_ITERATIONS, PART_ITERATIONS, LINEAR_ITERATIONS = 10, 22, 24
 FEWEST_FRAMES, MOST_FRAMES = 120, 1000
-# The least `articulation` of parts that turn. Faces reach 0.1, and bodies start at 0.3.
-ARTICULATED = 0.18
+# The least `articulation` of parts that turn. Noisy faces reach 0.06, and bodies that hardly move
+# start about here.
+ARTICULATED = 0.1
 # To save time, basis shapes are tried only if singular values drop this steeply to a level tail.
 SPECTRAL_GAP = 3.0
 # Their cameras are fitted to the same tracks, so they must win by this much in log volume.
@@ -47,13 +49,16 @@ def learn(
     learner = sequence.begin(count, start)
     if start is None:
         learner.learn_whole(WHOLE_ITERATIONS)
-    learner.learn_parts(PART_ITERATIONS)
+    # Pairs and bones would make lengths steady, so the test comes before they join.
+    learner.learn_parts(PART_ITERATIONS, slice(PART_ITERATIONS // 2))
+    articulated = articulation(learner) > ARTICULATED
+    # They give a linear subject a better start too.
+    learner.learn_parts(PART_ITERATIONS, slice(PART_ITERATIONS // 2, None))
     skeleton = learner.objective.skeleton
-    measured = skeleton is not None and np.isfinite(skeleton.lengths).any()
-    if measured or articulation(learner) > ARTICULATED:
+    if articulated or (skeleton is not None and np.isfinite(skeleton.lengths).any()):
         return sequence, learner, "the whole shape and its parts, since these turn by themselves"
     learner = linear.resume(learner, everywhere=not frames and sequence.frames <= MOST_FRAMES)
-    learner.learn_linear(LINEAR_ITERATIONS, COLDEST / 2)
+    learner.learn_linear(LINEAR_ITERATIONS, 1.5)
     return linear, learner, "one Gaussian, since no part turns by itself"
 
 
@@ -69,7 +74,7 @@ def articulation(learner: Learner) -> float:
     vectors = whole.aligned[0][:, first] - whole.aligned[0][:, second]
     mean = vectors.mean(axis=2, keepdims=True)
     extents = (vectors * mean).sum(axis=0) / (np.linalg.norm(mean, axis=0) + 1e-12)
-    noise = 1e-6 + 20 * learner.least_variance
+    noise = 1e-6 + 3 * learner.least_variance
     lengths = np.linalg.norm(vectors, axis=0)
     return float(np.log((extents.var(axis=1) + noise) / (lengths.var(axis=1) + noise)).mean())
 
@@ -91,7 +96,7 @@ def _basis_shapes(linear: Sequence, count: int) -> tuple[Sequence, Learner] | No
     rival = replace(held, freedom=Freedom(True, False, 0.0))
     learners = [each.begin(count) for each in (held, rival)]
     for learner in learners:
-        learner.learn_whole(WHOLE_ITERATIONS // 2)
+        learner.learn_whole(WHOLE_ITERATIONS)
         learner.learn_linear(LINEAR_ITERATIONS, 1.0)
     own, other = map(_log_volume, learners)
     return (held, learners[0]) if own + CAMERA_PRICE < other else None

@@ -1,18 +1,17 @@
 """A whole sequence: learn on a spread of its frames, then solve all of them, chunk by chunk."""
 
-from collections.abc import Callable
-from dataclasses import dataclass
-from functools import cached_property
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from nrsfm.core.arrays import Array, spread_indices
 from nrsfm.core.prior import ShapePrior
 from nrsfm.core.skeleton import Skeleton
+from nrsfm.core.summary import Monitor
 from nrsfm.optim.chunks import Chunk, map_chunks, overlapping_chunks
 from nrsfm.scene.deforming.cleaning import Cleaned
 from nrsfm.scene.deforming.clip import Clip
-from nrsfm.scene.deforming.learning import COLDEST, Freedom, Learner, first_guess
+from nrsfm.scene.deforming.learning import LAST_WEIGHT, Freedom, Learner, first_guess
 from nrsfm.scene.deforming.mirrors import unflip
 from nrsfm.scene.deforming.objective import Objective
 from nrsfm.scene.deforming.posing import Poser
@@ -23,7 +22,9 @@ from nrsfm.scene.timeline import shot_numbers
 
 # Entries of one (P, P, F) array in a chunk; about a dozen such arrays are alive at once.
 CHUNK_ENTRIES = 2_500_000
+# Frames by which chunks overlap: more hide the seams, and cost time.
 MARGIN = 10
+# Depths are interpolated between learned frames this far apart; beyond, each frame is posed anew.
 LONGEST_STRIDE = 3.1
 
 
@@ -35,7 +36,7 @@ class Sequence:
         offsets: (F, 2) from the principal point to the origin of the cleaned points.
         continuity: (F − 1,) 1 where a frame continues into the next; None if unordered.
         known: (F, 3, 3) rotations, if they are known.
-        record: called after each iteration with the objective and the change of depth.
+        monitor: is told of each iteration, or of each chunk if there are several.
     """
 
     cleaned: Cleaned
@@ -45,7 +46,7 @@ class Sequence:
     skeleton: Skeleton | None
     settings: Learned
     freedom: Freedom
-    record: Callable[[float, float], None]
+    monitor: Monitor
 
     @property
     def frames(self) -> int:
@@ -110,7 +111,6 @@ class Sequence:
             np.empty((frames, count)),
             self.cleaned.outliers,
             self.cleaned.noise,
-            variances := np.empty((2, frames, count)),
         )
         whole = trained is not None and frames <= self._most_frames
         chunks = overlapping_chunks(frames, frames if whole else self._most_frames // 4, MARGIN)
@@ -118,20 +118,31 @@ class Sequence:
         neighbours = trained if sampled == frames or self._close(sampled) else None
         poser = Poser(prior, searching=neighbours is None and self.known is None)
 
-        def solve(chunk: Chunk) -> tuple[ShapePrior, bool]:
+        def solve(chunk: Chunk) -> tuple[ShapePrior, bool, Monitor]:
             padded, inner, place = chunk
-            learner = self._posed(prior, poser, neighbours, padded, perspective)
-            earlier = learner.clip.depths
+            own = (
+                self
+                if len(chunks) == 1
+                else replace(self, monitor=Monitor(started=self.monitor.started))
+            )
+            learner = own._posed(prior, poser, neighbours, padded, perspective)
             rested = learner.refine(iterations, tolerance, learning=trained is not None)
             solution.points[place] = learner.clip.posterior.points.T[inner]
             solution.rotations[place] = learner.objective.whole.rotations[0].transpose(2, 0, 1)[
                 inner
             ]
             solution.distances[place] = learner.clip.distances[inner]
-            variances[:, place] = np.stack(depth_variances(learner, earlier))[:, inner]
-            return learner.objective.prior(self.cleaned.noise) if whole else prior, rested
+            solution.uncertainty[place] = depth_variances(learner)[inner]
+            return (
+                learner.objective.prior(self.cleaned.noise) if whole else prior,
+                rested,
+                own.monitor,
+            )
 
-        priors, rested = zip(*map_chunks(solve, chunks), strict=True)
+        solved = map_chunks(solve, chunks, self.monitor.counter("depths"))
+        priors, rested, monitors = zip(*solved, strict=True)
+        if len(chunks) > 1:
+            self.monitor.history += [each.history[-1] for each in monitors]
         return solution, priors[0], all(rested)
 
     def _posed(
@@ -166,7 +177,7 @@ class Sequence:
         if trained is None:
             learner.settle_in()
         else:
-            learner.iterate(self.settings.floor, COLDEST, learning=False)
+            learner.iterate(self.settings.floor, LAST_WEIGHT, learning=False)
         return learner
 
     def _interpolate(self, trained: Learner, clip: Clip, frames: slice) -> Array:
@@ -187,7 +198,7 @@ class Sequence:
         """Whether `count` evenly spread frames still follow on from each other."""
         return self.continuity is not None and self.frames <= LONGEST_STRIDE * count
 
-    @cached_property
+    @property
     def _shots(self) -> Array:
         """(F,) how many cuts come before each frame."""
         return (
@@ -197,10 +208,11 @@ class Sequence:
     def _clip(self, frames: Array | slice, perspective: float) -> Clip:
         points = self.cleaned.points[frames]
         middle = points.mean(axis=1)
-        return Clip.flat(points - middle[:, None], self.offsets[frames] + middle, perspective)
+        centres, variances = self.offsets[frames] + middle, self.cleaned.variances[frames]
+        return Clip.flat(points - middle[:, None], centres, perspective, variances)
 
     def _learner(self, clip: Clip, objective: Objective, continuity: Array | None) -> Learner:
         # One Gaussian alone would learn the noise. Parts must be tighter than that to be of use.
         share = 0.1 if self.settings.patches or self.settings.pairs else 2.0
         least_variance = share * float(np.median(self.cleaned.variances[:: self.frames // 500 + 1]))
-        return Learner(clip, objective, self.freedom, self.record, continuity, least_variance)
+        return Learner(clip, objective, self.freedom, self.monitor, continuity, least_variance)

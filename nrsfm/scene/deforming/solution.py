@@ -9,10 +9,14 @@ from nrsfm.core.estimate import Estimate
 from nrsfm.core.linalg import transposed
 from nrsfm.geometry.rotations import MIRROR, nearest_rotation
 from nrsfm.geometry.views import Views
+from nrsfm.optim.chunks import overlapping_chunks
 from nrsfm.scene.timeline import shot_numbers
 
 # A focal length of more than this many image radii is as good as infinite.
 LONGEST_FOCAL = 1000.0
+# Frames times points that are worked on at once: more need more memory, fewer more calls.
+BLOCK_ENTRIES = 500_000
+# The frames and the parts that are tried for the world frame: more only cost time.
 RUNS, RUN_LENGTH, LONGEST_STRIDE = 6, 16, 4
 SEEDS = 8
 # Movement below this share of the rms radius counts as standing still.
@@ -31,10 +35,9 @@ class Solution:
         distances: (F,) a.
         centres: (F, 2) o.
         perspective: κ.
-        uncertainty: (F, P) standard deviations.
+        uncertainty: (F, P) standard deviations; at first, the variances of the depths.
         outliers: (F, P) booleans.
         noise: standard deviation of an observed coordinate.
-        variances: (2, F, P) of `uncertainty.depth_variances`.
     """
 
     points: Array
@@ -45,7 +48,6 @@ class Solution:
     uncertainty: Array
     outliers: Array
     noise: float
-    variances: Array | None = None
 
     def mirror(self) -> None:
         """Reverse every depth, which leaves the images as they are."""
@@ -56,9 +58,8 @@ class Solution:
     def estimate(self, views: Views) -> Estimate:
         """In the input's units. The solution's own arrays are used up."""
         rotations = self.rotations
-        frames = len(self.distances)
-        middle = self.points.mean(axis=1)
-        self.points -= middle[:, None]
+        frames, count = self.uncertainty.shape
+        middle = np.full(count, 1 / count) @ self.points
         intrinsics = views.intrinsics
         if intrinsics is None:
             scales = 1 / self.distances / np.mean(1 / self.distances)
@@ -78,8 +79,10 @@ class Solution:
             stretch = views.unit / perspective
             intrinsics = intrinsics * [stretch, stretch, 1.0]
         self.uncertainty *= unit
+        for part, _, _ in overlapping_chunks(frames, BLOCK_ENTRIES // count + 1, 0):
+            self.points[part] = (self.points[part] - middle[part, None]) @ (unit * rotations[part])
         return Estimate(
-            shapes=transposed(unit * transposed(rotations) @ transposed(self.points)),
+            shapes=self.points,
             rotations=rotations,
             translations=translations,
             scales=scales,

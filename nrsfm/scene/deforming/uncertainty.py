@@ -14,16 +14,17 @@ from nrsfm.scene.deforming.solution import Solution
 
 # Spreads of the viewing direction: an even turn by θ gives about 0.29 θ, in radians.
 NO_TURN, LITTLE_TURN = 0.05, 0.36
+# A least extent, in rms radii, that counts as flat. Higher values of these three warn more often.
 FLAT = 0.06
 # In rms radii: about what an arbitrary guess of the depths is off by.
 GUESS = 0.25
 # Errors of depth persist for about this many frames, over which their signs are pooled.
 WINDOW = 15
-# Modes of deformation: all that matter to the posterior, and the few that carry most of the motion.
-MODES, MAIN_MODES = 10, 3
-# The variances of the depths, of their last drift and of the images count this many times, and that
-# share of a point's motion may be in the wrong direction. Matched to filmed motion capture.
-DEPTH_INFLATION, DRIFT_INFLATION, IMAGE_INFLATION, MOTION_SHARE = 1.0, 5.0, 15.0, 1.5e-3
+# Modes of deformation whose fit is questioned: more widen the frames that are seen from one side.
+MODES = 10
+# EM learns the prior from the same tracks, so its posterior is too narrow: by this factor in
+# variance for depths and for images, on filmed motion capture. More misses fewer large errors.
+DEPTH_INFLATION, IMAGE_INFLATION = 2.0, 12.0
 
 
 @dataclass(frozen=True)
@@ -74,14 +75,12 @@ def _extents(vectors: Array) -> list[float]:
     return np.sqrt(np.abs(np.linalg.eigvalsh(vectors.T @ vectors / len(vectors)))).tolist()
 
 
-def depth_variances(learner: Learner, earlier: Array) -> tuple[Array, Array]:
-    """(F, P) the posterior's, scaled by how unusual each frame is; and the squares of how far the
-    depths have moved since the (P, F) `earlier` ones."""
+def depth_variances(learner: Learner) -> Array:
+    """(F, P) the posterior's, scaled by how unusual each frame is."""
     clip, whole, ordered = learner.clip, learner.objective.whole, learner.continuity is not None
     deviations = whole.deviations()[0]
     costs = (deviations * (whole.patches.precision[0] @ deviations)).sum(axis=0)[:, None] + 1e-9
-    variances = np.einsum("ppf->fp", clip.covariance) * _pooled(costs / costs.mean(), ordered)
-    return variances, _pooled((clip.depths - earlier).T ** 2, ordered)
+    return np.einsum("ppf->fp", clip.covariance) * _pooled(costs / costs.mean(), ordered)
 
 
 def _leverages(amounts: Array, sights: Array, ordered: bool) -> Array:
@@ -100,20 +99,14 @@ def _leverages(amounts: Array, sights: Array, ordered: bool) -> Array:
 
 
 def deviations(solution: Solution, images: Array, ordered: bool, guessed: bool) -> Array:
-    """(F, P) standard deviations of the points, given the variances of their `images`."""
-    assert solution.variances is not None
-    posterior, drift = solution.variances
+    """(F, P) standard deviations of the points, given the variances of their `images`, and with
+    those of `depth_variances` as the solution's uncertainty."""
     aligned = solution.points @ solution.rotations
     aligned -= aligned.mean(axis=0)
     rows = aligned.reshape(len(aligned), -1)
     amounts = rows @ np.linalg.eigh(rows.T @ rows)[1][:, -min(MODES, len(rows) // 3) :]
-    fine, coarse = (
-        _leverages(amounts[:, -count:], solution.rotations[:, 2], ordered)
-        for count in (MODES, MAIN_MODES)
-    )
-    variances = DEPTH_INFLATION * fine * posterior
-    variances += MOTION_SHARE * coarse * (aligned**2).sum(axis=2).mean(axis=0)
-    variances += DRIFT_INFLATION * drift + IMAGE_INFLATION * images
+    leverages = _leverages(amounts, solution.rotations[:, 2], ordered)
+    variances = DEPTH_INFLATION * leverages * solution.uncertainty + IMAGE_INFLATION * images
     return np.sqrt(np.minimum(variances, (2 * GUESS) ** 2) + guessed * GUESS**2)
 
 

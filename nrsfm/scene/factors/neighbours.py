@@ -33,6 +33,16 @@ def nearest_pairs(apart: Array, count: int) -> Array:
     return np.argwhere(np.triu(np.minimum(ranks, ranks.T) <= count, 1))
 
 
+def spanning_tree(apart: Array) -> Array:
+    """(P − 1, 2): the pairs that join all points at the least sum of a (P, P) measure."""
+    nearest, outside = np.zeros(len(apart), int), np.arange(1, len(apart))
+    while len(outside):
+        point = outside[apart[outside, nearest[outside]].argmin()]
+        outside = outside[outside != point]
+        nearest[outside[apart[outside, point] < apart[outside, nearest[outside]]]] = point
+    return np.column_stack([nearest[1:], np.arange(1, len(apart))])
+
+
 def _distances(points: Array) -> Array:
     some = points[..., spread_indices(points.shape[2], FRAMES)]
     return np.sqrt(sum((axis[:, None] - axis) ** 2 for axis in some))

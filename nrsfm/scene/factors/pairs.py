@@ -11,6 +11,9 @@ from nrsfm.scene.model import Scene, System
 DEGREES_OF_FREEDOM = 3.0
 # An edge is a bone if its length's median deviation is below this share of it.
 STEADY = 0.02
+# Quantiles of a pair's length in the image: the foot, the place and the top of its upper edge.
+# Higher ones need fewer frames across the view, and follow the noise more.
+EDGE = (0.85, 0.96, 0.99)
 
 
 @dataclass(frozen=True, eq=False)
@@ -69,6 +72,11 @@ class Pairs:
             variances = (trust * squares).sum(axis=1) / trust.sum(axis=1)
         return cls(ends, lengths, variances, least_variance=least_variance)
 
+    @property
+    def overlap(self) -> float:
+        """How often the pairs count each of the depths that they cover."""
+        return len(self.ends) / (len(np.unique(self.ends)) - 1)
+
     def fit(self, scene: Scene) -> "Pairs":
         return replace(self.learned(self.ends, scene, self.least_variance), weight=self.weight)
 
@@ -94,6 +102,26 @@ class Pairs:
     def _widths(self, spans: Spans) -> Array:
         squares = (spans.lengths - self.lengths[:, None]) ** 2 + spans.variances
         return DEGREES_OF_FREEDOM * self.variances[:, None] + squares
+
+
+def seen_bones(ends: Array, scene: Scene, image_variances: Array, least_variance: float) -> Pairs:
+    """The lengths of (E, 2) pairs from their images, and how firm they are.
+
+    A bone that turns is seen at nearly its full length in many frames, and never at more. So the
+    lengths in the image pile up against an edge, whose place is the length, and whose width says
+    how much the pair stretches. Lengths from the estimate would only confirm its own errors.
+    A pair that the estimate cannot hold at that length is loosened by its misfit.
+
+    Args:
+        image_variances: (P, F); a point that was filled in is no evidence of a long image.
+    """
+    vectors = scene.points[:, ends[:, 0]] - scene.points[:, ends[:, 1]]
+    lengths = np.linalg.norm(vectors[:2], axis=0)
+    unsure = np.sqrt(image_variances[ends].sum(axis=1))
+    lengths -= 2 * unsure - unsure.min(axis=1, keepdims=True)
+    low, edge, high = np.quantile(lengths, EDGE, axis=1)
+    misfits = np.linalg.norm(vectors, axis=0) - edge[:, None]
+    return Pairs(ends, edge, ((high - low) / 2) ** 2 + (misfits**2).mean(axis=1) + least_variance)
 
 
 def learned_bones(skeleton: Skeleton, scene: Scene, least_variance: float) -> Pairs | None:

@@ -68,6 +68,7 @@ class PosedPatches:
         self.rotations = np.repeat(rotations[None], len(patches.members), axis=0)
         self.turning = turning
         self._followed: Array | None = None
+        self._last_flat = np.empty(0), turning, np.empty(0)
 
     def align(self, scene: Scene) -> None:
         """Align, however far the patches have turned. Only those far off need an SVD."""
@@ -115,6 +116,18 @@ class PosedPatches:
         pulls = (self._precision @ self.deviations()).reshape(self.aligned.shape)
         system.add_sets(self.patches.members, self.rotations, self._precision, pulls)
 
+    def held_out_weight(self, held: Array) -> float:
+        """The weight that is most likely for the frames where (F,) `held` is true, if the Gaussians
+        are fitted to the others, and the other way round. It is 1 if both halves are alike."""
+        patches, deviations = self.patches, self.deviations()
+        flat = self._flat()
+        deviations -= flat @ deviations
+        signs = np.where(held, 1.0, -1.0) / len(held)
+        difference = (1 - self.blend) * (deviations * signs) @ transposed(deviations)
+        first, second = patches.covariance + difference, patches.covariance - difference
+        cost = np.vdot(_inverse(first, flat), second) + np.vdot(_inverse(second, flat), first)
+        return float(2 * np.vdot(patches.precision, patches.covariance) / cost)
+
     def loosen(self, extra: float) -> None:
         patches = self.patches
         patches.precision = self.regularized(patches.covariance, extra, 0.0)[1]
@@ -125,12 +138,13 @@ class PosedPatches:
         A share `blend` of the moment is replaced by its average over all rotations.
         """
         sets, size = self.patches.members.shape
-        flat = rigid_motions(self.patches.mean, self.turning)
+        flat = self._flat()
         rest = np.eye(3 * size) - flat
         moment = rest @ moment @ rest
         if blend:
             by_point = np.einsum("naiaj->nij", moment.reshape(sets, 3, size, 3, size)) / 3
-            moment = (1 - blend) * moment + blend * rest @ np.kron(np.eye(3), by_point) @ rest
+            spread = (by_point[:, None] @ rest.reshape(sets, 3, size, -1)).reshape(rest.shape)
+            moment = (1 - blend) * moment + blend * rest @ spread
         covariance = moment + ridge * rest
         return covariance, _inverse(covariance, flat)
 
@@ -144,12 +158,20 @@ class PosedPatches:
     def log_volume(self) -> float:
         """What a frame's cost lacks of twice its negative log-probability, up to a constant."""
         patches = self.patches
-        full = patches.covariance + rigid_motions(patches.mean, self.turning)
+        full = patches.covariance + self._flat()
         return float(self.weight / patches.overlap * np.linalg.slogdet(full)[1].sum())
 
     @property
     def _precision(self) -> Array:
         return self.weight / self.patches.overlap * self.patches.precision
+
+    def _flat(self) -> Array:
+        """`rigid_motions`, kept while the mean stays."""
+        mean, turning, flat = self._last_flat
+        if mean is not self.patches.mean or turning != self.turning:
+            flat = rigid_motions(self.patches.mean, self.turning)
+            self._last_flat = self.patches.mean, self.turning, flat
+        return flat
 
     def _posed_on(self, scene: Scene) -> tuple[Array, Array]:
         aligned = _unrotate(self.rotations, self._gather(scene.points))

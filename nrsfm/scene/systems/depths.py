@@ -42,11 +42,13 @@ class DepthCovariance:
     Attributes:
         depths: (P, P, F) within each frame.
         between: (P, P, F − 1) with the next frame, if frames were solved together.
+        filled: (P, F) what a gap adds to the variance of an image coordinate; distances heed it.
     """
 
     rays: Rays
     depths: Array
     between: Array | None = None
+    filled: Array | None = None
 
     def of_steps(self, rotations: Array, continuity: Array) -> Array | float:
         """(1, 3P, 3P) for the steps of `DepthSystem.add_steps`, summed; 0 if it is unknown."""
@@ -69,6 +71,8 @@ class DepthCovariance:
             self.depths,
         )
         variances = up**2 * within[first, first] + down**2 * within[second, second]
+        if self.filled is not None:
+            variances += (self.filled[first] + self.filled[second]) * (1 - directions[2] ** 2)
         return np.maximum(variances + 2 * up * down * within[first, second], 0.0)
 
 

@@ -12,15 +12,18 @@ from nrsfm.core.data import Tracks
 from nrsfm.core.linalg import transposed
 from nrsfm.core.selection import select_points
 from nrsfm.lowrank.fill import fill_gaps
-from nrsfm.scene.deforming.landmarks import choose_landmarks
+from nrsfm.scene.deforming.landmarks import affine_weights, choose_landmarks
 from nrsfm.scene.timeline import lifetimes
 
-# Tracks come and go if the typical one spans less than this share of the clip.
+# Tracks come and go if the typical one spans less than this share of the clip. Longer ones are
+# better served by filling their gaps.
 SHORT_LIFE = 0.6
 # Frames on either side of a join that must lie on one parabola, and the longest gap in it.
 REACH = 3
 # A landmark follows this many tracks: more average out noise, fewer keep it on its own part.
 CARRIERS = 24
+# Landmarks drift over the subject as they are handed on. Beyond this many lives, that is warned of.
+MOST_LIVES = 12
 
 
 def short_life(visible: Array) -> int | None:
@@ -45,12 +48,17 @@ def joined(data: Tracks) -> tuple[Tracks, Array | None]:
     if short_life(visible) is None:
         return data, None
     starts, stops = lifetimes(visible)
+    ends = stops[(stops >= REACH) & (stops <= data.frames - REACH)]
+    # A look at some of the ends saves the search where tracks are seeded anywhere.
+    some = np.unique(np.sort(ends)[spread_indices(len(ends), 20)])
+    matched = {each[1] for each in _matches(data.tracks, visible, starts, stops, some)}
+    if 4 * len(matched) <= np.isin(ends, some).sum():
+        return data, None
     successors, taken = np.full(data.points, -1), np.zeros(data.points, bool)
-    tracks = np.where(visible[..., None], data.tracks, np.nan)
-    for _, earlier, later in sorted(_matches(tracks, starts, stops)):
+    for _, earlier, later in sorted(_matches(data.tracks, visible, starts, stops, ends)):
         if successors[earlier] < 0 and not taken[later]:
             successors[earlier], taken[later] = later, True
-    if 2 * taken.sum() <= ((stops > 0) & (stops <= data.frames - REACH)).sum():
+    if 2 * taken.sum() <= len(ends):
         return data, None
     heads = np.flatnonzero(~taken)
     chains = np.cumsum(~taken) - 1
@@ -65,17 +73,20 @@ def joined(data: Tracks) -> tuple[Tracks, Array | None]:
     return longer, chains
 
 
-def _matches(tracks: Array, starts: Array, stops: Array) -> list[tuple[float, int, int]]:
+def _matches(
+    tracks: Array, visible: Array, starts: Array, stops: Array, ends: Array
+) -> list[tuple[float, int, int]]:
     """Ends and starts that fit one parabola about as well as unbroken tracks do, and how well."""
     from scipy.spatial import KDTree
 
     found = []
-    for stop in np.unique(stops[stops >= REACH]):
+    for stop in np.unique(ends):
         for start in range(stop, min(stop + REACH, len(tracks) - REACH + 1)):
             frames = np.r_[stop - REACH : stop, start : start + REACH]
             defects = np.linalg.svd(np.vander(frames - stop, 3))[0][:, 3:].T
             alive = np.flatnonzero((starts <= start) & (stops >= stop))
-            near = tracks[frames[:, None], alive]
+            part = np.ix_(frames, alive)
+            near = np.where(visible[part][..., None], tracks[part], np.nan)
             before, after = (
                 np.einsum("df,fpa->pda", defects[:, half], near[half]).reshape(len(alive), -1)
                 for half in (slice(REACH), slice(REACH, None))
@@ -91,16 +102,18 @@ def _matches(tracks: Array, starts: Array, stops: Array) -> list[tuple[float, in
     return found
 
 
-def relayed(points: Array, weights: Array, count: int) -> Array:
+def handed_on(points: Array, weights: Array, count: int) -> Array:
     """(F, L, 2) at most `count` landmarks that last, from (F, P, 2) tracks that do not."""
     visible, middle = weights > 0, len(points) // 2
     life = short_life(visible) or len(points)
-    memory, step = max(life // 2, 2), max(life // 8, 1)
-    around = slice(max(middle - memory // 2, 0), middle + memory // 2)
+    memory, step = max(3 * life // 4, 2), max(life // 16, 1)
+    around = slice(max(middle - life // 4, 0), middle + life // 4 + 1)
     seen = visible[around].sum(axis=0)
     pool = np.flatnonzero(seen >= max(min(np.sort(seen)[-count // 2 :]), 1))
-    chosen = pool[choose_landmarks(points[around, pool], weights[around, pool], count)]
-    landmarks, known = points[:, chosen], visible[:, chosen]
+    chosen = pool[
+        choose_landmarks(np.nan_to_num(points[around, pool]), visible[around, pool], count)
+    ]
+    landmarks, known = np.nan_to_num(points[:, chosen]), visible[:, chosen]
     landmarks[around] = fill_gaps(landmarks[around], weights[around, chosen])
     known[around] = True
     for way, begin in ((1, around.stop), (-1, len(points) - around.start)):
@@ -128,14 +141,8 @@ def _carried(points: Array, visible: Array, targets: Array, past: slice, ahead: 
     )
     apart = (paths**2).sum(axis=1) - 2 * wanted @ paths.T
     nearest = np.argsort(apart, axis=1)[:, :CARRIERS]
-    centres = paths[nearest].mean(axis=1)
-    carriers = paths[nearest] - centres[:, None]
-    grams = carriers @ transposed(carriers)
-    # The tracks' noise is ridge enough. More would draw the landmarks together, step by step.
-    grams += (1e-6 * np.trace(grams, axis1=1, axis2=2)[:, None, None] + 1e-12) * np.eye(
-        len(grams.T)
-    )
-    mixing = np.linalg.solve(grams, carriers @ (wanted - centres)[..., None]) + 1 / nearest.shape[1]
+    offsets = paths[nearest] - wanted[:, None]
+    mixing = affine_weights(offsets @ transposed(offsets))[..., None]
     return (mixing * future[nearest]).sum(axis=1).reshape(len(wanted), -1, 2).swapaxes(0, 1)
 
 
@@ -144,6 +151,7 @@ def lasting(data: Tracks, count: int) -> Tracks:
     data = joined(data)[0]
     if short_life(data.visible) is None:
         return data
-    data = data.select_frames(np.flatnonzero(data.visible.any(axis=1)))
-    landmarks = relayed(np.nan_to_num(data.tracks), data.weights, count)
+    if not (shown := data.visible.any(axis=1)).all():
+        data = data.select_frames(np.flatnonzero(shown))
+    landmarks = handed_on(data.tracks, data.visible, count)
     return Tracks(landmarks, rotations=data.rotations, frame_indices=data.frame_indices)
