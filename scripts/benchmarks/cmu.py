@@ -4,8 +4,8 @@ The suites `cmu-eight` and `cmu-akhter`, with one config for all sequences. On t
 sequences, the published figure is the best that we know for each, from any method, as given by
 Lee, Cho and Oh (CVPR 2016) and by Kumar and Van Gool (ECCV 2022), whose table seems to mix
 protocols. The figures of EM-PND2 are from its authors' code, run in GNU Octave on the same
-inputs, which have no noise. [With noise](benchmarks.md#the-default-on-hand-held-footage), `auto`
-does about as well. All but drink, dance and walking served for its tuning.
+inputs, which have no noise. [With noise](benchmarks.md#the-default-on-hand-held-footage), only
+`auto` was run. All but drink, dance and walking served for its tuning.
 
 On Akhter's set, the published figures are those of Dai's block matrix method. Dai picked K for each
 sequence by its 3D error; the preset `bmm` takes up to 13 for all.

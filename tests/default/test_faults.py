@@ -11,6 +11,7 @@ from hypothesis import strategies as st
 import nrsfm
 from nrsfm.core.selection import select_points
 from nrsfm.scene.deforming.faults import mend
+from nrsfm.scene.deforming.landmarks import _contemporaries
 from nrsfm.scene.deforming.short_tracks import handed_on, joined
 from nrsfm.scene.timeline import smoothest_signs
 from nrsfm.simulate import degrade
@@ -139,3 +140,25 @@ def test_landmarks_are_handed_on_between_tracks_that_are_seeded_anywhere():
     landmarks = handed_on(np.nan_to_num(short.tracks), short.weights, 12)
     apart = np.abs(landmarks[:, :, None] - scene.tracks[:, None]).max(axis=(0, 3))
     assert apart.min(axis=1).max() < 0.02 * scene.tracks.std(axis=1).mean()
+
+
+def test_a_clip_of_very_many_lives_gets_a_warning():
+    scene, rng = make_scene("rigid", 130, 400, model="orthographic"), np.random.default_rng(0)
+    ages = np.arange(130)[:, None] - rng.integers(-6, 127, 400)
+    tracks = np.where(((ages >= 0) & (ages < 9))[..., None], scene.tracks, np.nan)
+    stage = {"regularizer": "learned", "solver": {"type": "em", "landmarks": 12, "iterations": 5}}
+    result = nrsfm.reconstruct(tracks, {"problem": "orthographic", "stages": [stage]})
+    assert "only 9 frames, so errors of depth pile up" in " ".join(result.warnings)
+
+
+def test_short_tracks_are_fitted_on_little_more_than_their_lives():
+    rng = np.random.default_rng(0)
+    starts = rng.integers(0, 50_000, 3000)
+    stops = starts + rng.integers(1, 400, 3000)
+    blocks = list(_contemporaries(starts, stops))
+    assert sorted(np.concatenate([block for _, block in blocks])) == list(range(3000))
+    assert all(
+        (starts[b] >= span.start).all() and (stops[b] <= span.stop).all() for span, b in blocks
+    )
+    work = sum((span.stop - span.start) * len(block) for span, block in blocks)
+    assert work < 3 * (stops - starts).sum()

@@ -179,7 +179,8 @@ class Objective:
         )
         if given is not None:
             both = ((each.ends, each.lengths, each.variances) for each in (given, found))
-            self.bones = Pairs(*map(np.concatenate, zip(*both, strict=True)))
+            ends, lengths, variances = map(np.concatenate, zip(*both, strict=True))
+            self.bones = Pairs(ends, lengths, variances)
 
     def follow(self, posterior: Scene) -> None:
         """Turn the patches with their points."""
