@@ -238,9 +238,10 @@ def measure_ranks(bench: Bench) -> Iterator[Row]:
     }
     for case, (clips, wish) in cases.items():
         views = [_filmed(clip, rng) for clip in clips]
-        pairs = [Scored(view, nrsfm.reconstruct(view, prior=wish)).misses() for view in views]
+        runs = [Scored(view, nrsfm.reconstruct(view, prior=wish)) for view in views]
+        pairs = [np.array(run.misses()) / fixed_cameras.rms_radius(run.truth) for run in runs]
         rank = spearmanr(*map(np.concatenate, zip(*pairs, strict=True))).statistic
-        note = f"within a clip: {fmean(spearmanr(*pair).statistic for pair in pairs):.2f}"
+        note = f"all points, in radii; within a clip: {fmean(spearmanr(*pair).statistic for pair in pairs):.2f}"
         case = f"sd against error, {len(views)} filmed clips, {case}"
         yield Row(case, "rank correlation", float(rank), at_least=0.5, note=note)
 
