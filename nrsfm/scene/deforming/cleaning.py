@@ -132,10 +132,12 @@ def clean_tracks(
     continuity: Array | None,
     robust: bool,
     advance: Counter | None = None,
+    passes: int = 5,
 ) -> Cleaned:
     """Clean (F, P, 2) points of rms radius 1, with (F, P) weights that are 0 where hidden.
 
     `continuity` (F − 1,) is 1 where a frame continues into the next; None if frames are unordered.
+    A long sequence is searched for outliers at most `passes` times.
     """
     frames = len(points)
     noise, worst = _roughness(points, continuity) if (weights > 0).all() else (np.inf, np.inf)
@@ -164,7 +166,7 @@ def clean_tracks(
         starts = np.clip(wanted[::RUN] - margin, 0, frames - length)
         some, some_bends = _in_runs(bends, starts[:, None] + np.arange(length))
         detections = Detections(points[some], weights[some], data.noise, robust)
-        smoothed, inliers = _apply(model, detections, some_bends, length)
+        smoothed, inliers = _apply(model, detections, some_bends, length, passes)
         runs = (wanted - place.start) // RUN
         inner = runs * length + wanted - starts[runs]
         cleaned.points[place] = smoothed.shapes[inner]
@@ -236,9 +238,9 @@ def _learn(
 
 
 def _apply(
-    model: _Model, data: Detections, bends: Array | None, run: int
+    model: _Model, data: Detections, bends: Array | None, run: int, passes: int
 ) -> tuple[_Smoothed, Array]:
-    for _ in range(5):
+    for _ in range(passes):
         smoothed = _smooth(model, data, Scene(data.points), bends, run)
         before, data = data.inliers, replace(data.fit(smoothed), noise=data.noise)
         if (np.abs(data.inliers - before) > 0.5).mean() < 1e-4:

@@ -7,6 +7,7 @@ import numpy as np
 
 from nrsfm.core.arrays import Array, spread_indices
 from nrsfm.core.skeleton import Skeleton
+from nrsfm.core.summary import Counter
 from nrsfm.geometry.projection import homogeneous
 from nrsfm.geometry.views import Views
 from nrsfm.scene.deforming.cleaning import clean_tracks
@@ -14,6 +15,8 @@ from nrsfm.scene.model import Scene
 from nrsfm.scene.timeline import continuing, in_time_order, shot_numbers
 
 SAMPLE = 300
+# Passes for outliers in a long clip. More would find a few more, and take half of the run.
+PASSES = 3
 # Frames that are farther apart than this say nothing of each other.
 LONGEST_STRIDE = 30
 
@@ -44,12 +47,12 @@ class Footage:
     skeleton: Skeleton | None = None
 
     @classmethod
-    def of(cls, views: Views, points: Array) -> "Footage":
+    def of(cls, views: Views, points: Array, advance: Counter | None = None) -> "Footage":
         """From some points of a pinhole's views."""
         tracks, weights = views.points[:, points], views.weights[:, points]
         ordered = in_time_order(tracks, weights > 0)
         continuity = continuing(tracks, weights > 0, views.takes) if ordered else None
-        cleaned = clean_tracks(tracks, weights, continuity, True)
+        cleaned = clean_tracks(tracks, weights, continuity, True, advance, PASSES)
         found = cls(
             views.unit * cleaned.points + views.offsets[:, None],
             views.unit,

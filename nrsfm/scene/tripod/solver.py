@@ -68,7 +68,7 @@ class Tripod(Solver):
         names = term.data.point_names
         places = None if prior is None else places_in(prior, names, term.data.points)[kept]
         chosen = chosen_points(views, places)
-        footage = Footage.of(views, chosen)
+        footage = Footage.of(views, chosen, monitor.counter("outliers"))
         earlier = Earlier.of(term.previous, np.flatnonzero(usable.frames), kept[chosen])
         support = Support.of(term.previous, term.data)
         solved_names = names and [names[point] for point in kept[chosen]]

@@ -25,7 +25,9 @@ from nrsfm.scene.tripod.motion import moving_mean
 PRIOR, BONES, MOVED = 0.35, 0.35, 0.5
 # With none: of the candidates' spread, of a bone's reversal, of the extents that pairs and bones
 # may hide, and of the changes of length that remain.
-CANDIDATES, REVERSED, HIDDEN, UNSTEADY = 0.45, 0.04, 0.092, 0.28
+CANDIDATES, REVERSED, HIDDEN, UNSTEADY = 0.45, 0.04, 0.08, 0.28
+# Of the whole radius, for a subject that has not turned: seen end on, it hides its length.
+END_ON = 0.008
 # Of the mean over a frame of the bones' unexplained extents, which spoil all its points.
 SHARED = 0.17
 # A prior's errors last for about this many frames.
@@ -93,7 +95,10 @@ class Solved:
         along, extents = self._bones(spans)
         bones = (extents - np.abs(along)) ** 2 + self._reversals(along, extents, error**2 / 4)
         bones = REVERSED * bones + unseen * HIDDEN * spans.lengths**2
-        return pairs + self._summed(spans, bones) + SHARED * self._unexplained(spans)
+        shared = (
+            SHARED * self._unexplained(spans) + END_ON * (unseen * self.footage.sizes[:, None]) ** 2
+        )
+        return pairs + self._summed(spans, bones) + shared
 
     def pairs(self) -> tuple[Array, Array]:
         """(F, P, P) the squared distances across the line of sight, and the distances along it."""
