@@ -9,11 +9,12 @@ import pytest
 
 from nrsfm.core.estimate import Estimate
 from nrsfm.geometry.views import Views
+from nrsfm.scene.deforming.strays import strays
 from nrsfm.scene.tripod.depths import Depths, vague_covariance
-from nrsfm.scene.tripod.faults import strays, turned_around
 from nrsfm.scene.tripod.floor import Floor
 from nrsfm.scene.tripod.footage import Footage
 from nrsfm.scene.tripod.refining import Refinement
+from nrsfm.scene.tripod.sides import turned_around
 from nrsfm.scene.tripod.support import Support
 from nrsfm.scene.tripod.system import RangeSystem
 from nrsfm.scene.tripod.uncertainty import Solved, Spans

@@ -13,6 +13,7 @@ from nrsfm.core.coverage import LEAST_POINTS, named
 from nrsfm.core.data import Tracks
 from nrsfm.core.linalg import svd, transposed
 from nrsfm.lowrank.fill import fill_gaps
+from nrsfm.scene.deforming.strays import strays
 from nrsfm.scene.timeline import in_time_order, lifetimes, smoothest_signs
 
 # A likelihood below this share of the best ones says that the detector saw nothing.
@@ -65,6 +66,9 @@ def mend(data: Tracks) -> Mended:
         notes.append(f"{junk.sum()} detections have next to no confidence, and count as gaps")
     if hide(pinned := _clamped(tracks, seen)):
         warnings.append(CLAMPED.format(pinned.sum()))
+    one_body = data.points <= MOST_LABELS and len(set(data.individuals or ())) < 2
+    if one_body and hide(far := strays(np.where(seen[..., None], tracks, np.nan), seen)):
+        warnings.append(f"{far.sum()} detections lie far from the subject, and count as gaps")
     repeats = _repeats(tracks, seen)
     frozen = np.asarray((repeats | ~seen).all(axis=1) & seen.any(axis=1))
     if hide(frozen[:, None] & seen):

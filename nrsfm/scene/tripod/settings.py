@@ -14,7 +14,7 @@ from nrsfm.core.summary import Monitor
 from nrsfm.geometry.resection import centred_intrinsics
 from nrsfm.geometry.views import Views
 from nrsfm.scene.deforming.short_tracks import short_life
-from nrsfm.scene.tripod.faults import mend_all
+from nrsfm.scene.tripod.sides import mend_all
 
 # Where not even the image's size is known: the distance in radii, and in widths of the tracks.
 USUAL_RADII, USUAL_WIDTHS = 12.0, 1.5

@@ -1,7 +1,7 @@
-"""Faults of pose trackers under a fixed camera, beyond those that the default mends.
+"""A pose tracker may take a back for a front, and exchange every left and right for a while.
 
-A tracker settles on something in the background, which can outweigh the whole subject; or it takes
-a back for a front, and exchanges every left and right for a second or two.
+The default's search for swapped labels goes pair by pair, and misses that among the near points of
+a face or a hand. The names give all pairs at once.
 """
 
 from dataclasses import replace
@@ -14,21 +14,14 @@ from nrsfm.core.data import Tracks
 from nrsfm.scene.deforming.faults import Mended, mend
 from nrsfm.scene.timeline import in_time_order, smoothest_signs
 
-# Strays lie this many times as far from the subject's middle as any of its other points, and are at
-# most this share of a frame's. Less would catch the tip of a tail whose middle is hidden.
-GAP, MOST = 3.5, 1 / 3
-LEAST_POINTS = 5
 # The price of an exchanged frame, as a share of the body's width. It lets an exchange last for
 # about 150 frames; at a lower one, a single glitch could turn much of a clip around.
 EXCHANGE_PRICE = 0.05
 
 
 def mend_all(data: Tracks) -> Mended:
-    """These faults first, and then the default's."""
-    warnings, faulty = [], strays(data.tracks, data.visible)
-    if faulty.any():
-        warnings.append(f"{faulty.sum()} detections lie far from the subject, and count as gaps")
-        data = replace(data, tracks=np.where(faulty[..., None], np.nan, data.tracks))
+    """That fault first, and then the default's."""
+    warnings, faulty = [], np.zeros_like(data.visible)
     pairs = symmetry_of(data.point_names or ())
     if len(set(data.individuals or ())) < 2 and (turned := turned_around(data.tracks, pairs)).any():
         warnings.append(f"left and right are exchanged in {turned.sum()} frames, and were put back")
@@ -69,29 +62,3 @@ def turned_around(tracks: Array, pairs: Array) -> Array:
     price = np.where(joined[1:] & joined[:-1], EXCHANGE_PRICE * width, np.inf)
     costs = np.stack([np.zeros(len(price)), price])
     return smoothest_signs(across.T[None], continuity * 1.0, 2 * width * ~jumps, costs)[0][0]
-
-
-def strays(tracks: Array, visible: Array) -> Array:
-    """(F, P) booleans, from (F, P, 2) tracks that are NaN where hidden."""
-    counts, rows = visible.sum(axis=1), np.arange(len(tracks))
-    middles = np.sort(tracks, axis=1)[rows, np.maximum(counts - 1, 0) // 2]
-    distances = np.linalg.norm(tracks - middles[:, None], axis=2)
-    rising = np.sort(distances, axis=1)
-    judged, inner = counts >= LEAST_POINTS, np.ceil((1 - MOST) * counts).astype(int) - 1
-    if not judged.any():
-        return np.zeros_like(visible)
-    # A frame that shows little more than the face says nothing of the body's size.
-    reach = np.maximum(rising[:, :-1], np.median(rising[rows, inner][judged]))
-    gaps = (rising[:, 1:] > GAP * reach) & (np.arange(reach.shape[1]) >= inner[:, None])
-    far = distances > GAP * np.where(gaps & judged[:, None], reach, np.inf).min(1, keepdims=True)
-    # A point that keeps its distance while the subject travels is part of it, however far out.
-    for point in np.flatnonzero(far.any(axis=0)):
-        frames = far[:, point]
-        own, relative = tracks[frames, point], tracks[frames, point] - middles[frames]
-        if 2 * frames.sum() > visible[:, point].sum() and _pace(relative) <= _pace(own):
-            far[:, point] = False
-    return far
-
-
-def _pace(places: Array) -> float:
-    return float(np.median(np.linalg.norm(np.diff(places, axis=0, append=places[:1]), axis=1)))
