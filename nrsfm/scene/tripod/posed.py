@@ -22,6 +22,8 @@ from nrsfm.scene.tripod.support import Earlier, Support
 # Earlier depths keep this share of their error beside a prior, which undoes their reversals. If
 # that leaves more than the second share of a flat subject's error, they add nothing.
 BESIDE, USEFUL = 0.6, 0.4
+# Depths that do not stand by themselves are taken to have at least this share of that error.
+UNPROVEN = 0.5
 # A misfit from which the subject is not of the prior's kind.
 UNLIKE = 0.2
 # The same for people, who are near 0.08 where a dog is near 0.16; and for one on all fours.
@@ -95,7 +97,8 @@ class Posed:
         return cls(footage, prior, places, up, vague)
 
     def with_earlier(self, depths: Array, support: Support) -> "Posed":
-        error = BESIDE * support.error / (1.0 if support.stands else support.most_share + 1e-9)
+        unproven = max(support.error, UNPROVEN) / (support.most_share + 1e-9)
+        error = BESIDE * (support.error if support.stands else unproven)
         return replace(self, earlier=depths, earlier_error=error) if error < USEFUL else self
 
     def depths(self, frames: Array | slice) -> Depths:
