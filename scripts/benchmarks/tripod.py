@@ -241,7 +241,8 @@ def measure_ranks(bench: Bench) -> Iterator[Row]:
         runs = [Scored(view, nrsfm.reconstruct(view, prior=wish)) for view in views]
         pairs = [np.array(run.misses()) / fixed_cameras.rms_radius(run.truth) for run in runs]
         rank = spearmanr(*map(np.concatenate, zip(*pairs, strict=True))).statistic
-        note = f"all points, in radii; within a clip: {fmean(spearmanr(*pair).statistic for pair in pairs):.2f}"
+        within = fmean(spearmanr(*pair).statistic for pair in pairs)
+        note = f"of all their points, in radii; within a clip {within:.2f}"
         case = f"sd against error, {len(views)} filmed clips, {case}"
         yield Row(case, "rank correlation", float(rank), at_least=0.5, note=note)
 
