@@ -45,7 +45,11 @@ def reprojection_of(estimate: Estimate) -> Array:
         return dehomogenize(estimate.points @ transposed(estimate.projections))
     assert estimate.shapes is not None and estimate.rotations is not None
     assert estimate.scales is not None and estimate.translations is not None
+    axes = slice(2 if estimate.intrinsics is None else 3)
     seen = to_camera_frame(
-        estimate.shapes, estimate.rotations, estimate.scales, estimate.translations
+        estimate.shapes,
+        estimate.rotations[:, axes],
+        estimate.scales,
+        estimate.translations[:, axes],
     )
     return np.ascontiguousarray(project(seen, estimate.intrinsics))

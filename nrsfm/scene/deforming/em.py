@@ -142,8 +142,11 @@ class EM(Solver):
         self, views: Views, landmarks: Array | None, settings: Learned, monitor: Monitor
     ) -> Sequence:
         if landmarks is None:
-            points = handed_on(views.points, views.weights, self.landmarks // 2)
+            points = handed_on(views.points, views.weights, self.landmarks * 5 // 8)
             weights, skeleton = np.ones(points.shape[:2]), None
+            if settings.pairs:
+                monitor.note("pairs: none, since landmarks that are handed on drift apart")
+                settings = replace(settings, pairs=0)
         else:
             points, weights = views.points[:, landmarks], views.weights[:, landmarks]
             skeleton = views.skeleton and views.skeleton.among(landmarks)

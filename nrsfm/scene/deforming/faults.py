@@ -236,9 +236,9 @@ def _unswapped(tracks: Array, seen: Array, numbers: Array) -> Array | None:
     A swap reverses the vector between two points, and leaves their middle where it was.
     """
     frames, count = seen.shape
-    points = np.where(seen[..., None], tracks, 0.0)
     if count > MOST_LABELS or frames < 12:
         return None
+    points = np.where(seen[..., None], tracks, 0.0)
     moves = np.linalg.norm(np.diff(points, axis=0), axis=2)
     both = seen[1:] & seen[:-1]
     usual = np.median(moves[both]) if both.any() else np.inf

@@ -22,7 +22,7 @@ CANDIDATES, MOST_MODES = 2000, 32
 # In rms radii. Tracks with less noise are kept as they are, and not replaced by their fit.
 LEAST_NOISE = 1e-3
 # The price of weights on distant points: more averages out noise, less follows finer detail.
-LOCALITY = 3e-4
+LOCALITY = 1e-3
 
 
 def choose_landmarks(points: Array, weights: Array, count: int) -> Array:
@@ -49,7 +49,7 @@ def choose_landmarks(points: Array, weights: Array, count: int) -> Array:
     return pool[chosen]
 
 
-def affine_weights(grams: Array) -> Array:
+def affine_weights(grams: Array, locality: float = LOCALITY) -> Array:
     """(N, k) weights, of sum 1, on k paths, from the (N, k, k) products of their offsets from the
     path that they are to give.
 
@@ -57,7 +57,7 @@ def affine_weights(grams: Array) -> Array:
     """
     apart = np.maximum(np.einsum("nkk->nk", grams), 0.0)
     usual, size = np.median(apart, axis=1, keepdims=True) + 1e-100, grams.shape[1]
-    prices = LOCALITY * apart**2 / usual + 1e-10 * (usual + apart)
+    prices = locality * apart**2 / usual + 1e-10 * (usual + apart)
     weights = np.linalg.solve(grams + prices[..., None] * np.eye(size), np.ones((size, 1)))[..., 0]
     return weights / weights.sum(axis=1, keepdims=True)
 

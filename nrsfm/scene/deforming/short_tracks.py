@@ -12,7 +12,7 @@ from nrsfm.core.data import Tracks
 from nrsfm.core.linalg import transposed
 from nrsfm.core.selection import select_points
 from nrsfm.lowrank.fill import fill_gaps
-from nrsfm.scene.deforming.landmarks import affine_weights, choose_landmarks
+from nrsfm.scene.deforming.landmarks import LOCALITY, affine_weights, choose_landmarks
 from nrsfm.scene.timeline import lifetimes
 
 # Tracks come and go if the typical one spans less than this share of the clip. Longer ones are
@@ -116,11 +116,11 @@ def handed_on(points: Array, weights: Array, count: int) -> Array:
     landmarks, known = np.nan_to_num(points[:, chosen]), visible[:, chosen]
     landmarks[around] = fill_gaps(landmarks[around], weights[around, chosen])
     known[around] = True
-    for way, begin in ((1, around.stop), (-1, len(points) - around.start)):
+    for way, first, begin in ((1, around.start, around.stop), (-1, 0, len(points) - around.start)):
         paths, shown, targets = points[::way], visible[::way], landmarks[::way]
         for now in range(begin, len(points), step):
             ahead = slice(now, now + step)
-            guess = _carried(paths, shown, targets, slice(max(now - memory, 0), now), ahead)
+            guess = _carried(paths, shown, targets, slice(max(now - memory, first), now), ahead)
             targets[ahead] = np.where(known[::way][ahead, :, None], targets[ahead], guess)
     return landmarks
 
@@ -142,7 +142,8 @@ def _carried(points: Array, visible: Array, targets: Array, past: slice, ahead: 
     apart = (paths**2).sum(axis=1) - 2 * wanted @ paths.T
     nearest = np.argsort(apart, axis=1)[:, :CARRIERS]
     offsets = paths[nearest] - wanted[:, None]
-    mixing = affine_weights(offsets @ transposed(offsets))[..., None]
+    # A pull towards near tracks adds up from step to step, so it is kept weak.
+    mixing = affine_weights(offsets @ transposed(offsets), LOCALITY / 3)[..., None]
     return (mixing * future[nearest]).sum(axis=1).reshape(len(wanted), -1, 2).swapaxes(0, 1)
 
 
