@@ -13,6 +13,8 @@ from nrsfm.scene.rig.recording import Recording, by_detections
 
 # Each camera is compared with this many others, at this many likely offsets from each.
 PARTNERS, CANDIDATES = 3, 4
+# With more frames than this, one other camera gives the likely offsets, which saves time.
+LONG = 5000
 # An offset is clearly better than none if it makes the epipolar distances smaller by this share.
 CLEARLY_BETTER = 0.1
 # A short overlap is easier to fit, so its evidence counts by this power of its share.
@@ -72,7 +74,7 @@ def _best_clock(
         )
 
     likely = []
-    for other, own in partners:
+    for other, own in partners[: 1 if len(recording.numbers) > LONG else None]:
         likely.append(likely_offsets(other, recording, (own, clock), CANDIDATES))
         # Of all offsets, wrong detections would not single out the given one.
         if len(likely[-1]) and abs(likely[-1][0] - clock.offset) < step / 2:

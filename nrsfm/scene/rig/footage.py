@@ -15,6 +15,7 @@ from nrsfm.core.summary import Monitor
 from nrsfm.geometry.lenses import Pinhole, lens_of
 from nrsfm.geometry.resection import centred_intrinsics
 from nrsfm.scene.model import Camera, Clock
+from nrsfm.scene.rig.parameters import CENTRE, FOCAL, K1, POSE, WIDTH, Freedom, lens_parameters
 from nrsfm.scene.rig.recording import Recording, matched_points
 from nrsfm.scene.rig.sample import Sample
 
@@ -118,6 +119,15 @@ class Footage:
                 "numbers"
             )
         return Sample.of(self.subjects, self.clocks, self.moments, Skeleton.of(self.body))
+
+    def freedom(self) -> Freedom:
+        """All poses, and the lenses that were not given."""
+        free = np.zeros((len(self.views), WIDTH), bool)
+        free[:, POSE] = True
+        for own, view in zip(free, self.views, strict=True):
+            own[FOCAL] = own[CENTRE] = own[K1] = view.intrinsics is None
+        sizes = [np.full(2, np.nan) if v.image_size is None else v.image_size for v in self.views]
+        return Freedom(free, lens_parameters(self.guessed), np.array(sizes))
 
     def with_clocks(self, clocks: Sequence[Clock]) -> "Footage":
         """The first camera's is the scene's, so all are counted from it."""

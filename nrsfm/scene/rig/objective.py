@@ -37,8 +37,6 @@ MOTION_WEIGHT, BONE_WEIGHT, PATCH_WEIGHT, PLACE_WEIGHT, NEAR_WEIGHT = (
 # In radii: no length and no part is taken to be steadier than this, or than the noise.
 LEAST_DEVIATION = 0.02
 PATCH_SIZE, PARTNERS, BLEND = 5, 2, 0.05
-# Steps before bones and patches join, which need rough depths.
-ROUGH_STEPS = 2
 
 
 @dataclass(eq=False)
@@ -47,6 +45,7 @@ class Objective:
 
     Attributes:
         radius: the subject's, in the world's unit.
+        rough_steps: before bones and patches are learned, which needs rough depths.
         extra: factors of plug-ins.
     """
 
@@ -56,6 +55,7 @@ class Objective:
     detections: Detections
     accelerations: Accelerations
     nearness: Places
+    rough_steps: int
     extra: Sequence[Any] = ()
     places: Places | None = None
     bones: Pairs | None = None
@@ -84,7 +84,7 @@ class Objective:
         like: "Objective | None" = None,
     ) -> bool:
         """Returns whether the points came to rest. With `like`, its priors are used as they are."""
-        rough = ROUGH_STEPS if like is None else 1
+        rough = self.rough_steps if like is None else 0
         for index in range(steps):
             if index == rough:
                 self._add_priors(like)

@@ -17,7 +17,7 @@ from nrsfm.scene.rig.triangulated import Triangulated
 from nrsfm.scene.systems.points import PointCovariance
 
 # A longer clip learns its priors on this many frames, in runs, and is then solved in chunks.
-LEARNING_FRAMES, RUN, CHUNK, MARGIN = 800, 50, 400, 15
+LEARNING_FRAMES, RUN, CHUNK, MARGIN = 800, 50, 400, 12
 # The cost of a frame is cubic in its points, so more than this are solved in groups.
 MOST_POINTS = 40
 

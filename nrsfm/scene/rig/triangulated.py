@@ -27,6 +27,8 @@ BLOCK, CONTEXT = 3000, 100
 MEASURED = 300
 # How far the start trusts a confident detection that no other camera can confirm.
 LONE_TRUST = 0.3
+# If triangulation places this share of the points, the depths need one rough step less.
+MOSTLY_PLACED = 0.9
 
 
 @dataclass(frozen=True, eq=False)
@@ -115,6 +117,7 @@ class Triangulated:
             Detections.of(seen, noise, trust[part.weights > 0]),
             accelerations.on(scene, part.continuity),
             Places.near(near, spans[*near.T], len(points), 3 * self.radius),
+            1 if (trust.max(axis=0) == 1).mean() > MOSTLY_PLACED else 2,
             extra if like is None else like.extra,
         )
 

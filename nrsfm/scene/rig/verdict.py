@@ -20,7 +20,7 @@ from nrsfm.scene.rig.sample import Sample
 USUAL_GAP, UNRELATED_GAP = 0.09, 0.2
 # A calibration is wrong if it leaves this many times the gap that the best cameras would, and
 # more than this much; by the last more if the subject stands still.
-WRONG_RATIO, HARMLESS_GAP, STILL_GAP = 3.0, 0.03, 0.2
+WRONG_RATIO, HARMLESS_GAP, STILL_GAP = 3.0, 0.03, 0.3
 # In degrees: rays that meet at less than this give no depth.
 LEAST_ANGLE = 6.0
 # A subject whose points count for fewer independent views than this each has barely moved.
