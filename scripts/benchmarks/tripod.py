@@ -3,7 +3,7 @@
 Real trackers' output from fixed cameras, one view at a time, with the true lens and detections
 below a confidence of 0.3 hidden (0.5 for the hand). Errors are `relative-clip`, mostly as a share
 of the flat baseline's. The *tuning* views served to set the stage's constants, together with filmed
-motion capture. The *other* views did not, though one showed a crash that was mended. No prior has
+motion capture. The *other* views did not, though two showed bugs that were mended. No prior has
 learned from the frames that it is scored on.
 
 People are scored on their 12 limb joints, with no mirror forgiven. The priors of `learn` get 3,000

@@ -131,3 +131,10 @@ def test_a_body_is_turned_back_where_the_tracker_exchanged_its_sides():
     tracks = view.tracks.copy()
     tracks[45:] = tracks[:15] * [-1, 1]
     assert not turned_around(tracks, pairs).any()
+
+
+def test_depths_are_still_judged_when_a_track_was_set_aside():
+    view = walk()[0]
+    shapes = np.where(np.arange(view.points)[:, None] == 2, np.nan, view.truth)
+    poses = {"scales": np.ones(60), "translations": np.zeros((60, 3)), "rotations": view.rotations}
+    assert Support.of(Estimate(shapes=shapes, **poses), view).strain < 0.1

@@ -8,8 +8,8 @@ import numpy as np
 from nrsfm.core.arrays import Array
 
 # Strays lie this many times as far from the subject's middle as any of its other points, and are at
-# most this share of a frame's. Less would catch the tip of a tail whose middle is hidden.
-GAP, MOST = 3.5, 1 / 3
+# most this share of a frame's. Less would catch an elbow that is tracked beside a hand.
+GAP, MOST = 6.0, 1 / 3
 LEAST_POINTS = 5
 
 

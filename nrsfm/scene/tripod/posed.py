@@ -53,7 +53,8 @@ class Trial:
         if not len(frames):
             return cls(1.0)
         frames = frames[spread_indices(len(frames), TRIAL_FRAMES)]
-        points = np.flatnonzero((places >= 0) & data.visible[frames].any(axis=0))
+        placed = True if estimate.shapes is None else np.isfinite(estimate.shapes).any(axis=(0, 2))
+        points = np.flatnonzero((places >= 0) & data.visible[frames].any(axis=0) & placed)
         visible, pixels = (values[np.ix_(frames, points)] for values in (data.visible, data.tracks))
         intrinsics = usual_intrinsics(data) if data.intrinsics is None else data.intrinsics
         rays = homogeneous(calibrated(np.nan_to_num(pixels), intrinsics))

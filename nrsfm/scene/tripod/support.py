@@ -97,7 +97,10 @@ class Support:
     @classmethod
     def of(cls, estimate: Estimate, data: Tracks) -> "Support | None":
         """From a sample of the frames and points, so that it costs next to nothing."""
-        visible = data.visible
+        if estimate.shapes is None:
+            return None
+        # A track that was set aside as faulty has no place in 3D.
+        visible = data.visible & np.isfinite(estimate.shapes[..., 0])
         counts = visible.sum(axis=1)
         frames = np.flatnonzero(counts >= max(0.7 * np.quantile(counts, 0.9), 3))
         frames = frames[spread_indices(len(frames), FRAMES)]
