@@ -9,10 +9,14 @@ from scipy.ndimage import gaussian_filter1d
 
 import nrsfm
 from nrsfm.core.selection import select_points
+from nrsfm.core.summary import Monitor
 from nrsfm.geometry.lenses import lens_of
 from nrsfm.geometry.rotations import rotation_from_vector
+from nrsfm.io import load_views
 from nrsfm.metrics.cameras import rotation
 from nrsfm.scene.rig import trajectory, triangulated
+from nrsfm.scene.rig.footage import Footage
+from nrsfm.scene.rig.placing import place_cameras
 from nrsfm.simulate.rig import make_rig
 
 NOISE = 0.01
@@ -202,6 +206,19 @@ def test_a_file_of_another_session_is_left_out():
     views, stranger = rig()[0], rig(seed=5)[0][2]
     result = nrsfm.reconstruct([*views[:2], stranger])
     assert said(result.warnings, "cam_c", "one session") and len(result.cameras) == 2
+
+
+def test_cameras_that_a_subject_passes_in_turn_are_placed(public_data):
+    """Each two share few points, and a wrong rig fits them nearly as well."""
+    views = load_views(public_data / "footage" / "cheetah_0.npz")[1:4]
+    found = place_cameras(
+        Footage.of([replace(v, translations=None, rotations=None) for v in views], Monitor()),
+        False,
+        False,
+        Monitor(),
+    )
+    turns = np.concatenate([camera.rotations for camera in found.footage.cameras])
+    assert rotation(turns, np.stack([view.rotations[0] for view in views])) < 3
 
 
 def still(views):

@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from nrsfm.core.arrays import Array, spread_indices
+from nrsfm.core.arrays import Array
 from nrsfm.core.linalg import svd
 from nrsfm.core.observations import Observations
 from nrsfm.geometry.projection import dehomogenize, homogeneous
@@ -20,8 +20,6 @@ from nrsfm.scene.rig.sample import Sample
 
 # Two distant views leave the angle between them open. These are tried, in degrees.
 ANGLES = (-130, -80, -35, 35, 80, 130)
-# A camera is placed on this many points, before all are adjusted together.
-RESECTED_POINTS = 400
 
 
 def pair_starts(sample: Sample, cameras: list[Camera]) -> list[list[Camera]]:
@@ -59,8 +57,7 @@ def resected(
     A flat set of points looks much the same from two sides, so both are tried.
     """
     rays = camera.lens.rays(xy)
-    usable = np.flatnonzero(np.isfinite(rays[:, 0]))
-    usable = usable[spread_indices(len(usable), RESECTED_POINTS)]
+    usable = np.isfinite(rays[:, 0])
     rays, points, xy, weights = rays[usable], points[usable], xy[usable], weights[usable]
     facing = upgrade.looking_along(np.median(rays, axis=0)[None])[0]
     flat, middle = dehomogenize(rays @ facing), np.median(points, axis=0)
