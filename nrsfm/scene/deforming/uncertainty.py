@@ -24,7 +24,9 @@ WINDOW = 15
 MODES = 10
 # EM learns the prior from the same tracks, so its posterior is too narrow: by this factor in
 # variance for depths and for images, on filmed motion capture. More misses fewer large errors.
-DEPTH_INFLATION, IMAGE_INFLATION = 2.0, 12.0
+DEPTH_INFLATION, IMAGE_INFLATION = 1.6, 10.0
+# The share of the prior's own variance in depth that no image removes: more covers short turns.
+PRIOR_SHARE = 5e-4
 
 
 @dataclass(frozen=True)
@@ -76,11 +78,14 @@ def _extents(vectors: Array) -> list[float]:
 
 
 def depth_variances(learner: Learner) -> Array:
-    """(F, P) the posterior's, scaled by how unusual each frame is."""
+    """(F, P) the posterior's, scaled by how unusual each frame is, and a share of the prior's."""
     clip, whole, ordered = learner.clip, learner.objective.whole, learner.continuity is not None
     deviations = whole.deviations()[0]
     costs = (deviations * (whole.patches.precision[0] @ deviations)).sum(axis=0)[:, None] + 1e-9
-    return np.einsum("ppf->fp", clip.covariance) * _pooled(costs / costs.mean(), ordered)
+    variances = np.einsum("ppf->fp", clip.covariance) * _pooled(costs / costs.mean(), ordered)
+    sights, count = whole.rotations[0, 2], len(clip.depths)
+    blocks = whole.patches.covariance[0].reshape(3, count, 3, count)
+    return variances + PRIOR_SHARE * np.abs(np.einsum("af,apbp,bf->fp", sights, blocks, sights))
 
 
 def _leverages(amounts: Array, sights: Array, ordered: bool) -> Array:
