@@ -1,10 +1,12 @@
 """Which frames and points the tracks tie together, and warnings that name the rest."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
 from nrsfm.core.arrays import Array
+from nrsfm.core.data import Tracks
 from nrsfm.core.errors import InputError, listed
 from nrsfm.core.summary import Monitor
 
@@ -51,10 +53,21 @@ class Coverage:
         return cls(frames, sightings >= 2)
 
 
-def named(noun: str, chosen: Array, most: int = 12) -> str:
-    """Such as "points 3, 7 (counted from 0)", from booleans."""
-    indices = np.flatnonzero(chosen)
-    return f"{noun}{'s' * (len(indices) > 1)} {listed(indices.tolist(), most)} (counted from 0)"
+def named(noun: str, chosen: Array, names: Sequence[str] | None = None) -> str:
+    """From booleans: "points nose, tail", or else "points 3, 7 (counted from 0)"."""
+    indices = np.flatnonzero(chosen).tolist()
+    noun += "s" * (len(indices) > 1)
+    if names is None:
+        return f"{noun} {listed(indices, 12)} (counted from 0)"
+    return f"{noun} {listed((' '.join(names[index].split()) for index in indices), 12)}"
+
+
+def point_labels(data: Tracks) -> Sequence[str] | None:
+    """The points' names, with their owners' where there are several."""
+    if not data.point_names or len(set(data.individuals or ())) < 2:
+        return data.point_names or None
+    owners = data.individuals or ()
+    return [f"{owner}'s {name}" for owner, name in zip(owners, data.point_names, strict=True)]
 
 
 def scattered(values: Array, kept: Array) -> Array:

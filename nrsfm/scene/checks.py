@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from nrsfm.core.arrays import Array, spread_indices
-from nrsfm.core.coverage import LEAST_POINTS, named
+from nrsfm.core.coverage import LEAST_POINTS, named, point_labels
 from nrsfm.core.data import Tracks
 from nrsfm.core.estimate import Estimate
 from nrsfm.core.linalg import transposed
@@ -39,7 +39,7 @@ def check_run(run: "Run", stages: Sequence["Stage"], data: Tracks) -> None:
         return
     penalized = deforming and isinstance(stages[-1].problem, LinearProblem)
     if penalized:
-        run.estimate = _without_unseen(run.estimate, data.visible, run.warnings)
+        run.estimate = _without_unseen(run.estimate, data, run.warnings)
     if any("cannot determine depth" in line for line in run.warnings):
         return
     reason = None
@@ -114,10 +114,10 @@ class _Seen:
         return cls(seen / radius, rotations, float(noise))
 
 
-def _without_unseen(estimate: Estimate, visible: Array, warnings: list[str]) -> Estimate:
+def _without_unseen(estimate: Estimate, data: Tracks, warnings: list[str]) -> Estimate:
     """A penalty alone would put them at the origin."""
     assert estimate.shapes is not None
-    placed = np.isfinite(estimate.shapes[..., 0])
+    placed, visible = np.isfinite(estimate.shapes[..., 0]), data.visible
     usable = visible.sum(axis=1) >= LEAST_POINTS
     frames = ~usable & placed.any(axis=1)
     points = ~visible[usable].any(axis=0) & placed.any(axis=0)
@@ -125,7 +125,8 @@ def _without_unseen(estimate: Estimate, visible: Array, warnings: list[str]) -> 
         cause = f"fewer than {LEAST_POINTS} points seen"
         warnings.append(f"{named('frame', frames)}: {cause}, so NaN in the result")
     if points.any():
-        warnings.append(f"{named('point', points)}: never seen, so NaN in the result")
+        lost = named("point", points, point_labels(data))
+        warnings.append(f"{lost}: never seen, so NaN in the result")
     if not frames.any() and not points.any():
         return estimate
     assert estimate.rotations is not None and estimate.translations is not None

@@ -162,3 +162,12 @@ def test_short_tracks_are_fitted_on_little_more_than_their_lives():
     )
     work = sum((span.stop - span.start) * len(block) for span, block in blocks)
     assert work < 3 * (stops - starts).sum()
+
+
+@pytest.mark.parametrize("config", ["auto", "tnh"])
+def test_a_point_that_is_never_seen_is_called_by_its_name(config):
+    walker = make_scene("walker", 30)
+    tracks = walker.tracks.copy()
+    tracks[:, 5] = np.nan
+    result = nrsfm.reconstruct(replace(walker, tracks=tracks), config)
+    assert f"point {walker.point_names[5]}: never seen" in " ".join(result.warnings)

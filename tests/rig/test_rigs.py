@@ -102,7 +102,8 @@ def test_wrong_detections_and_swapped_sides_are_set_aside(count):
     off = np.stack(
         [np.linalg.norm(a.tracks - b.tracks, axis=2) for a, b in zip(views, clean, strict=True)]
     )
-    assert result.cameras.outliers[(off > 40) & (confidence > 0.15)].mean() > 0.9
+    assert result.cameras.outliers[off > 40].mean() > 0.9
+    assert result.cameras.outliers[(off > 40) & (confidence < 0.1)].all()
     assert result.cameras.outliers[off == 0].mean() < 0.01
     assert said(result.notes, "left and right")
 

@@ -6,8 +6,6 @@ from nrsfm.core.arrays import Array
 from nrsfm.core.coverage import named
 from nrsfm.core.data import Matrix
 
-MOST_NAMED = 12
-
 
 def doubts(data: Matrix, rank: int) -> tuple[list[int], list[int], list[str]]:
     """The undetermined rows and columns, counted from 0, and warnings that name them."""
@@ -17,7 +15,7 @@ def doubts(data: Matrix, rank: int) -> tuple[list[int], list[int], list[str]]:
         f"too few linked entries for rank {rank}" if rank > 1 else "no link to the other entries"
     )
     warnings = [
-        f"the data cannot determine {_listed(noun, chosen, names)}: {cause}, so the filled values "
+        f"the data cannot determine {named(noun, chosen, names)}: {cause}, so the filled values "
         "are guesses"
         for noun, chosen, names in (
             ("row", rows, data.row_names),
@@ -59,14 +57,6 @@ def undetermined(observed: Array, rank: int) -> tuple[Array, Array]:
         labels = _linked_groups(rows, height + columns, height + width)
         tied = labels == np.bincount(labels[rows]).argmax()
     return ~tied[:height] & ~whole[0], ~tied[height:] & ~whole[1]
-
-
-def _listed(noun: str, chosen: Array, names: tuple[str, ...] | None) -> str:
-    if names is None:
-        return named(noun, chosen, MOST_NAMED)
-    labels = [repr(" ".join(names[index].split())) for index in np.flatnonzero(chosen)]
-    more = f" and {len(labels) - MOST_NAMED} more" if len(labels) > MOST_NAMED else ""
-    return f"{noun}{'s' * (len(labels) > 1)} {', '.join(labels[:MOST_NAMED])}{more}"
 
 
 def _linked_groups(first: Array, second: Array, count: int) -> Array:

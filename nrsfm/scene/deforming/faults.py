@@ -9,7 +9,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from nrsfm.core.arrays import Array, spread_indices
-from nrsfm.core.coverage import LEAST_POINTS, named
+from nrsfm.core.coverage import LEAST_POINTS, named, point_labels
 from nrsfm.core.data import Tracks
 from nrsfm.core.linalg import svd, transposed
 from nrsfm.lowrank.fill import fill_gaps
@@ -52,7 +52,7 @@ class Mended:
 
 def mend(data: Tracks) -> Mended:
     """Each test sees the tracks without what the ones before it have hidden."""
-    tracks, visible, names = data.tracks, data.visible, data.point_names
+    tracks, visible, names = data.tracks, data.visible, point_labels(data)
     seen, notes, warnings = visible.copy(), [], []
 
     def hide(wrong: Array) -> bool:
@@ -81,13 +81,14 @@ def mend(data: Tracks) -> Mended:
     stuck, still = stuck | held, still & ~held.any(axis=0)
     if hide(stuck):
         lost = np.asarray(stuck.any(axis=0))
-        labels = "" if names is None else f", {', '.join(np.array(names)[lost][:12])}"
         warnings.append(
-            f"{named('point', lost)}{labels}: stuck in the image while the subject moves on, "
+            f"{named('point', lost, names)}: stuck in the image while the subject moves on, "
             f"so {stuck.sum()} observations are set aside"
         )
     if still.any():
-        notes.append(f"{named('point', still)}: standing still in the image, and perhaps stuck")
+        notes.append(
+            f"{named('point', still, names)}: standing still in the image, and perhaps stuck"
+        )
     faulty = visible & ~seen
     if faulty.any():
         data = replace(data, tracks=np.where(seen[..., None], tracks, np.nan))
@@ -99,7 +100,7 @@ def mend(data: Tracks) -> Mended:
         data = replace(data, tracks=data.tracks[place], confidence=confidence)
         faulty |= swapped
         warnings.append(
-            f"{named('point', swapped.any(axis=0))}: labels are swapped in "
+            f"{named('point', swapped.any(axis=0), names)}: labels are swapped in "
             f"{swapped.any(axis=1).sum()} frames, as left for right, and were put back"
         )
     return Mended(data, faulty, still, tuple(notes), tuple(warnings))

@@ -1,11 +1,12 @@
 """Points and frames that are seen too little to be solved."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
 
 from nrsfm.core.arrays import Array
-from nrsfm.core.coverage import LEAST_POINTS, named, scattered
+from nrsfm.core.coverage import LEAST_POINTS, named, point_labels, scattered
 from nrsfm.core.errors import InputError
 from nrsfm.core.estimate import Estimate
 from nrsfm.core.summary import Monitor
@@ -22,12 +23,13 @@ class Usable:
 
     frames: Array
     points: Array
+    names: Sequence[str] | None = None
 
     @classmethod
     def of(cls, views: Views) -> "Usable":
         visible = views.weights > 0
         frames = visible.sum(axis=1) >= LEAST_POINTS
-        usable = cls(frames, visible[frames].any(axis=0))
+        usable = cls(frames, visible[frames].any(axis=0), point_labels(views.source))
         if frames.sum() < 3 or usable.points.sum() < 4:
             raise InputError(
                 f"only {frames.sum()} frames show {LEAST_POINTS} points or more, with "
@@ -62,7 +64,8 @@ class Usable:
         if not self.points.all():
             for cause, blamed in (("never seen", False), ("all faulty", True)):
                 if (lost := ~self.points & (faulty.any(axis=0) == blamed)).any():
-                    monitor.warn(f"{named('point', lost)}: {cause}, so NaN in the result")
+                    points = named("point", lost, self.names)
+                    monitor.warn(f"{points}: {cause}, so NaN in the result")
             for name, values in per_point.items():
                 per_point[name] = scattered(values.swapaxes(0, 1), self.points).swapaxes(0, 1)
         poses = {name: getattr(estimate, name) for name in ("rotations", "translations", "scales")}

@@ -20,6 +20,13 @@ JUNK, CONFIDENT = 0.15, 0.45
 LEAST_POINTS = 2
 
 
+def relative_weights(weights: Array) -> Array:
+    """Confidences as shares of the high ones, and 0 for junk."""
+    if weights.any():
+        weights = np.minimum(weights / np.quantile(weights[weights > 0], 0.9), 1.0)
+    return np.where(weights < JUNK, 0.0, weights)
+
+
 @dataclass(frozen=True, eq=False)
 class Recording:
     """One camera's F frames of T individuals with P points each.
@@ -43,10 +50,7 @@ class Recording:
     def of(cls, view: Tracks, columns: Array, individuals: tuple[str, ...]) -> "Recording":
         if (np.diff(view.frame_numbers) <= 0).any():
             raise InputError(f"{view.camera_name}: its frame numbers do not rise; sort its frames")
-        weights = view.weights[:, columns] * (columns >= 0)
-        if weights.any():
-            weights = np.minimum(weights / np.quantile(weights[weights > 0], 0.9), 1.0)
-        weights[weights < JUNK] = 0.0
+        weights = relative_weights(view.weights[:, columns] * (columns >= 0))
         xy = np.where(weights[..., None] > 0, view.tracks[:, columns], 0.0)
         return cls(str(view.camera_name), view.frame_numbers, xy, weights, columns, individuals)
 

@@ -8,17 +8,19 @@ import numpy as np
 
 from nrsfm.core.arrays import Array
 from nrsfm.core.cameras import Cameras
-from nrsfm.core.coverage import named
+from nrsfm.core.coverage import named, point_labels
 from nrsfm.core.data import Tracks
 from nrsfm.core.errors import InputError
 from nrsfm.core.estimate import Estimate
 from nrsfm.core.summary import Monitor
 from nrsfm.geometry.lenses import Fisheye
+from nrsfm.metrics.fixed_cameras import nearest_frames
 from nrsfm.scene.model import Camera
 from nrsfm.scene.rig.consensus import focal_lengths
 from nrsfm.scene.rig.footage import Footage
 from nrsfm.scene.rig.parameters import FOCAL, OFFSET, TURN
 from nrsfm.scene.rig.placing import Placed
+from nrsfm.scene.rig.recording import relative_weights
 from nrsfm.scene.rig.sightings import Sightings
 from nrsfm.scene.rig.trajectory import Trajectory
 from nrsfm.scene.world import find_ground
@@ -78,8 +80,12 @@ def estimate_of(
         rates=np.array([clock.rate for clock in footage.clocks]),
         names=tuple(footage.names),
         inputs=inputs,
-        outliers=outliers,
     )
+    numbers = np.rint(moments).astype(np.int64)
+    for c, view in enumerate(inputs):
+        rows, close = nearest_frames(rig, c, numbers)
+        outliers[c] |= (view.visible & (relative_weights(view.weights) == 0))[rows] & close[:, None]
+    rig.outliers = outliers
     return Estimate(
         shapes=shapes,
         rotations=np.repeat(rig.rotations[:1], len(shapes), axis=0),
@@ -92,7 +98,7 @@ def estimate_of(
         cameras=rig,
         views=views,
         up=up,
-        frame_indices=np.rint(moments).astype(np.int64),
+        frame_indices=numbers,
     )
 
 
@@ -237,16 +243,4 @@ def _tell_gaps(
         ),
     ):
         if chosen.any():
-            monitor.warn(f"{_listed(points, chosen)}: {fate}")
-
-
-def _listed(points: Tracks, chosen: Array, most: int = 12) -> str:
-    if not points.point_names:
-        return named("point", chosen)
-    names = points.point_names
-    if points.individuals:
-        names = tuple(
-            f"{owner}'s {name}" for owner, name in zip(points.individuals, names, strict=True)
-        )
-    more = f" and {chosen.sum() - most} more" if chosen.sum() > most else ""
-    return ", ".join(np.array(names)[chosen][:most]) + more
+            monitor.warn(f"{named('point', chosen, point_labels(points))}: {fate}")
