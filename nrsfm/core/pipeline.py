@@ -11,6 +11,7 @@ import numpy as np
 
 from nrsfm.core.errors import InputError
 from nrsfm.core.estimate import Estimate
+from nrsfm.core.heap import keep_temporaries
 from nrsfm.core.parts import Stage
 from nrsfm.core.summary import Monitor, Progress, Summary, duration
 from nrsfm.core.usage import watched
@@ -79,6 +80,7 @@ def run_stages(
 
     A Run goes on with the stages that it has not yet had.
     """
+    keep_temporaries()
     run = start if isinstance(start, Run) else Run(start or Estimate())
     given = run.estimate.pose_prior
     for index, stage in list(enumerate(stages))[len(run.stages) :]:

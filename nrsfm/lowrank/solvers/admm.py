@@ -20,7 +20,6 @@ from nrsfm.core.arrays import Array
 from nrsfm.core.estimate import Estimate
 from nrsfm.core.parts import Offer, setting
 from nrsfm.core.summary import Monitor, Stop, Summary
-from nrsfm.lowrank.heap import keep_temporaries
 from nrsfm.lowrank.problems.linear import LinearTerm
 from nrsfm.lowrank.regularizers.base import MatrixRegularizer
 from nrsfm.lowrank.solvers.anderson import Anderson
@@ -63,7 +62,6 @@ class Admm(ProximalSolver):
     def solve(
         self, term: LinearTerm, regularizer: MatrixRegularizer, monitor: Monitor
     ) -> tuple[Estimate, Summary]:
-        keep_temporaries()
         start = term.start()
         regularizer = prepared(regularizer, term, start)
         split = (_Split if regularizer.plain is regularizer else _GraphSplit)(term, regularizer)

@@ -16,7 +16,6 @@ from nrsfm.core.arrays import Array
 from nrsfm.core.estimate import Estimate
 from nrsfm.core.parts import Offer, Solver, setting
 from nrsfm.core.summary import Monitor, Stop, Summary
-from nrsfm.lowrank.heap import keep_temporaries
 from nrsfm.lowrank.problems.linear import LinearTerm
 from nrsfm.lowrank.regularizers.base import MatrixRegularizer
 from nrsfm.lowrank.solvers.splitting import dense_memory, length, relative
@@ -60,7 +59,6 @@ class Lbfgs(Solver):
     def solve(
         self, term: LinearTerm, regularizer: MatrixRegularizer, monitor: Monitor
     ) -> tuple[Estimate, Summary]:
-        keep_temporaries()
         start = term.start()
         regularizer = regularizer.prepared(start)
 

@@ -14,7 +14,6 @@ import numpy as np
 
 from nrsfm.core.arrays import Array
 from nrsfm.core.linalg import transposed
-from nrsfm.lowrank.heap import keep_temporaries
 from nrsfm.lowrank.solvers.factored.observations import Gram, Observations, Side, group_sums
 
 CHUNK_NUMBERS = 2**19
@@ -51,7 +50,6 @@ class Elimination:
     """
 
     def __init__(self, observations: Observations, shared: Gram | None) -> None:
-        keep_temporaries()
         self.outer, self.inner = observations.outer, observations.inner
         self.kronecker = self.inner.size == 1 and not self.outer.extra
         self.leaders = np.arange(self.inner.groups)
