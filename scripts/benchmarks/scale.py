@@ -53,7 +53,7 @@ def _waving_sheet(points: int) -> nrsfm.Tracks:
 
 
 def _growth(small: Process, large: Process, what: str) -> str:
-    times, memory = large.seconds / small.seconds, large.gigabytes / small.gigabytes
+    times, memory = large.units / small.units, large.gigabytes / small.gigabytes
     return f"{times:.1f} times the time and {memory:.1f} times the memory of {what}"
 
 

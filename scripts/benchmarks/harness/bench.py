@@ -9,8 +9,7 @@ import subprocess
 import sys
 import time
 from collections.abc import Callable
-from dataclasses import dataclass, replace
-from functools import cache
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
@@ -51,20 +50,22 @@ def clock() -> float:
     return time.process_time() if os.environ.get(_CPU_SWITCH) else time.perf_counter()
 
 
-@cache
 def _unit() -> float:
-    """Seconds for 1000 thin SVDs of a random 357×123 matrix, from the median of ten batches."""
+    """Seconds for 1000 thin SVDs of a random 357×123 matrix, from a few short batches.
+
+    A shared machine's speed drifts by the second, so this is taken around each timed run.
+    """
     from threadpoolctl import threadpool_limits
 
     matrix = np.random.default_rng(0).standard_normal((357, 123))
     batches = []
     with threadpool_limits(limits=1):
-        for _ in range(10):
+        for _ in range(3):
             start = clock()
-            for _ in range(25):
+            for _ in range(20):
                 np.linalg.svd(matrix, full_matrices=False)
             batches.append(clock() - start)
-    return 40 * statistics.median(batches)
+    return 50 * statistics.median(batches)
 
 
 @dataclass(frozen=True)
@@ -72,13 +73,10 @@ class Process:
     """A finished process: its time, peak memory, standard output and function's value."""
 
     seconds: float
+    units: float
     gigabytes: float
     out: str
     value: Any = None
-
-    @property
-    def units(self) -> float:
-        return self.seconds / _unit()
 
     @property
     def json(self) -> Any:
@@ -115,10 +113,7 @@ class Bench:
     """A topic's tools. Processes run in `scratch`, which is removed afterwards."""
 
     scratch: Path
-
-    def __post_init__(self) -> None:
-        # A machine's speed drifts, so each topic measures the unit again.
-        _unit.cache_clear()
+    _units: dict[float, float] = field(default_factory=dict)
 
     def data(self, name: str = "") -> Path:
         """A public file or folder, such as "mocap/pickup.mat". Skips if it is not there."""
@@ -131,19 +126,19 @@ class Bench:
         return path
 
     def units(self, seconds: float) -> float:
-        """A difference of `clock` readings, in units."""
-        return seconds / _unit()
+        """A difference of `clock` readings that has just been taken, in units."""
+        return seconds / self._unit_now()
 
     def timed(self, function: Callable[..., Any], *arguments: Any, **keywords: Any) -> Any:
         """Call a function in this process, and return its value and its time in units."""
-        start = clock()
+        before, start = self._unit_now(), clock()
         value = function(*arguments, **keywords)
-        return value, self.units(clock() - start)
+        return value, 2 * (clock() - start) / (before + self._unit_now())
 
     def nrsfm(self, *arguments: object, repeat: int = 1) -> Process:
         """Run the command as a whole process; of `repeat` runs, the one of median time counts."""
         runs = [self._python("-m", "nrsfm", *arguments) for _ in range(repeat)]
-        return sorted(runs, key=lambda run: run.seconds)[repeat // 2]
+        return sorted(runs, key=lambda run: run.units)[repeat // 2]
 
     def python(self, code: str, *arguments: object) -> Process:
         """Run a snippet in a fresh interpreter."""
@@ -165,13 +160,22 @@ class Bench:
 
     def conditions(self) -> str:
         """The hardware and the unit, as a sentence."""
+        unit = statistics.median(self._units.values() or [_unit()])
         kind = "CPU" if os.environ.get(_CPU_SWITCH) else "wall"
         return (
             f"{_processor()}, {os.cpu_count()} cores, Python {platform.python_version()}, "
-            f"numpy {np.__version__}; one unit was {_unit():.2f} s of {kind} time."
+            f"numpy {np.__version__}; one unit was {unit:.1f} s of {kind} time."
         )
 
+    def _unit_now(self) -> float:
+        """Readings within a second share one unit, so that their ratio is that of their times."""
+        if not self._units or time.monotonic() - max(self._units) > 1:
+            unit = _unit()
+            self._units[time.monotonic()] = unit
+        return self._units[max(self._units)]
+
     def _python(self, *arguments: object) -> Process:
+        before = self._unit_now()
         usage = self.scratch / "usage.txt"
         command = [sys.executable, "-S", "-c", _LAUNCHER, usage, sys.executable, *arguments]
         done = subprocess.run(
@@ -183,7 +187,9 @@ class Bench:
             raise RuntimeError(f"exit status {done.returncode}: {last_line}")
         wall, cpu, peak = map(float, usage.read_text().split())
         peak_bytes = peak if sys.platform == "darwin" else peak * 1024
-        return Process(cpu if os.environ.get(_CPU_SWITCH) else wall, peak_bytes / 1e9, done.stdout)
+        seconds = cpu if os.environ.get(_CPU_SWITCH) else wall
+        unit = (before + self._unit_now()) / 2
+        return Process(seconds, seconds / unit, peak_bytes / 1e9, done.stdout)
 
 
 def _processor() -> str:
