@@ -10,8 +10,11 @@ from dataclasses import fields, is_dataclass
 from importlib import import_module
 from pathlib import Path
 
+import pytest
+
 import nrsfm
 from nrsfm import plugins
+from nrsfm.api.common import resolve_config
 from nrsfm.api.kpca import KernelComponents
 from nrsfm.api.recovery import Recovery
 from nrsfm.cli import COMMANDS
@@ -99,3 +102,18 @@ def test_the_python_page_covers_the_python_surface(repository):
     owners = [owner for owner in surface() if owner.startswith(("nrsfm", "function", "class"))]
     names = {name.rstrip("!").partition("@")[0] for owner in owners for name in surface()[owner]}
     assert names - set(re.findall(r"\w+", page)) == set()
+
+
+@pytest.mark.parametrize(
+    ("command", "preset", "kind", "key", "value"),
+    [
+        ("reconstruct", "generalized-trace", "solver", "dualize", "data"),
+        ("complete", "generalized-trace", "solver", "dualize", "data"),
+        ("reconstruct", "kernel", "regularizer", "free", 2),
+    ],
+)
+def test_a_preset_whose_part_has_changed_takes_the_old_part_s_keys(
+    command, preset, kind, key, value
+):
+    config = resolve_config(preset, command, {f"stages.0.{kind}.{key}": value})
+    assert getattr(getattr(config.stages[0], kind), key) == value

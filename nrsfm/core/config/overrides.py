@@ -31,6 +31,9 @@ def overridden(config: Mapping[str, Any], settings: Mapping[str, Any]) -> dict[s
             node[place] = child
             node = child
         node[_place(node, last, key)] = plain(value)
+        if last == "dualize" and node.get("type") == "admm":
+            # Scripts set this on `generalized-trace`, which was released with primal-dual.
+            node["type"] = "primal-dual"
     return result
 
 
