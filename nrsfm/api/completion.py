@@ -21,7 +21,7 @@ from nrsfm.core.results import Completion
 from nrsfm.core.summary import Progress
 from nrsfm.core.threads import one_blas_thread
 from nrsfm.core.track_matrices import tracks_as_matrix
-from nrsfm.lowrank.problems.determinacy import doubts
+from nrsfm.lowrank.problems.determinacy import undetermined_parts
 from nrsfm.lowrank.regularizers.rank import Rank
 from nrsfm.planner.completion import plan
 from nrsfm.planner.completion_presets import settle
@@ -87,7 +87,7 @@ def complete(
     # A penalty settles what the entries leave open, so then only the lack of all links counts.
     last = resolved.stages[-1].regularizer
     needed = last.rank if isinstance(last, Rank) else 1
-    rows, columns, warnings = doubts(data, needed)
+    rows, columns, warnings = undetermined_parts(data, needed)
     return Completion(
         input=data,
         completed=completed,

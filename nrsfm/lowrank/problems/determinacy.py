@@ -7,7 +7,7 @@ from nrsfm.core.coverage import named
 from nrsfm.core.data import Matrix
 
 
-def doubts(data: Matrix, rank: int) -> tuple[list[int], list[int], list[str]]:
+def undetermined_parts(data: Matrix, rank: int) -> tuple[list[int], list[int], list[str]]:
     """The undetermined rows and columns, counted from 0, and warnings that name them."""
     observed = data.observed
     rows, columns = undetermined(observed, rank)

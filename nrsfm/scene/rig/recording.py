@@ -9,7 +9,7 @@ import numpy as np
 
 from nrsfm.core.arrays import Array, spread_indices
 from nrsfm.core.data import Tracks
-from nrsfm.core.errors import InputError
+from nrsfm.core.errors import InputError, listed
 from nrsfm.core.selection import select_points
 from nrsfm.core.summary import Monitor
 from nrsfm.scene.model import Clock
@@ -158,7 +158,7 @@ def matched_points(views: Sequence[Tracks], monitor: Monitor) -> tuple[Tracks, l
             view, own, views[0] if view is not views[0] else views[1], keys, by_name, shared
         )
         if alone := [key[0] for key in own if counts[key] == 1]:
-            monitor.note(f"left out what only {view.camera_name} tracks: {_listed(alone)}")
+            monitor.note(f"left out what only {view.camera_name} tracks: {listed(alone, 4)}")
     recordings = [
         Recording.of(
             view,
@@ -199,8 +199,8 @@ def _check_match(
         )
     if len(set(own) & set(shared)) < min(LEAST_POINTS, len(own)):
         raise InputError(
-            f"the points of {view.camera_name} ({_listed(view.point_names or ())}) do not match "
-            f"those of {other.camera_name} ({_listed(other.point_names or ())}); "
+            f"the points of {view.camera_name} ({listed(view.point_names or (), 4)}) do not match "
+            f"those of {other.camera_name} ({listed(other.point_names or (), 4)}); "
             "give the same points the same names in every camera"
         )
 
@@ -222,7 +222,3 @@ def _body(views: Sequence[Tracks], recordings: Sequence[Recording]) -> Tracks:
         if body.symmetry is None and own.symmetry is not None:
             body.symmetry = held[own.symmetry]
     return replace(body, point_names=tuple(names) if all(names) else None)
-
-
-def _listed(names: Sequence[str], most: int = 4) -> str:
-    return ", ".join(names[:most]) + (f" and {len(names) - most} more" if len(names) > most else "")

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from nrsfm.core.arrays import Array
-from nrsfm.core.errors import InputError
+from nrsfm.core.errors import InputError, listed
 from nrsfm.core.pose_prior import PosePrior
 from nrsfm.core.summary import Monitor
 from nrsfm.scene.priors.matching import LEAST_MATCHES
@@ -69,10 +69,7 @@ def on_matches(
     if prior.point_names is None or not names:
         monitor.note("points were matched to the prior's by order, since not both have names")
     elif lacking := [name for name, place in zip(names, places, strict=True) if place < 0]:
-        more = f" and {len(lacking) - 6} more" if len(lacking) > 6 else ""
-        monitor.note(
-            f"the prior lacks {', '.join(lacking[:6])}{more}: placed by their neighbours instead"
-        )
+        monitor.note(f"the prior lacks {listed(lacking, 6)}: placed by their neighbours instead")
 
 
 def on_fit(trial: Trial, monitor: Monitor) -> None:
