@@ -44,5 +44,7 @@ install_wheel() {
   shift
   make_venv
   rm -f "$venv"/installed-*
-  "$venv/bin/python" -m pip install --quiet "$root[$extra]" "$@" >&2
+  # Most of what is installed is never imported, so Python compiles and keeps only what is.
+  unset PYTHONDONTWRITEBYTECODE
+  "$venv/bin/python" -m pip install --quiet --no-compile "$root[$extra]" "$@" >&2
 }
