@@ -126,7 +126,7 @@ def test_undetermined_rows_and_columns_are_named():
     result = nrsfm.complete(nrsfm.Matrix(matrix, row_names=names), rank=2)
     assert result.report["undetermined_rows"] == [3, 7]
     assert result.report["undetermined_columns"] == [5]
-    assert "'sample 3', 'sample 7'" in result.warnings[0] and "column 5" in result.warnings[1]
+    assert "rows sample 3, sample 7:" in result.warnings[0] and "column 5" in result.warnings[1]
     assert np.abs(result.completed).max() < 2 * np.abs(truth).max()
     np.testing.assert_allclose(result.completed[3], np.delete(result.completed, 3, 0).mean(axis=0))
 

@@ -55,7 +55,7 @@ def test_writing_replaces_one_section_and_keeps_the_rest(tmp_path):
     assert "`scripts/benchmark ab` on a machine" in text
 
 
-def test_the_benchmarks_page_has_figures_and_failed_claims_but_no_targets(tmp_path):
+def test_the_benchmarks_page_has_figures_but_no_targets_or_claims(tmp_path):
     page = tmp_path / "benchmarks.md"
     page.write_text("<!-- end of topics -->\n")
     rows = [
@@ -68,7 +68,6 @@ def test_the_benchmarks_page_has_figures_and_failed_claims_but_no_targets(tmp_pa
         "| case | protocol | measured | note |",
         "|---|---|---|---|",
         r"| a\|b | world | 0.123 | peer 0.2 |",
-        "| false | claim | no |  |",
     ]
 
 

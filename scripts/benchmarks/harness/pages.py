@@ -22,9 +22,9 @@ def table(rows: Sequence[Row | Absent]) -> str:
 
 
 def _markdown(rows: Sequence[Row | Absent], page: str) -> str:
-    """Our own bounds, and our own claims that hold, are only for whoever runs a benchmark."""
+    """Our own bounds and claims are only for whoever runs a benchmark."""
     if page == "benchmarks":
-        rows = [row for row in rows if not (isinstance(row, Row) and row.holds)]
+        rows = [row for row in rows if not (isinstance(row, Row) and row.is_claim)]
     head, *body = _lines(rows, [name for name in _COLUMNS if name not in ("target", "verdict")])
     lines = [
         f"| {' | '.join(cell.replace('|', _PIPE) for cell in line)} |" for line in [head, *body]

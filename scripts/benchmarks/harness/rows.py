@@ -60,10 +60,6 @@ class Row:
         # numpy's booleans are no subclass of Python's, but go by the same name.
         return type(self.measured).__name__ == "bool"
 
-    @property
-    def holds(self) -> bool:
-        return self.is_claim and bool(self.measured)
-
 
 @dataclass(frozen=True)
 class Absent:
