@@ -78,15 +78,15 @@ def command(
         io.check_output(output, [], kind_of(stored))
 
     notes: dict[str, list[str]] = {}
-    distinct = list(dict.fromkeys(outputs))
+    done: list[Path] = []
     try:
-        for done, output in enumerate(distinct):
-            try:
-                for line in io.save(stored, output, **options):
-                    notes.setdefault(line, []).append(output.name)
-            except InputError as error:
-                earlier = f" (already written: {listed(distinct[:done])})" * bool(done)
-                raise InputError(f"{error}{earlier}") from error
+        for output in dict.fromkeys(outputs):
+            for line in io.save(stored, output, **options):
+                notes.setdefault(line, []).append(output.name)
+            done.append(output)
+    except InputError as error:
+        earlier = f" (already written: {listed(done)})" if done else ""
+        raise InputError(f"{error}{earlier}") from error
     finally:
         lines = [f"{', '.join(names)}: {line}" for line, names in notes.items()]
         tell(lines)

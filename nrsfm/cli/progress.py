@@ -44,8 +44,6 @@ class Lines:
         self.name, self.first, self.done, self.started = "", 0, 0, 0.0
 
     def __call__(self, name: str, done: int, limit: int | None) -> None:
-        from nrsfm.core.summary import duration
-
         now = self.clock()
         if name != self.name or done < self.done:
             self.name, self.first, self.started = name, done, now
@@ -56,6 +54,8 @@ class Lines:
         if limit is None or done > limit:
             say(f"Progress: {name}, {done} done")
         else:
+            from nrsfm.core.summary import duration
+
             left = (limit - done) * (now - self.started) / (done - self.first)
             say(f"Progress: {name}, {done} of {limit}, up to {duration(left)} left")
 
